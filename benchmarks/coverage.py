@@ -13,11 +13,11 @@ from benchmarks.masking import DATA, POLICIES, markdown, measure, trial
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.synthetic import Synthetic
+from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.trial_loans import Planner
 from rejnet.metrics import scores
-from rejnet.metrics.estimates import RANGES
-from rejnet.metrics.planner import Planner
+from rejnet.metrics.doubly_robust import RANGES
 from rejnet.tasks.settings import compose
-from rejnet.training.estimation import Estimation
 from rejnet.training.fitted import Fitted
 from rejnet.training.recipe import Recipe
 

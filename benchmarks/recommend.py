@@ -11,10 +11,10 @@ import pandas as pd
 
 from benchmarks.masking import DATA, POLICIES, markdown, measure, trial
 from rejnet.data.split import hold_out, stream
+from rejnet.evaluation.recommend import Recommender
 from rejnet.metrics.scores import auc
 from rejnet.tasks.recommend import short_list
 from rejnet.tasks.settings import compose
-from rejnet.training.advice import Rehearsal
 
 NEAR = 0.01
 SETTINGS = compose(["task=recommend"], "evaluate")
@@ -25,7 +25,7 @@ RECIPES = short_list(BASELINE, SETTINGS["methods"])
 def case(seed: int, data: str, policy: str) -> dict[str, float]:
     """Advice from the training rows as the lender knows them; the truth from fresh applicants."""
     drawn = trial(data, policy, seed)
-    advice = Rehearsal(**SETTINGS["rehearsal"]).advise(drawn.train, RECIPES, BASELINE, seed)
+    advice = Recommender(**SETTINGS["rehearsal"]).recommend(drawn.train, RECIPES, BASELINE, seed)
     train, held = hold_out(drawn.train, 0.3, stream(seed, "accepts"))
     row = dict(zip(["gain", "gain_low", "gain_high"], advice.gain, strict=True))
     row |= {"trust": advice.trust, "accepts_only": advice.accepts_only}

@@ -42,7 +42,7 @@ def number(
     raise InputError(f"{option}={value} cannot be used. Give a number {wanted}.")
 
 
-def whole(option: str, value: Any, low: int = 1) -> int:
+def check_int(option: str, value: Any, low: int = 1) -> int:
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < low:
         raise InputError(f"{option}={value} cannot be used. Give a whole number of at least {low}.")
     return int(value)

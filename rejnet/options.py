@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from rejnet import _moved
 from rejnet.errors import InputError, suggest
 
 Built = TypeVar("Built")
@@ -20,6 +21,7 @@ def find_class(spec: Spec, base: Any, group: str, *, trusted: bool = True) -> An
     """
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
+    module, name = _moved.current(module, name)
     if not (trusted or module.startswith("rejnet.") or module in sys.modules):
         raise InputError(
             f"{group}._target_ is {target}, which is not part of rejnet and will not be run. "

@@ -17,7 +17,7 @@ from rejnet.audit.verified import verified_decisions
 from rejnet.data.applications import Applications, Roles, text_key
 from rejnet.data.encoder import Encoder
 from rejnet.data.split import stream
-from rejnet.errors import InputError, number, whole
+from rejnet.errors import InputError, check_int, number
 from rejnet.inference.correction.loop import Correction, Corrector
 from rejnet.inference.matching.selection import Matcher, Matching
 
@@ -75,9 +75,9 @@ class Auditor:
         self.matcher.check("matching")
         self.corrector.check("ndcc")
         number("creditworthy", self.creditworthy, 0, 1, strict=True)
-        whole("max_changes", self.max_changes)
+        check_int("max_changes", self.max_changes)
         if self.max_explained is not None:
-            whole("max_explained", self.max_explained, 0)
+            check_int("max_explained", self.max_explained, 0)
 
     def run(self, applications: Applications) -> Audit:
         _require_enough(applications)

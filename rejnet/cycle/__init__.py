@@ -4,7 +4,7 @@ from rejnet.cycle.callback import LendingCycle
 from rejnet.cycle.costs import Costs
 from rejnet.cycle.exploration import Conformal, Exploration, LeastRisky, MostRisky, Random
 from rejnet.cycle.lender import Lender
-from rejnet.cycle.plan import Plan
+from rejnet.cycle.protocol import Plan
 
 __all__ = [
     "Conformal",

@@ -9,7 +9,7 @@ from rejnet.cycle.costs import Stakes
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.models.base import Arrays
+from rejnet.training.module import Arrays
 
 RECORDS = ("risk", "rejected", "lent", "chance", "outcome", "labelled", "label", "label_weight")
 

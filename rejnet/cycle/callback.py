@@ -16,14 +16,14 @@ from rejnet.cycle.conformal import prediction_sets
 from rejnet.cycle.exploration import Conformal, Exploration
 from rejnet.cycle.lender import Lender
 from rejnet.cycle.market import Market
-from rejnet.cycle.plan import Plan
+from rejnet.cycle.protocol import Plan
 from rejnet.cycle.views import View, protected_groups, share, two_model_kickout
 from rejnet.data.applications import Portfolio
 from rejnet.errors import InputError
-from rejnet.models.base import Arrays
 from rejnet.training import devices
 from rejnet.training.archive import read_archive, write_archive
 from rejnet.training.fitted import Fitted
+from rejnet.training.module import Arrays
 from rejnet.training.recipe import Recipe
 
 log = logging.getLogger(__name__)

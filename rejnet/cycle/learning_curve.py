@@ -11,7 +11,7 @@ from rejnet.cycle.market import FEWEST_AT_START
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.data.split import stratified, stream
-from rejnet.errors import InputError, number, one_of, whole
+from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.labels import has_both_outcomes
 from rejnet.metrics import scores
 from rejnet.progress import progress
@@ -32,8 +32,8 @@ class LearningCurve:
     tolerance: float = 0.005
 
     def __post_init__(self) -> None:
-        whole("curve.steps", self.steps, 2)
-        whole("curve.repeats", self.repeats)
+        check_int("curve.steps", self.steps, 2)
+        check_int("curve.repeats", self.repeats)
         number("curve.test", self.test, 0, 1, strict=True)
         one_of("curve.figure", self.figure, FIGURES)
         number("curve.tolerance", self.tolerance)
@@ -41,7 +41,7 @@ class LearningCurve:
             if not isinstance(self.sizes, list | tuple) or len(self.sizes) < 2:
                 raise InputError("curve.sizes takes two or more, as in 'curve.sizes=[500,2000]'.")
             for size in self.sizes:
-                whole("curve.sizes", size, FEWEST_AT_START)
+                check_int("curve.sizes", size, FEWEST_AT_START)
 
     def measure(self, loans: Applications, recipe: Recipe) -> pd.DataFrame:
         """Each figure's mean and spread by size. Within a repeat, smaller samples are nested."""

@@ -9,14 +9,14 @@ import pytorch_lightning as pl
 from rejnet.cycle import conformal
 from rejnet.cycle.book import Book
 from rejnet.cycle.exploration import Conformal, Exploration, draw
-from rejnet.cycle.plan import Plan
+from rejnet.cycle.protocol import Plan
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import hold_out, stream
 from rejnet.inference.base import Inference, Scorer
 from rejnet.inference.labels import has_both_outcomes, leading
-from rejnet.models.base import CreditModel
 from rejnet.training.fitted import Fitted
+from rejnet.training.module import CreditModel
 from rejnet.training.recipe import NO_INFERENCE, Learner, Recipe
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rejnet.cycle.book import Book
 from rejnet.cycle.generator import with_simulated_rejects
-from rejnet.cycle.plan import Plan, rows_of
+from rejnet.cycle.protocol import Plan, rows_of
 from rejnet.data.applications import Applications, Portfolio
 from rejnet.data.split import stream
 from rejnet.errors import InputError

@@ -18,7 +18,7 @@ from rejnet.data.reading.form import listed
 from rejnet.data.reading.scoring import Imposer
 from rejnet.data.reading.sheet import open_sheet
 from rejnet.data.reading.words import identifiers
-from rejnet.errors import InputError, flag, number, one_of, suggest, whole
+from rejnet.errors import InputError, check_int, flag, number, one_of, suggest
 from rejnet.progress import Progress
 
 SHARED = ("loan_amnt", "dti", "emp_length", "fico", "addr_state")
@@ -57,7 +57,7 @@ class LendingClub(Source):
         self.path = list(map(str, listed("data.path", path)))
         self.with_rejects = rejects is not False
         self.rejects = list(map(str, listed("data.rejects", rejects or None)))
-        self.years = [whole("data.years", year, 2007) for year in listed("data.years", years)]
+        self.years = [check_int("data.years", year, 2007) for year in listed("data.years", years)]
         self.policy = one_of("data.policy", policy, (None, "year"))
         self.time = one_of("data.time", time, (None, "date"))
         self.features = list(map(str, listed("data.features", features)))
@@ -71,7 +71,9 @@ class LendingClub(Source):
         self.words.remedy = "Lending Club has no such status. Correct it, or use data=table."
         self.max_missing = number("data.max_missing", max_missing, 0, 1)
         self.complete_rows = flag("data.complete_rows", complete_rows)
-        self.max_rejects = None if max_rejects is None else whole("data.max_rejects", max_rejects)
+        self.max_rejects = (
+            None if max_rejects is None else check_int("data.max_rejects", max_rejects)
+        )
         self.default_rate = default_rate
         if default_rate is not None:
             self.default_rate = number("data.default_rate", default_rate, 0, 1, strict=True)

@@ -12,7 +12,7 @@ from rejnet.data.applications import Applications, Portfolio, text_key
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import InputError, number, whole
+from rejnet.errors import InputError, check_int, number
 
 
 class Policy:
@@ -48,7 +48,7 @@ class Simulated(Policy, ABC):
         number("policy.rejection_rate", self.rejection_rate, 0, 1, strict=True)
         number("policy.history", self.history, 0, 1, strict=True)
         number("policy.exploration", self.exploration, 0, 1)
-        whole("policy.policies", self.policies)
+        check_int("policy.policies", self.policies)
         if self.bias is not None:
             if not isinstance(self.bias, Mapping) or set(self.bias) != {"column", "value", "share"}:
                 raise InputError("Write policy.bias as '{column: sex, value: F, share: 0.25}'.")
@@ -163,7 +163,7 @@ class Rules(Simulated):
     rules: int = 3
 
     def risk(self, past: Rows, new: Rows, rng: np.random.Generator) -> np.ndarray:
-        strongest = _by_strength(past)[: whole("policy.rules", self.rules)]
+        strongest = _by_strength(past)[: check_int("policy.rules", self.rules)]
         return np.max([pd.Series(sign * new.dense[:, j]).rank() for j, sign in strongest], axis=0)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rejnet.data.applications import Applications, Portfolio
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, flag, number, one_of, whole
+from rejnet.errors import InputError, check_int, flag, number, one_of
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:
@@ -88,9 +88,9 @@ class Sample:
     def __post_init__(self) -> None:
         flag("sample.balance", self.balance)
         if self.accepts is not None:
-            whole("sample.accepts", self.accepts, 2)
+            check_int("sample.accepts", self.accepts, 2)
         if self.rejects is not None:
-            whole("sample.rejects", self.rejects, 0)
+            check_int("sample.rejects", self.rejects, 0)
 
     def apply(self, rows: Rows, rng: np.random.Generator) -> Rows:
         if self == Sample():

@@ -10,7 +10,7 @@ import pandas as pd
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles, Source
 from rejnet.data.policies import decide
 from rejnet.data.split import stream
-from rejnet.errors import InputError, number, one_of, whole
+from rejnet.errors import InputError, check_int, number, one_of
 
 ID, DATE = "application_id", "applied"
 
@@ -27,7 +27,7 @@ class Synthetic(Source):
     protected: Sequence[str] = ("sex",)
 
     def __post_init__(self) -> None:
-        whole("data.rows", self.rows, 50)
+        check_int("data.rows", self.rows, 50)
         number("data.drift", self.drift, 0, 5)
         number("data.exploration", self.exploration, 0, 1)
         one_of("data.time", self.time, [None, DATE])

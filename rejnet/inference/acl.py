@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from rejnet.data.rows import Rows
-from rejnet.errors import number, whole
+from rejnet.errors import check_int, number
 from rejnet.inference.base import Scorer
 from rejnet.inference.joint import require_log_loss
 from rejnet.inference.propensity import FIT_ROWS, PropensityWeighting, log_loss
@@ -35,8 +35,8 @@ class Adversarial(PropensityWeighting):
         super().__init__(clip=clip, **options)
         self.alpha = number("inference.alpha", alpha, strict=True)
         self.slack = number("inference.slack", slack, 0, 1)
-        self.rounds = whole("inference.rounds", rounds)
-        self.epochs = whole("inference.epochs", epochs)
+        self.rounds = check_int("inference.rounds", rounds)
+        self.epochs = check_int("inference.epochs", epochs)
 
     def check(self, model: Mapping[str, Any]) -> None:
         require_log_loss("acl", model)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.inference.base import Scorer
 from rejnet.inference.labels import band_edges
 from rejnet.inference.weights import Reweighting, normalised
@@ -14,7 +14,7 @@ class Augmentation(Reweighting):
 
     def __init__(self, *, bands: int = 10) -> None:
         super().__init__()
-        self.bands = whole("inference.bands", bands)
+        self.bands = check_int("inference.bands", bands)
 
     def infer(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
         risk = scorer.predict(accepts)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import number, whole
+from rejnet.errors import check_int, number
 from rejnet.inference.base import Scorer
 from rejnet.inference.crossfit import CrossFit
 from rejnet.inference.labels import both_ways, label_facts
@@ -32,8 +32,8 @@ class DoublyRobust(PropensityWeighting):
         self, *, rounds: int = 2, epochs: int = 5, limit: float = 5.0, **options: Any
     ) -> None:
         super().__init__(**options)
-        self.rounds = whole("inference.rounds", rounds)
-        self.epochs = whole("inference.epochs", epochs)
+        self.rounds = check_int("inference.rounds", rounds)
+        self.epochs = check_int("inference.epochs", epochs)
         self.limit = number("inference.limit", limit, 1)
 
     def infer(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:

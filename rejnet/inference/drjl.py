@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logit
 
 from rejnet.data.rows import Rows
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.inference.crossfit import CrossFit
 from rejnet.inference.dr import DoublyRobust
 from rejnet.inference.joint import require_log_loss
@@ -20,7 +20,7 @@ class JointLearning(DoublyRobust):
     """Between the model's steps, the imputer learns to predict that model's loss."""
 
     def __init__(self, *, rounds: int = 2, **options: Any) -> None:
-        super().__init__(rounds=whole("inference.rounds", rounds, 2), **options)
+        super().__init__(rounds=check_int("inference.rounds", rounds, 2), **options)
 
     def check(self, model: Mapping[str, Any]) -> None:
         require_log_loss("drjl", model)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, number, whole
+from rejnet.errors import check_int, flag, number
 from rejnet.inference.base import Inference, Scorer
 from rejnet.inference.labels import band_edges, both_ways, label_facts, leading
 
@@ -21,11 +21,11 @@ class Parceling(Inference):
         scarone: bool = False,
     ) -> None:
         super().__init__()
-        self.bands = whole("inference.bands", bands)
+        self.bands = check_int("inference.bands", bands)
         if uplift is None:
             uplift = 1.0 if scarone else 1.5
         self.uplift = number("inference.uplift", uplift, strict=True)
-        self.min_accepts = whole("inference.min_accepts", min_accepts)
+        self.min_accepts = check_int("inference.min_accepts", min_accepts)
         self.draw = flag("inference.draw", draw)
         self.scarone = self.arrivals_only = flag("inference.scarone", scarone)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import number, one_of, whole
+from rejnet.errors import check_int, number, one_of
 from rejnet.inference.crossfit import deal
 from rejnet.inference.weights import Reweighting, thin
 from rejnet.progress import progress
@@ -74,7 +74,7 @@ class PropensityWeighting(Reweighting):
     ) -> None:
         super().__init__()
         self.propensity = one_of("inference.propensity", propensity, ["auto", *LEARNERS])
-        self.folds = whole("inference.folds", folds, 2)
+        self.folds = check_int("inference.folds", folds, 2)
         self.clip = number("inference.clip", clip, 0, 1, strict=True)
         self.clip_logged = number("inference.clip_logged", clip_logged, 0, 1, strict=True)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rejnet.data.rows import Rows
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.inference.base import Scorer
 from rejnet.inference.extrapolation import Extrapolation
 from rejnet.inference.labels import has_both_outcomes, label_facts
@@ -14,7 +14,7 @@ class Reclassification(Extrapolation):
 
     def __init__(self, *, passes: int = 3, **options: Any) -> None:
         super().__init__(**options)
-        self.passes = whole("inference.passes", passes)
+        self.passes = check_int("inference.passes", passes)
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
         labelled, passes = super().label(accepts, rejects, scorer), 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import number, one_of, whole
+from rejnet.errors import check_int, number, one_of
 from rejnet.inference.base import Inference, Scorer
 from rejnet.inference.labels import has_both_outcomes, label_facts, leading
 from rejnet.progress import progress
@@ -16,7 +16,7 @@ class SelfTraining(Inference):
         super().__init__()
         self.pick = one_of("inference.pick", pick, ["riskiest", "confident"])
         self.share = number("inference.share", share, 1e-6, 1)
-        self.rounds = whole("inference.rounds", rounds)
+        self.rounds = check_int("inference.rounds", rounds)
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
         # Shuffled, so that ties do not fall by their place in the file.

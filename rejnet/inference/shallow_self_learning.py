@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, number, whole
+from rejnet.errors import check_int, flag, number
 from rejnet.inference.base import Inference, Scorer
 from rejnet.inference.labels import has_both_outcomes, label_facts, quantiles
 from rejnet.progress import progress
@@ -27,7 +27,7 @@ class ShallowSelfLearning(Inference):
         self.trim = number("inference.trim", trim, 0, 0.49)
         self.share = number("inference.share", share, 0, 0.5, strict=True)
         self.imbalance = number("inference.imbalance", imbalance, 1)
-        self.rounds = whole("inference.rounds", rounds)
+        self.rounds = check_int("inference.rounds", rounds)
         self.scarone = flag("inference.scarone", scarone)
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:

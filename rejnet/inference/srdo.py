@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import number, whole
+from rejnet.errors import check_int, number
 from rejnet.inference.base import Scorer
 from rejnet.inference.weights import Reweighting, normalised, thin
 
@@ -21,8 +21,8 @@ class SRDO(Reweighting):
 
     def __init__(self, *, hidden: int = 5, epochs: int = 50, limit: float = 10.0) -> None:
         super().__init__()
-        self.hidden = whole("inference.hidden", hidden)
-        self.epochs = whole("inference.epochs", epochs)
+        self.hidden = check_int("inference.hidden", hidden)
+        self.epochs = check_int("inference.epochs", epochs)
         self.limit = number("inference.limit", limit, 1)
 
     def infer(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:

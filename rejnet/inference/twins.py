@@ -3,7 +3,7 @@
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, whole
+from rejnet.errors import check_int, flag
 from rejnet.inference.base import Inference, Scorer
 from rejnet.inference.labels import both_ways, label_facts
 from rejnet.inference.neighbours import nearest
@@ -14,7 +14,7 @@ class Twins(Inference):
 
     def __init__(self, *, neighbours: int = 5, soft: bool = False) -> None:
         super().__init__()
-        self.neighbours = whole("inference.neighbours", neighbours)
+        self.neighbours = check_int("inference.neighbours", neighbours)
         self.soft = flag("inference.soft", soft)
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rejnet.metrics.estimates import RANGES, Terms, linear_means, mass_below
+from rejnet.metrics.doubly_robust import RANGES, Terms, linear_means, mass_below
 
 
 def bounds(

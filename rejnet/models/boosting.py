@@ -6,8 +6,8 @@ import numpy as np
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import number, whole
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.errors import check_int, number
+from rejnet.training.module import Arrays, ClassicalModel
 
 if TYPE_CHECKING:
     from xgboost import Booster
@@ -39,15 +39,15 @@ class Boosting(ClassicalModel):
         bins: int = 256,
     ) -> None:
         super().__init__()
-        self.trees = whole("model.trees", trees)
+        self.trees = check_int("model.trees", trees)
         self.settings = {
             "objective": "binary:logistic",
-            "max_depth": whole("model.depth", depth),
+            "max_depth": check_int("model.depth", depth),
             "eta": number("model.learning_rate", learning_rate, strict=True),
             "lambda": number("model.l2", l2),
             "min_child_weight": number("model.min_leaf_weight", min_leaf_weight),
             "subsample": number("model.subsample", subsample, 0.01, 1),
-            "max_bin": whole("model.bins", bins, 2),
+            "max_bin": check_int("model.bins", bins, 2),
         }
 
     def learn(self, rows: Rows, seed: int) -> None:

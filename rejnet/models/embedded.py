@@ -8,9 +8,9 @@ from torch import Tensor
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, whole
-from rejnet.models.neural import NeuralModel, tensor
+from rejnet.errors import check_int, flag
 from rejnet.networks.embedding import Embedding
+from rejnet.training.neural import NeuralModel, tensor
 
 
 class EmbeddedModel(NeuralModel):
@@ -25,11 +25,11 @@ class EmbeddedModel(NeuralModel):
         **options: Any,
     ) -> None:
         super().__init__(**options)
-        self.embedding_size = whole("model.embedding_size", embedding_size)
-        self.bins = whole("model.bins", bins, 2)
+        self.embedding_size = check_int("model.embedding_size", embedding_size)
+        self.bins = check_int("model.bins", bins, 2)
         self.ordered_bins = flag("model.ordered_bins", ordered_bins)
-        self.hidden = whole("model.hidden", hidden)
-        self.layers = whole("model.layers", layers, 2)  # the output layer counts, as in the paper
+        self.hidden = check_int("model.hidden", hidden)
+        self.layers = check_int("model.layers", layers, 2)  # the output layer counts
 
     def embedding(self, encoder: Encoder) -> Embedding:
         bins = [len(each.edges(self.bins)) - 1 for each in encoder.numbers]

@@ -8,8 +8,8 @@ import numpy as np
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, whole
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.errors import check_int, flag
+from rejnet.training.module import Arrays, ClassicalModel
 
 LEAF = -1
 
@@ -21,9 +21,9 @@ class Forest(ClassicalModel):
         self, *, trees: int = 100, depth: int | None = None, min_leaf: int = 1, bagging: bool = True
     ) -> None:
         super().__init__()
-        self.trees = whole("model.trees", trees)
-        self.depth = None if depth is None else whole("model.depth", depth)
-        self.min_leaf = whole("model.min_leaf", min_leaf)
+        self.trees = check_int("model.trees", trees)
+        self.depth = None if depth is None else check_int("model.depth", depth)
+        self.min_leaf = check_int("model.min_leaf", min_leaf)
         self.bagging = flag("model.bagging", bagging)
 
     def learn(self, rows: Rows, seed: int) -> None:

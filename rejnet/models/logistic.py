@@ -5,15 +5,15 @@ from scipy.special import expit
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import number, whole
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.errors import check_int, number
+from rejnet.training.module import Arrays, ClassicalModel
 
 
 class Logistic(ClassicalModel):
     def __init__(self, *, l2: float = 1.0, max_iter: int = 1000) -> None:
         super().__init__()
         self.l2 = number("model.l2", l2)
-        self.max_iter = whole("model.max_iter", max_iter)
+        self.max_iter = check_int("model.max_iter", max_iter)
 
     def learn(self, rows: Rows, seed: int) -> None:
         from sklearn.linear_model import LogisticRegression

@@ -5,8 +5,8 @@ from torch import Tensor, nn
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.models.embedded import EmbeddedModel
-from rejnet.models.neural import Terms, log_odds
 from rejnet.networks.layers import Batch, cross_entropy, perceptron
+from rejnet.training.neural import Terms, log_odds
 
 
 class MLP(EmbeddedModel):

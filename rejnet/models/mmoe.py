@@ -5,7 +5,7 @@ from typing import Any
 from torch import nn
 
 from rejnet.data.encoder import Encoder
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.models.multitask import MultiTaskModel
 from rejnet.networks.multitask import MixtureLayer, MultiTaskNet
 
@@ -15,7 +15,7 @@ class MMOE(MultiTaskModel):
 
     def __init__(self, *, experts: int = 3, **options: Any) -> None:
         super().__init__(**options)
-        self.experts = whole("model.experts", experts)
+        self.experts = check_int("model.experts", experts)
 
     def build(self, encoder: Encoder) -> nn.Module:
         embedding, tasks = self.embedding(encoder), self.policies + 1

@@ -9,8 +9,8 @@ from torch import Tensor
 from rejnet.data.rows import Rows
 from rejnet.errors import flag, number
 from rejnet.models.embedded import EmbeddedModel
-from rejnet.models.neural import Terms, log_odds
 from rejnet.networks.layers import Batch, cross_entropy
+from rejnet.training.neural import Terms, log_odds
 
 
 class MultiTaskModel(EmbeddedModel):

@@ -5,7 +5,7 @@ from typing import Any
 from torch import nn
 
 from rejnet.data.encoder import Encoder
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.models.multitask import MultiTaskModel
 from rejnet.networks.multitask import ExtractionLayer, MultiTaskNet
 
@@ -17,8 +17,8 @@ class PLE(MultiTaskModel):
         self, *, private_experts: int = 1, shared_experts: int = 1, layers: int = 3, **options: Any
     ) -> None:
         super().__init__(layers=layers, **options)
-        self.private_experts = whole("model.private_experts", private_experts)
-        self.shared_experts = whole("model.shared_experts", shared_experts)
+        self.private_experts = check_int("model.private_experts", private_experts)
+        self.shared_experts = check_int("model.shared_experts", shared_experts)
 
     def build(self, encoder: Encoder) -> nn.Module:
         embedding, tasks = self.embedding(encoder), self.policies + 1

@@ -9,7 +9,7 @@ from torch import nn
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import flag, whole
+from rejnet.errors import check_int, flag
 from rejnet.models.multitask import MultiTaskModel
 from rejnet.networks.rmtnet import RejectAwareNet
 
@@ -20,7 +20,7 @@ class RMTNet(MultiTaskModel):
     def __init__(self, *, tied_signs: bool = True, warmup_steps: int = 150, **options: Any) -> None:
         super().__init__(**options)
         self.tied_signs = flag("model.tied_signs", tied_signs)
-        self.warmup_steps = whole("model.warmup_steps", warmup_steps, 0)
+        self.warmup_steps = check_int("model.warmup_steps", warmup_steps, 0)
 
     def warming_up(self) -> bool:
         # A few validation defaults can favour epoch 1, when the policy has not been learned yet.

@@ -6,7 +6,7 @@ from scipy.special import expit
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.errors import flag, number
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.training.module import Arrays, ClassicalModel
 
 
 def weights_of_evidence(
@@ -22,7 +22,7 @@ def weights_of_evidence(
     return np.log(bad / good) - np.log(rate / (1 - rate))
 
 
-class Scorecard(ClassicalModel):
+class WoELogistic(ClassicalModel):
     def __init__(self, *, l1: float = 1.0, balanced: bool = True, smoothing: float = 5.0) -> None:
         super().__init__()
         self.l1 = number("model.l1", l1, strict=True)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.evaluation.assessment import Assessment
 from rejnet.metrics.scores import reliability, roc
 from rejnet.report.page import Page
-from rejnet.training.assessment import Assessment
 
 Metrics = Mapping[str, float | None]
 GROUPS = {"": "all", "_accepted": "accepted", "_rejected": "rejected"}

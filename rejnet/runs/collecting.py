@@ -54,7 +54,7 @@ class Configuration:
 
 
 @dataclass
-class League:
+class Comparison:
     """Configurations that were tested on the same applicants, and so may be ranked."""
 
     members: list[Configuration]
@@ -71,7 +71,7 @@ class League:
         return True
 
 
-def collect(folder: Path, planned: Iterable[Path] = ()) -> tuple[list[League], pd.DataFrame]:
+def collect(folder: Path, planned: Iterable[Path] = ()) -> tuple[list[Comparison], pd.DataFrame]:
     """The finished runs, and a table of the others: `run`, `state` and `reason`."""
     marks = [*folder.glob("**/config.yaml"), *folder.glob("**/failed.txt")]
     foreign = {"wandb", ".hydra"}  # these write a config.yaml too
@@ -92,10 +92,10 @@ def collect(folder: Path, planned: Iterable[Path] = ()) -> tuple[list[League], p
             )
         else:
             others.append((name, "missing", "Planned, and never started."))
-    leagues: list[League] = []
+    leagues: list[Comparison] = []
     for each in sorted(_configurations(finished), key=lambda each: -len(each.runs)):
         if not any(league.admit(each) for league in leagues):
-            leagues.append(League([each], each.tests, set(each.runs)))
+            leagues.append(Comparison([each], each.tests, set(each.runs)))
     return leagues, pd.DataFrame(others, columns=["run", "state", "reason"])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
+from rejnet import _moved
 from rejnet.errors import InputError
 from rejnet.files import write_json, write_text
 
@@ -32,7 +33,18 @@ OUTPUTS = [
 
 
 def essential(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in settings.items() if name not in INCIDENTAL}
+    """What identifies a run, spelled as every release spells it."""
+    return _as_released({name: value for name, value in settings.items() if name not in INCIDENTAL})
+
+
+def _as_released(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    kept = {}
+    for name, value in options.items():
+        if (f"{prefix}{name}", value) not in _moved.ADDED_OPTIONS.items():
+            if isinstance(value, Mapping):
+                value = _as_released(value, f"{prefix}{name}.")
+            kept[name] = _moved.released(str(value)) if name == "_target_" else value
+    return kept
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

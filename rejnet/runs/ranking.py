@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
-from rejnet.runs.collecting import Configuration, League
+from rejnet.runs.collecting import Comparison, Configuration
 
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
@@ -44,7 +44,7 @@ def labels(members: list[Configuration]) -> list[str]:
 
 
 def _twin(
-    league: League, each: Configuration, inference: str, *, any_model: bool = False
+    league: Comparison, each: Configuration, inference: str, *, any_model: bool = False
 ) -> int | None:
     """The member with `inference` and no exploration that is like `each` in all else."""
 
@@ -65,7 +65,7 @@ def _twin(
 
 
 def _reference(
-    league: League, each: Configuration, inference: str, metric: str, names: list[str]
+    league: Comparison, each: Configuration, inference: str, metric: str, names: list[str]
 ) -> tuple[str, pd.Series]:
     """From a twin with the same learner; else from the run's own reference; else from any twin."""
     twin = _twin(league, each, inference)
@@ -81,7 +81,7 @@ def _reference(
     return names[twin], league.members[twin].metric(metric)
 
 
-def leaderboard(league: League, metric: str) -> pd.DataFrame:
+def leaderboard(league: Comparison, metric: str) -> pd.DataFrame:
     """A row for each member, the best first. The index is its place in `league.members`."""
     names, rows = labels(league.members), []
     sign = -1 if metric.endswith(LOWER_IS_BETTER) else 1
@@ -104,7 +104,7 @@ def leaderboard(league: League, metric: str) -> pd.DataFrame:
     return table.sort_values(["rank", "configuration"])
 
 
-def absent_seeds(league: League) -> pd.DataFrame:
+def absent_seeds(league: Comparison) -> pd.DataFrame:
     """In the form of `collect`'s table."""
     rows = [
         (f"{name} on {each.name('data')}", "missing", f"No finished run for seed {listed}.")

@@ -12,7 +12,7 @@ from rejnet.files import write_csv
 from rejnet.options import build
 from rejnet.report.comparison import Standing, comparison_page, overview
 from rejnet.report.page import as_text
-from rejnet.runs.collecting import League, collect
+from rejnet.runs.collecting import Comparison, collect
 from rejnet.runs.folder import exclusive
 from rejnet.runs.ranking import absent_seeds, leaderboard, mean_cycles
 from rejnet.runs.tracking import Tracker, tracked
@@ -53,7 +53,7 @@ def run(settings: Mapping[str, Any]) -> None:
     print(printable(f"\n{page.headline}\nWrote leaderboard.csv and report.html to {out}."))
 
 
-def _standing(number: int, league: League, leagues: list[League], metric: str) -> Standing:
+def _standing(number: int, league: Comparison, leagues: list[Comparison], metric: str) -> Standing:
     board = leaderboard(league, metric)
     curves = {
         name: mean_cycles(league.members[index]) for index, name in board.configuration.items()
@@ -62,7 +62,7 @@ def _standing(number: int, league: League, leagues: list[League], metric: str) -
     return Standing(f"{number}. {_title(league, leagues)}", board, len(league.shared), cycles)
 
 
-def _title(league: League, leagues: list[League]) -> str:
+def _title(league: Comparison, leagues: list[Comparison]) -> str:
     """Its data, and the options that set it apart from other leagues on that data."""
     first, groups = league.members[0], ("data", "policy", "cycle")
     words = [f"{group}={first.name(group)}" for group in groups if first.name(group) != "none"]

@@ -11,11 +11,11 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, number
+from rejnet.evaluation.estimates import Estimation
 from rejnet.options import construct
 from rejnet.report.page import Page
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
-from rejnet.training.estimation import Estimation
 from rejnet.training.fitted import Fitted
 from rejnet.training.recipe import Recipe
 

@@ -15,16 +15,16 @@ from rejnet.cycle.market import Market
 from rejnet.cycle.verdict import Trend
 from rejnet.data.applications import Applications, Portfolio
 from rejnet.errors import InputError
-from rejnet.models.neural import NeuralModel
+from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.estimates import Estimates
 from rejnet.options import build
 from rejnet.report import cycle as report
 from rejnet.report.page import Page
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result, method_name
-from rejnet.training.assessment import Assessment
-from rejnet.training.estimation import Estimates
 from rejnet.training.fitted import Fitted
+from rejnet.training.neural import NeuralModel
 from rejnet.training.recipe import NO_INFERENCE
 
 log = logging.getLogger(__name__)

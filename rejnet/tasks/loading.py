@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from rejnet.data.applications import Portfolio, Source
 from rejnet.data.check import DataCheck, check
 from rejnet.data.policies import Policy
-from rejnet.errors import whole
+from rejnet.errors import check_int
 from rejnet.options import build
 from rejnet.report.data_check import describe
 from rejnet.runs.folder import digest
@@ -37,7 +37,7 @@ def load_portfolio(settings: Mapping[str, Any], *, trusted: bool = True) -> Port
     """Settings from a run folder are not `trusted`: they import nothing and download nothing."""
     source = build(settings["data"], Source, "data", trusted=trusted)
     policy = build(settings["policy"], Policy, "policy", trusted=trusted)
-    seed = whole("seed", settings["seed"], 0)
+    seed = check_int("seed", settings["seed"], 0)
     inputs = [settings["data"], seed if source.seeded else None]
     read = once_per_sweep(settings, "read", inputs, lambda: source.load(seed, download=trusted))
     return policy.apply(read, seed)

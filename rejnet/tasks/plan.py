@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.encoder import Encoder
-from rejnet.errors import InputError, number, one_of, whole
+from rejnet.errors import InputError, check_int, number, one_of
+from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.trial_loans import FEWEST_LOANS, Planner
 from rejnet.files import write_json
-from rejnet.metrics.estimates import RANGES
-from rejnet.metrics.planner import FEWEST_LOANS, Planner
+from rejnet.metrics.doubly_robust import RANGES
 from rejnet.options import construct
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
-from rejnet.report.plan import plan_page, summary
+from rejnet.report.trial_loans import plan_page, summary
 from rejnet.runs.folder import exclusive
 from rejnet.tasks.console import collected_warnings, printable
 from rejnet.tasks.loading import check_data, load_portfolio
 from rejnet.tasks.output import free_folder
 from rejnet.tasks.settings import compose
 from rejnet.tasks.threads import limited
-from rejnet.training.estimation import Estimation
 from rejnet.training.recipe import Recipe
 
 RATES = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0])
@@ -33,7 +33,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
     width = number("width", settings["width"], 0, 1, strict=True)
     amount = number("amount", settings["amount"], strict=True)
     if settings["applicants"] is not None:
-        whole("applicants", settings["applicants"])
+        check_int("applicants", settings["applicants"])
     estimation = construct(Estimation, settings["estimate"], "estimate")
     out = free_folder(settings, "plan.json")
     with collected_warnings() as warnings, limited(settings["threads"]):

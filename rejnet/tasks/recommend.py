@@ -7,18 +7,18 @@ from typing import Any
 
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError, one_of
+from rejnet.evaluation.recommend import Recommendation, Recommender, ignores_rejects
 from rejnet.files import write_json
 from rejnet.options import construct
-from rejnet.report.advice import advice_page, summary
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
+from rejnet.report.recommend import recommendation_page, summary
 from rejnet.runs.folder import exclusive
 from rejnet.tasks.console import collected_warnings, printable
 from rejnet.tasks.loading import check_data, load_portfolio
 from rejnet.tasks.output import free_folder
 from rejnet.tasks.settings import choices, compose
 from rejnet.tasks.threads import limited
-from rejnet.training.advice import Advice, Rehearsal, ignores_rejects
 from rejnet.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def short_list(baseline: str, methods: Sequence[str]) -> dict[str, Recipe]:
     return recipes
 
 
-def _warn_of_poor_pds(advice: Advice) -> None:
+def _warn_of_poor_pds(advice: Recommendation) -> None:
     own, baseline = advice.table["brier"][[advice.method, advice.baseline]]
     if own > 1.1 * baseline:
         log.warning(
@@ -60,7 +60,7 @@ def _warn_of_poor_pds(advice: Advice) -> None:
 def run(settings: Mapping[str, Any]) -> dict[str, Any]:
     baseline = str(settings["baseline"])
     recipes = short_list(baseline, settings["methods"])
-    rehearsal = construct(Rehearsal, settings["rehearsal"], "rehearsal")
+    rehearsal = construct(Recommender, settings["rehearsal"], "rehearsal")
     out = free_folder(settings, "advice.json")
     with collected_warnings() as warnings, limited(settings["threads"]):
         portfolio = load_portfolio(settings)
@@ -68,7 +68,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
         rows = Encoder.fit(known).encode(known)
         with exclusive(out):
             log.info("Rehearsing %s.", ", ".join(recipes))
-            advice = rehearsal.advise(rows, recipes, baseline, settings["seed"])
+            advice = rehearsal.recommend(rows, recipes, baseline, settings["seed"])
             _warn_of_poor_pds(advice)
             gain, low, high = advice.gain
             found = {
@@ -88,7 +88,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
                 "seed": settings["seed"],
                 "data_sha256": portfolio.fingerprint(),
             }
-            page = advice_page(advice, " ".join(options(advice.method)))
+            page = recommendation_page(advice, " ".join(options(advice.method)))
             add_data_check(page, portfolio, check)
             page.warnings += warnings
             page.write(out / "report.html")

@@ -12,7 +12,7 @@ from rejnet.audit.moves import column_names
 from rejnet.audit.reasons import Reasons
 from rejnet.data.applications import Source
 from rejnet.data.drift import band_counts, drifted
-from rejnet.errors import InputError, flag, number, whole
+from rejnet.errors import InputError, check_int, flag, number
 from rejnet.files import atomic, csv_text
 from rejnet.options import build
 from rejnet.progress import Progress
@@ -82,7 +82,7 @@ def _reasons(
     else:
         cutoff = 0.5
         log.warning("Training had no rejects, so PDs above 0.5 are declined. Set cutoff=PD.")
-    most = whole("max_changes", settings["max_changes"])
+    most = check_int("max_changes", settings["max_changes"])
     return Reasons(fitted, cutoff, [*fixed, *protected], most)
 
 

@@ -14,6 +14,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import Split
 from rejnet.errors import InputError, flag, one_of
+from rejnet.evaluation.assessment import Assessment
 from rejnet.options import construct
 from rejnet.report import run as report
 from rejnet.report.page import Page
@@ -23,8 +24,7 @@ from rejnet.tasks.job import Job, Result, method_name
 from rejnet.tasks.loading import once_per_sweep
 from rejnet.tasks.settings import choices, compose
 from rejnet.training import devices
-from rejnet.training.assessment import Assessment
-from rejnet.training.callbacks import Resume, Watch
+from rejnet.training.callbacks import EpochProgress, Resume
 from rejnet.training.fitted import Fitted
 from rejnet.training.recipe import NO_INFERENCE, Recipe
 
@@ -89,7 +89,9 @@ class SingleFit(Job):
         name = method_name(self.settings)
         log.info("Training %s on %s applicants.", name, f"{len(self.rows):,}")
         resume = Resume(folder.checkpoints / "net.safetensors", self.settings["checkpoint_seconds"])
-        fitted = self.recipe.fit(self._given(), callbacks=[resume, Watch("Epoch", tracker.log)])
+        fitted = self.recipe.fit(
+            self._given(), callbacks=[resume, EpochProgress("Epoch", tracker.log)]
+        )
         rows = fitted.encoder.encode(self.test.applications)
         risk = devices.predict_together(fitted, rows)
         if devices.process_rank(self.recipe.trainer):
@@ -133,9 +135,9 @@ class SingleFit(Job):
             log.info("Training the %s reference.", name.replace("_", "-"))
             sample = {**self.reference.sample, "rejects": None}
             recipe = replace(self.reference, sample=sample)
-            scores[name] = recipe.fit(rows, callbacks=[Watch("Epoch", lambda _: None)]).predict(
-                test
-            )
+            scores[name] = recipe.fit(
+                rows, callbacks=[EpochProgress("Epoch", lambda _: None)]
+            ).predict(test)
         return scores
 
     def _warn_of_unmeasured(self, assessment: Assessment) -> bool:

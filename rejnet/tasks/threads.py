@@ -4,14 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rejnet.errors import whole
+from rejnet.errors import check_int
 
 MOST = 8  # beyond this, the threads of such small models mostly wait for each other
 
 
 def share(setting: int | str = "auto") -> int:
     if setting != "auto":
-        return whole("threads", setting)
+        return check_int("threads", setting)
     # joblib gives each worker its share through the first; Slurm through the second.
     for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
         if (value := os.environ.get(name, "")).isdigit() and int(value):

@@ -11,7 +11,7 @@ from safetensors.numpy import load, save
 
 from rejnet.errors import InputError
 from rejnet.files import write_bytes
-from rejnet.models.base import Arrays
+from rejnet.training.module import Arrays
 
 
 def _digest(arrays: Arrays) -> np.ndarray:

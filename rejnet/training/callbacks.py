@@ -10,9 +10,9 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 
-from rejnet.models.neural import NeuralModel
 from rejnet.progress import Progress
 from rejnet.training.archive import read_archive, write_archive
+from rejnet.training.neural import NeuralModel
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ def _live_tensors(model: NeuralModel) -> dict[str, torch.Tensor]:
     return tensors | (model.stopping.tensors() if model.stopping else {})
 
 
-class Watch(pl.Callback):
+class EpochProgress(pl.Callback):
     """Shows each epoch's progress, and hands its record to `listener`."""
 
     def __init__(self, label: str, listener: Callable[[dict[str, Any]], None]) -> None:

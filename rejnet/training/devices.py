@@ -16,7 +16,7 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, number, one_of, suggest, whole
+from rejnet.errors import InputError, check_int, number, one_of, suggest
 from rejnet.training.fitted import Fitted
 
 PRECISIONS = ["32", "32-true", "16-mixed", "bf16-mixed"]
@@ -64,10 +64,10 @@ def check(settings: Mapping[str, Any]) -> None:
     one_of("trainer.accelerator", accelerator, ["auto", "cpu", "gpu", "cuda"])
     one_of("trainer.precision", str(settings.get("precision", 32)), PRECISIONS)
     one_of("trainer.strategy", settings.get("strategy", "auto"), ["auto", "ddp"])
-    whole("trainer.max_epochs", settings.get("max_epochs", 1))
-    whole("trainer.min_epochs", settings.get("min_epochs") or 0, 0)
+    check_int("trainer.max_epochs", settings.get("max_epochs", 1))
+    check_int("trainer.min_epochs", settings.get("min_epochs") or 0, 0)
     if settings.get("max_steps", -1) != -1:
-        whole("trainer.max_steps", settings["max_steps"])
+        check_int("trainer.max_steps", settings["max_steps"])
     number("trainer.gradient_clip_val", settings.get("gradient_clip_val") or 0)
     if accelerator in ("gpu", "cuda") and not torch.cuda.is_available():
         raise InputError(

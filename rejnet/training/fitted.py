@@ -8,9 +8,9 @@ import pandas as pd
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.models.base import Arrays, CreditModel
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
+from rejnet.training.module import Arrays, CreditModel
 
 SCORING_ROWS = 50_000  # bounds the memory that the wide views take
 

@@ -11,14 +11,14 @@ import pytorch_lightning as pl
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample, hold_out, stream
-from rejnet.errors import InputError, number, one_of, whole
+from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.base import Inference
-from rejnet.models.base import CreditModel, Lesson
-from rejnet.models.neural import NeuralModel
 from rejnet.options import Spec, build, construct
 from rejnet.training import devices
 from rejnet.training.calibration import FITTED, Calibration, Curve, prior
 from rejnet.training.fitted import Fitted
+from rejnet.training.module import CreditModel, FitInputs
+from rejnet.training.neural import NeuralModel
 
 log = logging.getLogger(__name__)
 NO_INFERENCE = {"name": "none", "_target_": "rejnet.inference.base.AcceptsOnly"}
@@ -46,13 +46,13 @@ class Recipe:
         )
 
     def __post_init__(self) -> None:
-        number("seed", whole("seed", self.seed, 0), 0, 2**32 - 1)
+        number("seed", check_int("seed", self.seed, 0), 0, 2**32 - 1)
         number("validation", self.validation, 0, 1, strict=True)
         one_of("compile", self.compile, [False, True, "cuda_graphs"])
         if self.batch_size != "auto":
-            whole("batch_size", self.batch_size)
+            check_int("batch_size", self.batch_size)
         if self.patience is not None:
-            whole("patience", self.patience)
+            check_int("patience", self.patience)
         construct(Sample, self.sample, "sample")
         construct(Calibration, self.calibration, "calibration")
         devices.check(self.trainer)
@@ -154,7 +154,7 @@ class Learner:
         unit = decided.mean() if len(decided) else rows.weight.mean()
         rows = replace(rows, weight=rows.weight / unit, decision_weight=rows.decision_weight / unit)
         size = recipe.batch_size
-        lesson = Lesson(
+        lesson = FitInputs(
             rows,
             self.valid if self.valid is not None and len(self.valid) else None,
             recipe.seed,

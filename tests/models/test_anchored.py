@@ -12,8 +12,8 @@ from rejnet.errors import InputError
 from rejnet.metrics.scores import auc, brier
 from rejnet.models.anchored import Anchored
 from rejnet.models.anchored.policy import declined_by_policy
-from rejnet.models.anchored.ridge import level, ridge
 from rejnet.models.anchored.trust import Evidence
+from rejnet.stats.ridge import level, ridge
 
 COUNT = 4000
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import torch
 
-from rejnet.models.base import Lesson
 from rejnet.networks.multitask import CrossStitchLayer, ExtractionLayer, MixtureLayer
+from rejnet.training.module import FitInputs
 
 MODELS = ["cross_stitch", "mmoe", "ple"]
 MEMBER = 1
@@ -53,7 +53,7 @@ def test_extraction_gives_a_task_its_own_and_the_shared_experts_and_the_shared_g
 
 def ready(recipe, rows, *overrides):
     model = recipe(*overrides).new_model()
-    model.assign(Lesson(rows))
+    model.assign(FitInputs(rows))
     return model, model.features(rows) | model.targets(rows)
 
 

@@ -10,12 +10,12 @@ from torch.distributions import Bernoulli, Categorical, Normal
 from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
-from rejnet.models.base import Lesson
 from rejnet.models.vae.columns import Columns
 from rejnet.models.vae.latent import latent_chart
 from rejnet.networks.likelihood import Likelihood
 from rejnet.networks.vae import MixtureVAE
 from rejnet.training.callbacks import Resume
+from rejnet.training.module import FitInputs
 from tests.planted import FRAME, NEW, ROWS
 
 both = pytest.mark.parametrize("model", ["m1", "m2"])
@@ -197,7 +197,7 @@ def test_a_warm_start_skips_pretraining(recipe, caplog):
 @both
 def test_the_full_bound_runs_on_meta_and_in_bf16(recipe, model):
     net = recipe(f"model={model}").new_model()
-    net.assign(Lesson(ROWS))
+    net.assign(FitInputs(ROWS))
     batch = {
         name: value.to("meta") for name, value in (net.features(ROWS) | net.targets(ROWS)).items()
     }

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-from rejnet.errors import InputError, one_of, whole
+from rejnet.errors import InputError, check_int, one_of
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -56,7 +56,9 @@ class Form:
     ) -> Self:
         """Check the `data.*` options of these names."""
         if header is not None:
-            header = 0 if header is False else whole("data.header", 1 if header is True else header)
+            header = (
+                0 if header is False else check_int("data.header", 1 if header is True else header)
+            )
         return cls(
             None if encoding is None else _encoding(str(encoding)),
             None if separator is None else _separator(str(separator)),

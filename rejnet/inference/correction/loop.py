@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rejnet.errors import one_of, whole
+from rejnet.errors import check_int, one_of
 from rejnet.inference.correction.classifier import Classifier
 from rejnet.inference.matching.propensity import Propensity
 from rejnet.progress import progress
@@ -78,8 +78,8 @@ class Corrector:
     def check(self, group: str) -> None:
         """`group` is the name under which the user sets these options."""
         one_of(f"{group}.threshold", self.threshold, ["separating", "mean"])
-        whole(f"{group}.rounds", self.rounds)
-        whole(f"{group}.steps", self.steps, 10)
+        check_int(f"{group}.rounds", self.rounds)
+        check_int(f"{group}.steps", self.steps, 10)
 
     def run(
         self,

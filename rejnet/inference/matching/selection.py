@@ -8,7 +8,7 @@ import pandas as pd
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
-from rejnet.errors import InputError, number, one_of, whole
+from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.matching.nearest import Matches, match
 from rejnet.inference.matching.propensity import ALGORITHMS, Propensity
 from rejnet.progress import progress
@@ -60,11 +60,11 @@ class Matcher:
         for name in self.algorithms:
             one_of(f"{group}.algorithms", name, ALGORITHMS)
         for count in self.matches:
-            if whole(f"{group}.matches", count) % 2 == 0 or count > 99:
+            if check_int(f"{group}.matches", count) % 2 == 0 or count > 99:
                 raise InputError(f"{group}.matches: {count} cannot be used. Give odd ones to 99.")
         number(f"{group}.caliper", self.caliper, strict=True)
         number(f"{group}.holdout", self.holdout, 0, 1, strict=True)
-        whole(f"{group}.fit_rows", self.fit_rows, 100)
+        check_int(f"{group}.fit_rows", self.fit_rows, 100)
 
     def run(self, rows: Rows, rejects: np.ndarray, rng: np.random.Generator) -> Matching:
         """Match the rows at `rejects` to those with an outcome."""

@@ -15,7 +15,7 @@ from rejnet.models.anchored.policy import (
     learn_policy,
 )
 from rejnet.models.anchored.trust import Evidence, revise
-from rejnet.models.base import Arrays
+from rejnet.training.module import Arrays
 
 LEAST_DECISIONS = 10  # of each kind, to learn a policy from
 INSIDE = 0.4  # the slope short of the cut-off, as a share of the slope past it

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from rejnet.data.rows import Rows
-from rejnet.models.anchored.ridge import level, ridge
-from rejnet.models.base import Arrays
 from rejnet.models.boosting import pack, unpack
+from rejnet.stats.ridge import level, ridge
+from rejnet.training.module import Arrays
 
 if TYPE_CHECKING:
     from xgboost import Booster

@@ -9,11 +9,11 @@ from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import InputError, flag, number, whole
+from rejnet.errors import InputError, check_int, flag, number
 from rejnet.models.anchored.anchor import Anchor, section
 from rejnet.models.anchored.learner import Learner
 from rejnet.models.anchored.trust import Evidence
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.training.module import Arrays, ClassicalModel
 
 CHARTED_POLICIES = 3
 BANDS = 12
@@ -44,8 +44,8 @@ class Anchored(ClassicalModel):
         self.fair = flag("model.fair", fair)
         self.settings = {
             "objective": "binary:logistic",
-            "trees": whole("model.trees", trees),
-            "max_depth": whole("model.depth", depth),
+            "trees": check_int("model.trees", trees),
+            "max_depth": check_int("model.depth", depth),
             "eta": number("model.learning_rate", learning_rate, 0, 1, strict=True),
             "lambda": 5.0,
             "subsample": 0.7,

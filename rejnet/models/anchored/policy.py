@@ -8,9 +8,9 @@ import numpy as np
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
 from rejnet.metrics.scores import gini
-from rejnet.models.anchored.ridge import ridge
-from rejnet.models.base import Arrays
 from rejnet.models.boosting import pack, unpack
+from rejnet.stats.ridge import ridge
+from rejnet.training.module import Arrays
 
 if TYPE_CHECKING:
     from xgboost import Booster

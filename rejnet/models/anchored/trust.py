@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from rejnet.models.anchored.policy import deviation
-from rejnet.models.anchored.ridge import ridge
+from rejnet.stats.ridge import ridge
 
 AGREEMENT = 0.17, 0.35  # no trust below the first, full trust above the second
 FIDELITY = 0.3, 0.6

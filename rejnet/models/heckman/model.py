@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, number, suggest, whole
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.errors import InputError, check_int, number, suggest
 from rejnet.models.heckman.likelihood import LARGEST_RHO, Selection, newton
+from rejnet.training.module import Arrays, ClassicalModel
 
 log = logging.getLogger(__name__)
 VAGUE = 1.0  # an interval for ρ wider than this says next to nothing
@@ -37,7 +37,7 @@ class Heckman(ClassicalModel):
             number("model.rho", rho, -LARGEST_RHO, LARGEST_RHO, strict=True)
         self.rho = rho
         self.l2 = number("model.l2", l2)
-        self.max_iter = whole("model.max_iter", max_iter)
+        self.max_iter = check_int("model.max_iter", max_iter)
         self.found: dict[str, float] = {}
 
     def _predictors(self, encoder: Encoder) -> np.ndarray:

@@ -10,11 +10,11 @@ from scipy.special import expit
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import number, one_of, whole
-from rejnet.models.base import Arrays, ClassicalModel
+from rejnet.errors import check_int, number, one_of
 from rejnet.models.svm.kernel import FeatureMap, chunks, similarity
 from rejnet.models.svm.margin import Unlabelled, platt, scores, solve
 from rejnet.progress import progress
+from rejnet.training.module import Arrays, ClassicalModel
 
 log = logging.getLogger(__name__)
 COSTS = (0.1, 1.0, 10.0, 100.0)
@@ -74,7 +74,7 @@ class SVM(ClassicalModel):
         self.kernel = one_of("model.kernel", kernel, ["rbf", "linear"])
         self.costs = COSTS if c == "auto" else (number("model.c", c, strict=True),)
         self.gamma = number("model.gamma", gamma, strict=True)
-        self.components = whole("model.components", components)
+        self.components = check_int("model.components", components)
 
     def learn(self, rows: Rows, seed: int) -> None:
         rng = stream(seed, "svm")

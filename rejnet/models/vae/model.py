@@ -12,13 +12,13 @@ from torch import Tensor, nn
 from rejnet.charts import Chart
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, flag, number, one_of, whole
-from rejnet.models.neural import NeuralModel, Terms, log_odds, tensor
+from rejnet.errors import InputError, check_int, flag, number, one_of
 from rejnet.models.vae.columns import Columns
 from rejnet.models.vae.latent import latent_chart
 from rejnet.networks.layers import Batch, cross_entropy
 from rejnet.networks.likelihood import Likelihood
 from rejnet.networks.vae import MixtureVAE
+from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 
 log = logging.getLogger(__name__)
 CHARTED_ROWS = 800  # of each kind
@@ -27,7 +27,7 @@ CHARTED_ROWS = 800  # of each kind
 def _widths(option: str, value: Any) -> list[int]:
     if not isinstance(value, list | tuple):
         raise InputError(f"{option} takes a list of layer widths, as in '{option}=[10,40,10]'.")
-    return [whole(option, each) for each in value]
+    return [check_int(option, each) for each in value]
 
 
 class M1(NeuralModel):
@@ -55,7 +55,7 @@ class M1(NeuralModel):
         **options: Any,
     ) -> None:
         super().__init__(**options)
-        self.latent_size = whole("model.latent_size", latent_size)
+        self.latent_size = check_int("model.latent_size", latent_size)
         self.hidden = _widths("model.hidden", hidden)
         self.classifier_hidden = _widths("model.classifier_hidden", classifier_hidden)
         self.shortcut = flag("model.shortcut", shortcut)
@@ -67,9 +67,9 @@ class M1(NeuralModel):
         if half_life is not None:
             number("model.half_life", half_life, strict=True)
         self.half_life = half_life
-        self.pretrain_epochs = whole("model.pretrain_epochs", pretrain_epochs, 0)
+        self.pretrain_epochs = check_int("model.pretrain_epochs", pretrain_epochs, 0)
         if rejects_per_epoch is not None:
-            whole("model.rejects_per_epoch", rejects_per_epoch)
+            check_int("model.rejects_per_epoch", rejects_per_epoch)
         self.rejects_per_epoch = rejects_per_epoch
         self.pretraining, self.turns = False, 1
 
@@ -205,5 +205,5 @@ class M2(M1):
         self, *, auxiliary_size: int = 4, auxiliary_hidden: Sequence[int] = (16,), **options: Any
     ) -> None:
         super().__init__(**options)
-        self.auxiliary_size = whole("model.auxiliary_size", auxiliary_size)
+        self.auxiliary_size = check_int("model.auxiliary_size", auxiliary_size)
         self.auxiliary_hidden = _widths("model.auxiliary_hidden", auxiliary_hidden)

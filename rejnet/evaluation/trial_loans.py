@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import stdtrit
 
-from rejnet.metrics.estimates import CONVINCING_LOANS, Terms, linear_figures
+from rejnet.metrics.doubly_robust import CONVINCING_LOANS, Terms, linear_figures
 
 FEWEST_LOANS = 10  # below this the interval itself is not to be trusted
 

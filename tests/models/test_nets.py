@@ -3,12 +3,12 @@ import pytest
 import torch
 
 from rejnet.errors import InputError
-from rejnet.models.base import Lesson
-from rejnet.models.stepper import clip_members
-from rejnet.models.stopping import MemberStopping
 from rejnet.networks.embedding import Embedding
 from rejnet.networks.layers import Linear
 from rejnet.networks.rmtnet import RejectAwareNet
+from rejnet.training.module import FitInputs
+from rejnet.training.stepper import clip_members
+from rejnet.training.stopping import MemberStopping
 
 
 @pytest.mark.parametrize(("policies", "layers"), [(1, 2), (3, 2), (1, 4), (2, 3)])
@@ -64,7 +64,7 @@ def test_bins_that_a_column_does_not_fill_are_no_hidden_biases():
 
 def test_a_decision_trains_only_its_own_policys_tower(recipe, rows):
     model = recipe("model=rmtnet++").new_model()
-    model.assign(Lesson(rows))
+    model.assign(FitInputs(rows))
     data = model.features(rows) | model.targets(rows)
     model.loss({k: v[rows.policy == 1] for k, v in data.items()})["rejection"].sum().backward()
     assert (model.net.head_bias.grad[0, :, 0] != 0).tolist() == [False, True, False, False]
@@ -81,7 +81,7 @@ def test_with_one_policy_rmtnet_plus_is_rmtnet(recipe, rows):
 
 def test_literal_loss_is_the_papers_sum_over_all_applicants(recipe, rows):
     model = recipe("experiment=rmtnet_literal").new_model()
-    model.assign(Lesson(rows))
+    model.assign(FitInputs(rows))
     data = model.features(rows) | model.targets(rows)
     risk, outcome = model.predict(rows.accepts), rows.accepts.outcome
     total = -np.log(np.where(outcome == 1, risk, 1 - risk)).sum()

@@ -6,8 +6,8 @@ import pytest
 from rejnet.data.encoder import Encoder
 from rejnet.data.synthetic import Synthetic
 from rejnet.errors import InputError
+from rejnet.evaluation.estimates import Estimation
 from rejnet.tasks.settings import compose
-from rejnet.training.estimation import Estimation
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.evaluation.recommend import FAVOURITE, TRUSTED, Recommendation
 from rejnet.report.page import Page
-from rejnet.training.advice import FAVOURITE, TRUSTED, Advice
 
 
-def headline(advice: Advice) -> str:
+def headline(advice: Recommendation) -> str:
     gain, low, high = advice.gain
     lead = f"{gain:+.3f} in AUC (95% interval {low:+.3f} to {high:+.3f})"
     if advice.accepts_only:
@@ -34,7 +34,7 @@ def headline(advice: Advice) -> str:
     )
 
 
-def summary(advice: Advice) -> pd.DataFrame:
+def summary(advice: Recommendation) -> pd.DataFrame:
     names = {
         "method": "Method",
         "auc": "AUC",
@@ -47,7 +47,7 @@ def summary(advice: Advice) -> pd.DataFrame:
     return advice.table.reset_index()[list(names)].rename(columns=names)
 
 
-def advice_page(advice: Advice, options: str) -> Page:
+def recommendation_page(advice: Recommendation, options: str) -> Page:
     page = Page("Which method to use", headline(advice))
     page.text(f"To train it, give train.py the same data options and: {options}")
     page.heading("The rehearsal")

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from rejnet.cycle.costs import Costs
-from rejnet.errors import InputError, flag, number, one_of, whole
+from rejnet.errors import InputError, check_int, flag, number, one_of
 from rejnet.options import Spec, construct
 
 
@@ -40,7 +40,7 @@ class Plan:
         return construct(cls, options | {"costs": construct(Costs, costs, "cycle.costs")}, "cycle")
 
     def __post_init__(self) -> None:
-        whole("cycle.cycles", self.cycles)
+        check_int("cycle.cycles", self.cycles)
         check_size("cycle.start", self.start, 2)
         check_size("cycle.holdout", self.holdout, 0)
         number("cycle.own", self.own, 0, 0.9)
@@ -54,7 +54,7 @@ class Plan:
             number("cycle.threshold", self.threshold, 0, 1)
         if self.acceptance_rate is not None:
             number("cycle.acceptance_rate", self.acceptance_rate, 0, 1)
-        if whole("cycle.delay", self.delay, 0) >= self.cycles:
+        if check_int("cycle.delay", self.delay, 0) >= self.cycles:
             raise InputError(
                 f"With cycle.delay={self.delay}, no outcome arrives within {self.cycles} cycles. "
                 "Lower it, or raise cycle.cycles."

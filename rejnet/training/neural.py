@@ -12,11 +12,11 @@ from torch import Tensor, nn
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import InputError, number, whole
-from rejnet.models.base import Arrays, CreditModel, Lesson
-from rejnet.models.stepper import Stepper
-from rejnet.models.stopping import MemberStopping
+from rejnet.errors import InputError, check_int, number
 from rejnet.networks.layers import Batch, cross_entropy
+from rejnet.training.module import Arrays, CreditModel, FitInputs
+from rejnet.training.stepper import Stepper
+from rejnet.training.stopping import MemberStopping
 
 Terms = dict[str, Tensor]  # named parts of a loss, [members] each, which add up to it
 SCORING_ROWS = 2048
@@ -42,7 +42,7 @@ class NeuralModel(CreditModel):
         self, *, members: int = 1, learning_rate: float = 1e-3, weight_decay: float = 0.0
     ) -> None:
         super().__init__()
-        self.members = whole("model.members", members)
+        self.members = check_int("model.members", members)
         self.learning_rate = number("model.learning_rate", learning_rate, strict=True)
         self.weight_decay = number("model.weight_decay", weight_decay)
         self.policies = 1
@@ -93,7 +93,7 @@ class NeuralModel(CreditModel):
         parts = [value.index_select(0, order).tensor_split(steps) for value in data.values()]
         return (dict(zip(data, batch, strict=True)) for batch in zip(*parts, strict=True))
 
-    def assign(self, lesson: Lesson | None) -> None:
+    def assign(self, lesson: FitInputs | None) -> None:
         super().assign(lesson)
         if lesson is None:
             self.stopping = None

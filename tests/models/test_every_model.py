@@ -9,13 +9,13 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 from rejnet.data.encoder import Encoder
-from rejnet.models.base import Lesson
-from rejnet.models.neural import NeuralModel
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model, save_model
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.settings import choices, compose
 from rejnet.tasks.single import SingleFit
+from rejnet.training.module import FitInputs
+from rejnet.training.neural import NeuralModel
 from rejnet.training.recipe import Recipe
 from tests.planted import FRAME, NEW, ROWS, TRAIN
 
@@ -115,7 +115,7 @@ NETS = [name for name in MODELS if isinstance(recipe(name).new_model(), NeuralMo
 def test_a_step_runs_on_the_meta_device(model):
     """Meta tensors hold no values, so a host sync or a stray CPU tensor fails as on CUDA."""
     net = recipe(model, "model.members=3").new_model()
-    net.assign(Lesson(ROWS if net.uses_rejects else ROWS.accepts))
+    net.assign(FitInputs(ROWS if net.uses_rejects else ROWS.accepts))
     data = net.features(net.lesson.train) | net.targets(net.lesson.train)
     net.to("meta")
     batch = next(iter(net.epoch_batches({k: v.to("meta") for k, v in data.items()}, 4)))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from rejnet.runs.folder import RunFolder
-from rejnet.training.callbacks import Watch
+from rejnet.training.callbacks import EpochProgress
 
 BRIEF = ["data.rows=700", "trainer.max_epochs=6", "patience=2", "checkpoint_seconds=0"]
 BRIEF += ["batch_size=128", "references=false", "report=false"]
@@ -81,7 +81,7 @@ def test_sigterm_is_a_failure_and_the_run_resumes(command, tmp_path, monkeypatch
     command("train", *options, f"out={tmp_path / 'unbroken'}")
     with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
         patch.setattr(
-            Watch,
+            EpochProgress,
             "on_train_epoch_end",
             lambda _, trainer, net: net.epoch == 2 and os.kill(os.getpid(), signal.SIGTERM),
         )

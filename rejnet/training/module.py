@@ -16,7 +16,7 @@ Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FitInputs:
     """All that a model is given for one fit."""
 
     train: Rows  # has rows without an outcome only if the model `uses_rejects`
@@ -41,15 +41,15 @@ class CreditModel(pl.LightningModule, ABC):
         super().__init__()
         self.automatic_optimization = False
         self.history: list[dict[str, float]] = []  # a record for each epoch
-        self._lesson: Lesson | None = None
+        self._lesson: FitInputs | None = None
 
-    def assign(self, lesson: Lesson | None) -> None:
+    def assign(self, lesson: FitInputs | None) -> None:
         """Set the lesson for the next `Trainer.fit`, or drop it and its rows."""
         self._lesson = lesson
 
     @property
-    def lesson(self) -> Lesson:
-        assert self._lesson is not None, "assign a Lesson before fitting"
+    def lesson(self) -> FitInputs:
+        assert self._lesson is not None, "assign a FitInputs before fitting"
         return self._lesson
 
     def train_dataloader(self) -> list[int]:

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
+from rejnet.evaluation.trial_loans import Planner
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
-from rejnet.metrics.estimates import Terms, doubly_robust, linear_auc, pseudo_outcomes
-from rejnet.metrics.planner import Planner
+from rejnet.metrics.doubly_robust import Terms, doubly_robust, linear_auc, pseudo_outcomes
 
 TERMS = Terms(gain=0.15, loss=0.6, cutoff=0.2)
 

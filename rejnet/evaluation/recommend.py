@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified, stream
-from rejnet.errors import InputError, number, whole
-from rejnet.metrics.estimates import linear_auc
+from rejnet.errors import InputError, check_int, number
+from rejnet.metrics.doubly_robust import linear_auc
 from rejnet.metrics.scores import brier
 from rejnet.models.anchored.anchor import LEAST_DECISIONS
 from rejnet.models.anchored.policy import declined_by_policy, learn_policy
@@ -24,7 +24,7 @@ FAVOURITE, TRUSTED = "anchored", 0.5
 
 
 @dataclass(frozen=True)
-class Advice:
+class Recommendation:
     method: str
     baseline: str
     accepts_only: bool  # whether `method` ignores the rejects
@@ -56,7 +56,7 @@ class _Turn:
 
 
 @dataclass(frozen=True)
-class Rehearsal:
+class Recommender:
     """Fields are the `rehearsal.` options."""
 
     seeds: int = 3
@@ -67,15 +67,19 @@ class Rehearsal:
     max_rows: int = 50_000
 
     def __post_init__(self) -> None:
-        whole("rehearsal.seeds", self.seeds, 2)
-        number("rehearsal.folds", whole("rehearsal.folds", self.folds, 2), 2, LEAST_OF_EACH_OUTCOME)
+        check_int("rehearsal.seeds", self.seeds, 2)
+        number(
+            "rehearsal.folds", check_int("rehearsal.folds", self.folds, 2), 2, LEAST_OF_EACH_OUTCOME
+        )
         number("rehearsal.rerejected", self.rerejected, 0, 1, strict=True)
         number("rehearsal.min_gain", self.min_gain, 0, 1)
         if self.head_start is not None:
             number("rehearsal.head_start", self.head_start, 0, 1)
-        whole("rehearsal.max_rows", self.max_rows, 1000)
+        check_int("rehearsal.max_rows", self.max_rows, 1000)
 
-    def advise(self, rows: Rows, recipes: Mapping[str, Recipe], baseline: str, seed: int) -> Advice:
+    def recommend(
+        self, rows: Rows, recipes: Mapping[str, Recipe], baseline: str, seed: int
+    ) -> Recommendation:
         """Pretend that the lender had been stricter, and test each recipe on all of its loans."""
         rows, methods = self._usable(rows, seed), list(recipes)
         meter = Progress("Rehearsing", self.seeds * self.folds * len(recipes))
@@ -94,7 +98,7 @@ class Rehearsal:
         if trust >= TRUSTED and self.head_start is not None:
             rivals = _compare(turns, methods, FAVOURITE)["gain_low"] > self.head_start
         method = choose(table["gain"], plain, self.min_gain, rivals)
-        return Advice(
+        return Recommendation(
             method,
             baseline,
             method in plain,

@@ -9,10 +9,10 @@ from scipy.special import expit, logit
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import number, whole
+from rejnet.errors import check_int, number
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
-from rejnet.metrics.estimates import Interval, Terms, doubly_robust, pseudo_outcomes
-from rejnet.models.anchored.ridge import ridge
+from rejnet.metrics.doubly_robust import Interval, Terms, doubly_robust, pseudo_outcomes
+from rejnet.stats.ridge import ridge
 
 log = logging.getLogger(__name__)
 NAMES = {"default_rate": "Default rate", "brier": "Brier score", "auc": "AUC", "profit": "Profit"}
@@ -50,7 +50,7 @@ class Estimation:
         self.terms = Terms(gain, loss, cutoff)
         self.confidence = number("estimate.confidence", confidence, 0, 1, strict=True)
         self.min_propensity = number("estimate.min_propensity", min_propensity, 0, 1, strict=True)
-        self.draws = whole("estimate.draws", draws)
+        self.draws = check_int("estimate.draws", draws)
 
     def estimate(
         self, rows: Rows, pd_scores: np.ndarray, seed: int, history: Rows | None = None

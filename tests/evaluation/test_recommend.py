@@ -8,8 +8,8 @@ import pytest
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
+from rejnet.evaluation.recommend import Recommender, choose, rereject
 from rejnet.tasks.recommend import short_list
-from rejnet.training.advice import Rehearsal, choose, rereject
 from rejnet.training.recipe import Recipe
 
 QUICK = ["task=recommend", "rehearsal.seeds=2", "rehearsal.folds=2"]
@@ -29,7 +29,7 @@ def encoded(frame):
     return Encoder.fit(applications).encode(applications)
 
 
-def advise(command, tmp_path, frame, *options):
+def recommend(command, tmp_path, frame, *options):
     frame.to_csv(tmp_path / "apps.csv", index=False)
     data = ["data=table", f"data.path={tmp_path / 'apps.csv'}", "data.target=bad"]
     command("evaluate", *QUICK, *data, f"out={tmp_path / 'out'}", *options)
@@ -37,26 +37,26 @@ def advise(command, tmp_path, frame, *options):
 
 
 def test_a_sound_policy_leads_to_anchored(command, tmp_path):
-    advice = advise(command, tmp_path, table()[0], "methods=[anchored,xgb:fuzzy]")
+    advice = recommend(command, tmp_path, table()[0], "methods=[anchored,xgb:fuzzy]")
     assert (advice["method"], advice["accepts_only"]) == ("anchored", False)
     assert 0 < advice["expected_gain_low"] < advice["expected_gain"] < advice["expected_gain_high"]
     assert "Use anchored" in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_a_winner_with_inflated_pds_comes_with_a_warning(command, tmp_path):
-    advice = advise(command, tmp_path, table()[0], "methods=[xgb:all_bad]")
+    advice = recommend(command, tmp_path, table()[0], "methods=[xgb:all_bad]")
     assert advice["method"] == "xgb:all_bad"
     assert "its PDs are off" in (tmp_path / "out" / "report.html").read_text()
 
 
 def test_the_accepts_alone_are_a_proper_answer_and_advice_is_kept(command, tmp_path):
     frame, options = table(by="noise")[0], ["baseline=lr", "methods=[lr:all_bad]"]
-    advice = advise(command, tmp_path, frame, *options)
+    advice = recommend(command, tmp_path, frame, *options)
     assert (advice["method"], advice["accepts_only"], advice["expected_gain"]) == ("lr", True, 0)
     assert "Use the accepts alone" in (tmp_path / "out" / "report.html").read_text()
     with pytest.raises(SystemExit, match="overwrite=true"):
-        advise(command, tmp_path, frame, *options)
-    assert advise(command, tmp_path, frame, *options, "overwrite=true") == advice
+        recommend(command, tmp_path, frame, *options)
+    assert recommend(command, tmp_path, frame, *options, "overwrite=true") == advice
 
 
 def test_the_riskiest_accepts_are_the_ones_rejected_again():
@@ -87,13 +87,15 @@ def test_no_method_sees_a_loan_that_it_is_tested_on(monkeypatch):
 
     monkeypatch.setattr(Recipe, "fit", watched)
     rows = encoded(table(800)[0])
-    Rehearsal(seeds=2).advise(rows, short_list("lr", ["lr:fuzzy"]), "lr", 0)
+    Recommender(seeds=2).recommend(rows, short_list("lr", ["lr:fuzzy"]), "lr", 0)
     np.testing.assert_array_equal(np.bincount(tested, minlength=800), 4 * rows.known)
 
 
 def test_a_large_file_is_sampled():
     rows = encoded(table()[0])
-    advice = Rehearsal(2, 2, max_rows=1000).advise(rows, short_list("lr", ["lr:fuzzy"]), "lr", 0)
+    advice = Recommender(2, 2, max_rows=1000).recommend(
+        rows, short_list("lr", ["lr:fuzzy"]), "lr", 0
+    )
     assert advice.loans == pytest.approx(500, abs=2)
 
 
@@ -112,16 +114,16 @@ def test_only_a_method_that_overcomes_the_head_start_displaces_anchored():
 
 def test_a_policy_that_says_nothing_of_risk_leads_to_the_accepts_alone():
     rows = encoded(table(by="noise")[0])
-    advice = Rehearsal(2, 2).advise(rows, short_list("lr", ["anchored"]), "lr", 0)
+    advice = Recommender(2, 2).recommend(rows, short_list("lr", ["anchored"]), "lr", 0)
     assert (advice.method, advice.accepts_only, advice.trust) == ("lr", True, 0)
 
 
 def test_data_that_cannot_carry_a_rehearsal_is_refused():
     rows, recipes = encoded(table(600)[0]), short_list("lr", ["anchored"])
     with pytest.raises(InputError, match="needs 10 rejects"):
-        Rehearsal().advise(rows.accepts, recipes, "lr", 0)
+        Recommender().recommend(rows.accepts, recipes, "lr", 0)
     with pytest.raises(InputError, match="0 defaults"):
-        Rehearsal().advise(replace(rows, outcome=rows.outcome * 0), recipes, "lr", 0)
+        Recommender().recommend(replace(rows, outcome=rows.outcome * 0), recipes, "lr", 0)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,142 @@
+"""Released import paths and names that have moved, and the import hook that serves them.
+
+Programs, pickles and the `_target_`s in stored runs all reach today's code through `MOVED`.
+"""
+
+import importlib
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+# Paths are below `rejnet.`, and the key is always the released one. Three kinds of row:
+#   "module": "module"                      a file, with whatever has no row of its own
+#   "module:name": "module:name"            a class, function or constant
+#   "module:Class.member": "member"         a renamed member; or "module:name" of a descriptor
+MOVED = {
+    "cycle.plan": "cycle.protocol",
+    "errors:whole": "errors:check_int",
+    "metrics.estimates": "metrics.doubly_robust",
+    "metrics.planner": "evaluation.trial_loans",
+    "models.anchored.ridge": "stats.ridge",
+    "models.base": "training.module",
+    "models.base:Lesson": "training.module:FitInputs",
+    "models.neural": "training.neural",
+    "models.stepper": "training.stepper",
+    "models.stopping": "training.stopping",
+    "models.woe:Scorecard": "models.woe:WoELogistic",
+    "report.advice": "report.recommend",
+    "report.advice:advice_page": "report.recommend:recommendation_page",
+    "report.plan": "report.trial_loans",
+    "runs.collecting:League": "runs.collecting:Comparison",
+    "tasks.estimator": "classifier",
+    "training.advice": "evaluation.recommend",
+    "training.advice:Advice": "evaluation.recommend:Recommendation",
+    "training.advice:Rehearsal": "evaluation.recommend:Recommender",
+    "training.advice:Rehearsal.advise": "recommend",
+    "training.assessment": "evaluation.assessment",
+    "training.callbacks:Watch": "training.callbacks:EpochProgress",
+    "training.estimation": "evaluation.estimates",
+}
+
+# Options that came after format 1. At these values they are no part of what identifies a run, so
+# that a run stored without them is still skipped, resumed and compared as the same run.
+ADDED_OPTIONS: dict[str, Any] = {}
+
+
+def current(module: str, name: str) -> tuple[str, str]:
+    """Where the released `rejnet.module.name` is now."""
+    short = module.removeprefix("rejnet.")
+    target = MOVED.get(f"{short}:{name}", f"{MOVED.get(short, short)}:{name}")
+    new_module, _, new_name = target.partition(":")
+    return (module, name) if short == module else (f"rejnet.{new_module}", new_name)
+
+
+def released(target: str) -> str:
+    """The reverse of `current`, for a `_target_`."""
+    module, _, name = target.removeprefix("rejnet.").rpartition(".")
+    before = {new: old for old, new in MOVED.items()}
+    old = before.get(f"{module}:{name}", f"{before.get(module, module)}:{name}")
+    return f"rejnet.{old.replace(':', '.')}" if target.startswith("rejnet.") else target
+
+
+def _load(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
+
+
+class _Member:
+    """Stands in a class under a member's released name."""
+
+    def __init__(self, target: str) -> None:
+        self.module, _, self.name = target.rpartition(":")
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if self.module:
+            return _load(f"rejnet.{self.module}", self.name).__get__(instance, owner)
+        return getattr(owner if instance is None else instance, self.name)
+
+
+def _redirect(module: ModuleType) -> None:
+    here, own_lookup = module.__name__, vars(module).get("__getattr__")
+    short = here.removeprefix("rejnet.")
+
+    def lookup(name: str) -> Any:
+        if name == "__all__" and short in MOVED:  # for `import *`
+            renamed = (key.partition(":")[2] for key in MOVED if key.startswith(f"{short}:"))
+            names = [*vars(importlib.import_module(f"rejnet.{MOVED[short]}")), *renamed]
+            return [each for each in names if each.isidentifier() and each[0] != "_"]
+        if not name.startswith("__") and current(here, name) != (here, name):
+            return _load(*current(here, name))
+        if own_lookup is not None:
+            return own_lookup(name)
+        raise AttributeError(f"module {here!r} has no attribute {name!r}")
+
+    vars(module)["__getattr__"] = lookup
+    for (home, owner), member, target in _members():
+        if home == here:
+            setattr(vars(module)[owner], member, _Member(target))
+
+
+def _members() -> list[tuple[tuple[str, str], str, str]]:
+    """Each member's class where it is now, its released name, and what that stands for."""
+    members = []
+    for key, target in MOVED.items():
+        module, _, name = key.partition(":")
+        if "." in name:
+            owner, _, member = name.partition(".")
+            members.append((current(f"rejnet.{module}", owner), member, target))
+    return members
+
+
+class _Finder(MetaPathFinder, Loader):
+    """Makes up the modules that are gone, and adds the old names to those that remain."""
+
+    def __init__(self) -> None:
+        self.modules = {f"rejnet.{key.partition(':')[0]}" for key in MOVED}
+        self.modules |= {home for (home, _), _, _ in _members()}
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name not in self.modules:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.loader is None:
+            return ModuleSpec(name, self, is_package=True)
+        execute = spec.loader.exec_module
+
+        def execute_and_redirect(module: ModuleType) -> None:
+            execute(module)
+            _redirect(module)
+
+        spec.loader.exec_module = execute_and_redirect  # type: ignore[method-assign]
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        _redirect(module)
+
+
+def install() -> None:
+    finder = _Finder()
+    sys.meta_path.insert(0, finder)
+    for name in finder.modules & sys.modules.keys():
+        _redirect(sys.modules[name])

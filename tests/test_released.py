@@ -1,0 +1,83 @@
+"""Every released name and option still works. Mend the code or rejnet/_moved.py, never a list."""
+
+import importlib
+import json
+from pathlib import Path
+
+import pytest
+
+from rejnet import _moved
+from rejnet.options import find_class
+from rejnet.runs.folder import flatten, run_name
+from rejnet.tasks.settings import compose
+from tests.formats.record_api import arguments, constructor
+
+RELEASED = json.loads((Path(__file__).parent / "formats/api-1.json").read_text())
+
+
+def broken_calls(before, now):
+    """The ways in which a call that fitted the arguments `before` may not fit those of `now`."""
+    today = {each.strip("*="): each for each in now}
+    places = [each.strip("=") for each in now if each[0] != "*"]
+    faults = []
+    for place, old in enumerate(before):
+        name = old.strip("*=")
+        if name.startswith("_"):
+            today.pop(places[place])
+        elif (new := today.pop(name, None)) is None:
+            faults.append(f"{name} is gone")
+        elif old[0] != "*" and places[place : place + 1] != [name]:
+            faults.append(f"{name} has another place")
+        elif old.endswith("=") and not new.endswith("="):
+            faults.append(f"{name} has lost its default")
+    return faults + [f"{name} is new and required" for name, new in today.items() if new[-1] != "="]
+
+
+def test_a_changed_signature_is_noticed():
+    assert not broken_calls(["a", "*b="], ["a=", "b=", "*c="])
+    assert broken_calls(["a", "b=", "*c=", "*d="], ["b=", "a", "*c", "*e"]) == [
+        "a has another place",
+        "b has another place",
+        "c has lost its default",
+        "d is gone",
+        "e is new and required",
+    ]
+
+
+@pytest.mark.parametrize("path", RELEASED["names"])
+def test_names_are_at_their_old_paths_and_take_their_old_arguments(path):
+    module, faults = importlib.import_module(path), {}
+    for name, before in RELEASED["names"][path].items():
+        owner, _, member = name.partition(".")
+        value = getattr(module, owner)
+        if member and member not in getattr(value, "__dataclass_fields__", ()):
+            value = getattr(value, member)
+        if before is not None:
+            now = constructor(value) if isinstance(value, type) else arguments(value)
+            faults[name] = broken_calls(before, now)
+    assert {name: each for name, each in faults.items() if each} == {}
+
+
+@pytest.mark.parametrize("given", RELEASED["choices"])
+def test_a_choice_keeps_its_options_its_class_and_its_runs_name(given):
+    before, group = RELEASED["choices"][given], given.partition("=")[0]
+    settings = compose(given.split(), "evaluate" if group == "task" else "train")
+    assert set(before["options"]) <= set(flatten(settings))
+    if before["target"] is not None:
+        released = find_class({"_target_": before["target"]}, object, group, trusted=False)
+        assert released is find_class(settings[group], object, group)
+    if before["run"] is not None:
+        assert run_name(settings) == before["run"], "a new option needs a row in ADDED_OPTIONS"
+
+
+def test_the_table_holds_only_what_was_released():
+    for key in _moved.MOVED:
+        module, _, name = key.partition(":")
+        names = RELEASED["names"][f"rejnet.{module}"]
+        assert not name or name in names, key
+
+
+def test_import_star_and_from_package_import_reach_a_moved_module():
+    names = {}
+    exec("from rejnet.models.base import *\nfrom rejnet.models import stepper", names)
+    assert names["Lesson"].__name__ == "FitInputs" and names["stepper"].Stepper
