@@ -20,7 +20,7 @@ from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
 from rejnet.inference.correction.loop import Corrector
 from rejnet.inference.matching.nearest import match
-from rejnet.inference.matching.propensity import Propensity
+from rejnet.stats.approval import ApprovalModel
 from rejnet.tasks import audit
 from rejnet.tasks.loading import load_portfolio
 from rejnet.tasks.settings import compose
@@ -148,7 +148,7 @@ def speed() -> None:
         timed("The audit of 29,700 applicants", lambda: audit.run(settings))
     applications = load(["data=lending_club_2012"], 0)
     rows = Encoder.fit(applications).encode(applications)
-    model = Propensity("xgb", rows.dense, ~rows.rejected, rows.weight, 6_000, 0)
+    model = ApprovalModel("xgb", rows.dense, ~rows.rejected, rows.weight, 6_000, 0)
     accepts, rejects = (model.log_odds(np.flatnonzero(s)) for s in (rows.known, rows.rejected))
     caliper = 0.2 * np.sqrt((accepts.var() + rejects.var()) / 2)
     repaid, weight = 1 - rows.outcome[rows.known], rows.weight[rows.known]

@@ -1,6 +1,6 @@
 defaults: [_simulated, _self_]
 name: multi
-_target_: rejnet.data.policies.Scorecard
+_target_: rejnet.data.policies.ScorecardPolicy
 rejection_rate: 0.75
 epsilon: 0.5  # share of the columns that each policy uses
 policies: 2

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from rejnet.audit.intervals import Estimate, effective_rows, slope
+from rejnet.stats.intervals import Interval, effective_size, slope
 
 FEWEST_ALIKE = 5.0  # Σ g(1 − g), which is 5 for twenty applicants split evenly
 # In standard deviations of whatever the columns leave unexplained in a decision. An unrecorded
@@ -17,7 +17,7 @@ LARGEST_HIDDEN_SHIFT = 1.0
 LEAST_WORTH = 0.6
 MOST_WORTH = 1.0  # of its unexplained part; a score that hardly varies gives wild estimates
 PADDING = 2  # wholly unexpected decisions, added to the variance of a gap
-ONE_SIDED = 1.645
+ONE_SIDED = float(ndtri(0.95))
 
 BIAS, RISK, NONE, UNKNOWN = (
     "bias",
@@ -55,7 +55,7 @@ class Comparison:
 class Gap:
     """The members' approval rate less that of like applicants outside the group."""
 
-    points: Estimate
+    points: Interval
     like_rate: float = np.nan
     p_value: float = np.nan  # one-sided
     shift: float = np.nan  # how far a hidden variable would have to differ to open the gap
@@ -67,7 +67,7 @@ class Finding:
     verdict: str
     gap: Gap
     strong_gap: Gap  # among applicants who score like the better half of the accepts
-    excess_default: Estimate  # log-odds, against like accepts
+    excess_default: Interval  # log-odds, against like accepts
     excess_to_explain: float  # what it would be if the gap came from unrecorded risk
 
 
@@ -75,14 +75,14 @@ def measure_gap(seen: Comparison, among: np.ndarray) -> Gap:
     """Residual on residual, so that errors in the two models bias it only by their product."""
     weight = seen.weight * among
     overlap = weight * seen.belongs * (1 - seen.belongs)
-    sides = [effective_rows(weight[seen.member == side]) for side in (False, True)]
+    sides = [effective_size(weight[seen.member == side]) for side in (False, True)]
     if min(sides) < 10 or overlap.sum() / weight.sum() * sum(sides) < FEWEST_ALIKE:
-        return Gap(Estimate())
+        return Gap(Interval())
     apart = seen.member - seen.belongs
     points = slope(apart, seen.approved - seen.blind, weight)
     # A policy that is easy to predict leaves few surprises, and a handful understate the error.
     one_surprise = np.sqrt(np.mean((weight * apart)[among] ** 2)) / (weight @ apart**2)
-    points = Estimate.normal(points.value, np.hypot(points.error, PADDING**0.5 * one_surprise))
+    points = Interval.normal(points.value, np.hypot(points.error, PADDING**0.5 * one_surprise))
     score, overlap = seen.score, overlap / overlap.sum()
     rate = float(overlap @ ndtr(score))
 
@@ -97,13 +97,13 @@ def measure_gap(seen: Comparison, among: np.ndarray) -> Gap:
     return Gap(points, rate, p_value, shift(-points.value), shift(least))
 
 
-def outcome_test(seen: Comparison) -> tuple[Estimate, Estimate]:
+def outcome_test(seen: Comparison) -> tuple[Interval, Interval]:
     """Among accepts, in log-odds of default: the members' excess, and the worth of the score."""
     known = ~np.isnan(seen.outcome)
     outcome, weight, risk = seen.outcome[known], seen.weight[known], seen.risk[known]
     sides = [seen.member[known] == side for side in (False, True)]
     if any(weight[side] @ risk[side] < 3 * seen.weight.mean() for side in sides):
-        return Estimate(), Estimate()  # too few defaults are to be expected
+        return Interval(), Interval()  # too few defaults are to be expected
     belongs = (seen.belongs * seen.as_member / seen.blind.clip(1e-300))[known]
     excess = slope(seen.member[known] - belongs, outcome - risk, weight, risk * (1 - risk))
     rate, score = np.average(outcome, weights=weight), seen.score[known]
@@ -118,9 +118,9 @@ def judge(seen: Comparison, level: float, tolerance: float) -> Finding:
     excess, worth = outcome_test(seen)
     spread = np.sqrt(1 + np.cov(seen.score, aweights=seen.weight, ddof=0))
     if not worth.value >= LEAST_WORTH / spread:
-        worth = Estimate.normal(LEAST_WORTH / spread, 0)
+        worth = Interval.normal(LEAST_WORTH / spread, 0)
     elif worth.value > MOST_WORTH:
-        worth = Estimate.normal(MOST_WORTH, 0)
+        worth = Interval.normal(MOST_WORTH, 0)
 
     def beyond_risk(gap: Gap) -> bool:
         errors = [excess.error, gap.shift * worth.error]

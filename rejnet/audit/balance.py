@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rejnet.audit.intervals import effective_rows
 from rejnet.data.rows import Rows
 from rejnet.inference.matching.selection import Matching
+from rejnet.stats.intervals import effective_size
 
 BALANCED = 0.1  # the customary limit for a standardised difference
 
 
 def _moments(x: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """Each column's mean and standard deviation, and the effective number of rows."""
-    if (count := effective_rows(weight)) < 2:
+    if (count := effective_size(weight)) < 2:
         return np.full(x.shape[1], np.nan), np.full(x.shape[1], np.nan), 2
     mean = np.array([np.average(column, weights=weight) for column in x.T])
     squares = [np.average((c - m) ** 2, weights=weight) for c, m in zip(x.T, mean, strict=True)]

@@ -71,9 +71,9 @@ class Explainer:
     def explain(self, x: np.ndarray, owners: np.ndarray | None = None) -> list[Explanation]:
         """`owners` are passed on to the margin; they default to the rows' places."""
         owners = np.arange(len(x)) if owners is None else owners
-        found = [Explanation(False)] * len(x)
+        explanations = [Explanation(False)] * len(x)
         if not len(x):
-            return found
+            return explanations
         margin = self.margin(x, owners)
         declined = np.flatnonzero(margin < 0)
         size = max(1, TRIAL_CELLS // max(len(self.value), 1) // x.shape[1])
@@ -82,8 +82,8 @@ class Explainer:
             for place, each in zip(
                 some, self._explain(x[some], owners[some], margin[some]), strict=True
             ):
-                found[place] = each
-        return found
+                explanations[place] = each
+        return explanations
 
     def _explain(self, x: np.ndarray, owners: np.ndarray, margin: np.ndarray) -> list[Explanation]:
         if not len(self.value):

@@ -6,32 +6,32 @@ import numpy as np
 from scipy.special import expit
 
 from rejnet.audit import alarm
-from rejnet.audit.forecast import FOLDS, Forecast
-from rejnet.audit.groups import Attribute, Circumstances
-from rejnet.audit.intervals import Estimate, effective_rows, ratio, share
+from rejnet.audit.groups import Attribute, DecisionInputs
 from rejnet.data.applications import Applications
 from rejnet.errors import number
 from rejnet.progress import progress
+from rejnet.stats.blend import FOLDS, Blend
+from rejnet.stats.intervals import Interval, Z, effective_size, ratio, share, t_quantile
 
 SMALL = 20  # a group of fewer applicants is described, but not tested
 FLIPPED_ROWS = 4_000
-T_QUANTILE = 3.182  # Student's, at 97.5% with FOLDS - 1 degrees of freedom
+T_QUANTILE = t_quantile(FOLDS - 1)
 
 
 @dataclass(frozen=True)
 class Flip:
     to: str | None
-    turned: Estimate  # share of the group's rejects whom the model declines, but approves flipped
-    chance: Estimate  # their mean gain in the chance of approval
+    turned: Interval  # share of the group's rejects whom the model declines, but approves flipped
+    chance: Interval  # their mean gain in the chance of approval
 
 
 @dataclass(frozen=True)
 class Group:
     name: str
     applicants: int
-    approval_rate: Estimate
-    approval_ratio: Estimate  # to the group that is approved most often
-    default_rate: Estimate
+    approval_rate: Interval
+    approval_ratio: Interval  # to the group that is approved most often
+    default_rate: Interval
     finding: alarm.Finding
     flip: Flip
 
@@ -63,8 +63,8 @@ class Fairness:
     def examine(
         self,
         applications: Applications,
-        known: Circumstances,
-        policy: Forecast,
+        known: DecisionInputs,
+        policy: Blend,
         risk: np.ndarray,
         rng: np.random.Generator,
     ) -> list[Treatment]:
@@ -77,8 +77,8 @@ class Fairness:
         self,
         attribute: Attribute,
         applications: Applications,
-        known: Circumstances,
-        policy: Forecast,
+        known: DecisionInputs,
+        policy: Blend,
         risk: np.ndarray,
         rng: np.random.Generator,
     ) -> Treatment:
@@ -92,9 +92,9 @@ class Fairness:
         level = self.alpha / len(members) / len(known.attributes)
         findings = []
         for index, member in enumerate(members):
-            if min(effective_rows(weight[member]), effective_rows(weight[~member])) < SMALL:
-                empty = alarm.Gap(Estimate())
-                findings.append(alarm.Finding(alarm.UNKNOWN, empty, empty, Estimate(), np.nan))
+            if min(effective_size(weight[member]), effective_size(weight[~member])) < SMALL:
+                empty = alarm.Gap(Interval())
+                findings.append(alarm.Finding(alarm.UNKNOWN, empty, empty, Interval(), np.nan))
                 continue
             rest = np.arange(len(members)) != index
             as_other = np.average(chance[rest], axis=0, weights=belongs[rest])
@@ -118,7 +118,7 @@ class Fairness:
                     attribute.groups[index],
                     int(member.sum()),
                     rates[index],
-                    Estimate(1, 1, 1) if index == best else ratio(rates[index], rates[best]),
+                    Interval(1, 1, 1) if index == best else ratio(rates[index], rates[best]),
                     share(outcome[matured], weight[matured]),
                     findings[index],
                     flip(attribute, other, rejects[:FLIPPED_ROWS], known.x, policy, weight),
@@ -130,7 +130,7 @@ class Fairness:
 def _membership(
     attribute: Attribute,
     members: list[np.ndarray],
-    known: Circumstances,
+    known: DecisionInputs,
     weight: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -140,10 +140,10 @@ def _membership(
     def chance(member: np.ndarray) -> np.ndarray:
         if min(np.count_nonzero(weight[side]) for side in (member, ~member)) < SMALL:
             return np.full(len(member), np.average(member, weights=weight))
-        return Forecast(known.encoder, x, member, weight, rng).chance(x)
+        return Blend(known.encoder, x, member, weight, rng).chance(x)
 
-    found = [chance(member) for member in (members[:1] if len(members) == 2 else members)]
-    table = np.array([found[0], 1 - found[0]] if len(members) == 2 else found).clip(1e-9)
+    chances = [chance(member) for member in (members[:1] if len(members) == 2 else members)]
+    table = np.array([chances[0], 1 - chances[0]] if len(members) == 2 else chances).clip(1e-9)
     return table / table.sum(axis=0)
 
 
@@ -152,7 +152,7 @@ def flip(
     group: int | None,
     rejects: np.ndarray,
     x: np.ndarray,
-    policy: Forecast,
+    policy: Blend,
     weight: np.ndarray,
 ) -> Flip:
     """Change the attribute alone, and ask the model of the lender's decisions again.
@@ -160,16 +160,16 @@ def flip(
     Most of the doubt is in the model, so the intervals add a jackknife over its folds.
     """
     if group is None or len(rejects) < 2:
-        return Flip(None, Estimate(), Estimate())
+        return Flip(None, Interval(), Interval())
     sides, weight = (x[rejects], attribute.set_to(x[rejects], group)), weight[rejects]
     folds = [policy.fold[rejects], *(np.full(len(rejects), fold) for fold in range(FOLDS))]
     before, after = (np.array([policy.log_odds(side, fold) for fold in folds]) for side in sides)
 
-    def estimate(values: np.ndarray, lowest: float) -> Estimate:
+    def estimate(values: np.ndarray, lowest: float) -> Interval:
         means = np.average(values, axis=1, weights=weight)
-        sampling = np.cov(values[0], aweights=weight, ddof=0) / effective_rows(weight)
-        half = np.hypot(T_QUANTILE * np.sqrt((FOLDS - 1) * means[1:].var()), 1.96 * sampling**0.5)
-        return Estimate(float(means[0]), *np.clip([means[0] - half, means[0] + half], lowest, 1))
+        sampling = np.cov(values[0], aweights=weight, ddof=0) / effective_size(weight)
+        half = np.hypot(T_QUANTILE * np.sqrt((FOLDS - 1) * means[1:].var()), Z * sampling**0.5)
+        return Interval(float(means[0]), *np.clip([means[0] - half, means[0] + half], lowest, 1))
 
     turned = ((before <= 0) & (after > 0)).astype(float)
     gain = expit(after) - expit(before)

@@ -34,8 +34,8 @@ def divide(values: pd.Series) -> tuple[np.ndarray, list[str]]:
         names.append("(all others)")
     # A level may itself be spelt "missing".
     codes, distinct = pd.factorize(np.array(names, object))
-    found, member = np.unique(codes[member], return_inverse=True)
-    return member, [str(distinct[each]) for each in found]
+    present, member = np.unique(codes[member], return_inverse=True)
+    return member, [str(distinct[each]) for each in present]
 
 
 def _graded(values: pd.Series) -> bool:
@@ -59,7 +59,7 @@ class Attribute:
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class DecisionInputs:
     """All that a decision may have depended on: features, groups, the policy and the date."""
 
     encoder: Encoder

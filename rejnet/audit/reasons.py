@@ -45,9 +45,9 @@ class Reasons:
         return self.bar - logit(self.fitted.predict(rows).clip(EDGE, 1 - EDGE))
 
     def columns(self, rows: Rows) -> dict[str, list[str]]:
-        found = self.explainer.explain(rows.x)
+        explanations = self.explainer.explain(rows.x)
         return {
-            "decision": ["decline" if each.declined else "approve" for each in found],
-            "reasons": [each.reasons_in_words for each in found],
-            "counterfactual": [each.words if each.declined else "" for each in found],
+            "decision": ["decline" if each.declined else "approve" for each in explanations],
+            "reasons": [each.reasons_in_words for each in explanations],
+            "counterfactual": [each.words if each.declined else "" for each in explanations],
         }

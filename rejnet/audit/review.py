@@ -158,8 +158,8 @@ class Auditor:
             unspoken=screening.known.added,
             most_changes=self.max_changes,
         )
-        found = explainer.explain(screening.fair_x[places], places)
-        return dict(zip(places.tolist(), found, strict=True))
+        explanations = explainer.explain(screening.fair_x[places], places)
+        return dict(zip(places.tolist(), explanations, strict=True))
 
 
 def _require_enough(applications: Applications) -> None:

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.special import expit
 
 from rejnet.audit.fairness import Fairness, Treatment
-from rejnet.audit.forecast import Forecast
-from rejnet.audit.groups import Circumstances
+from rejnet.audit.groups import DecisionInputs
 from rejnet.data.applications import Applications
 from rejnet.data.split import stream
+from rejnet.stats.blend import Blend
 
 SLIP = 0.05  # the share of due approvals that any process is taken to miss
 FEWEST_DEFAULTS = 8
@@ -20,8 +20,8 @@ FEWEST_DEFAULTS = 8
 class Screening:
     """Arrays have an entry for each applicant, and are out of fold."""
 
-    known: Circumstances
-    policy: Forecast
+    known: DecisionInputs
+    policy: Blend
     treatments: list[Treatment]
     fair_x: np.ndarray  # the matrix with everyone in the reference groups
     approval: np.ndarray  # the log-odds of approval there
@@ -42,8 +42,8 @@ def screen(
     applications: Applications, features: pd.DataFrame, fairness: Fairness, seed: int
 ) -> Screening:
     rng, weight = stream(seed, "screening"), applications.weight
-    known = Circumstances.of(applications, features)
-    policy = Forecast(
+    known = DecisionInputs.of(applications, features)
+    policy = Blend(
         known.encoder,
         known.x,
         ~applications.rejected,
@@ -67,10 +67,12 @@ def screen(
     return Screening(known, policy, treatments, fair_x, approval, risk, score)
 
 
-def _risk(applications: Applications, known: Circumstances, rng: np.random.Generator) -> np.ndarray:
+def _risk(
+    applications: Applications, known: DecisionInputs, rng: np.random.Generator
+) -> np.ndarray:
     weight = applications.weight * ~np.isnan(applications.outcome)
     bad = applications.outcome == 1
     if min(np.count_nonzero(weight[side]) for side in (bad, ~bad)) < FEWEST_DEFAULTS:
         return np.full(len(bad), np.average(bad, weights=weight))
     x = known.blind()
-    return Forecast(known.encoder, x, bad, weight, rng).chance(x)
+    return Blend(known.encoder, x, bad, weight, rng).chance(x)

@@ -8,9 +8,9 @@ import numpy as np
 from rejnet.audit import alarm
 from rejnet.audit.balance import BALANCED
 from rejnet.audit.fairness import Group, Treatment
-from rejnet.audit.intervals import share
 from rejnet.audit.review import Audit
 from rejnet.metrics.scores import auc
+from rejnet.stats.intervals import share
 
 FOUR_FIFTHS = 0.8
 
@@ -61,8 +61,8 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
     flags = {"matching": rejects["matching_verdict"] == "creditworthy"}
     flags["ndcc"] = rejects["ndcc_flag"] == 1
 
-    def gap(found: alarm.Gap) -> dict[str, float]:
-        return asdict(found.points) | {"p_value": found.p_value, "hidden_shift": found.shift}
+    def figures(gap: alarm.Gap) -> dict[str, float]:
+        return asdict(gap.points) | {"p_value": gap.p_value, "hidden_shift": gap.shift}
 
     return {
         "verdict": finding.verdict,
@@ -70,8 +70,8 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
         "rejects": len(rejects),
         "approval_rate": asdict(group.approval_rate),
         "approval_ratio": asdict(group.approval_ratio),
-        "gap_among_like": gap(finding.gap),
-        "gap_among_strong": gap(finding.strong_gap),
+        "gap_among_like": figures(finding.gap),
+        "gap_among_strong": figures(finding.strong_gap),
         "default_rate": asdict(group.default_rate),
         "excess_default": asdict(finding.excess_default)
         | {"to_explain": finding.excess_to_explain},
@@ -84,39 +84,41 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
 
 
 def _matching(audit: Audit) -> dict[str, Any]:
-    found, verdict = audit.matching, audit.rejects["matching_verdict"]
+    matching, verdict = audit.matching, audit.rejects["matching_verdict"]
     return {
-        "algorithm": found.algorithm,
-        "matches": found.most,
-        "caliper": found.caliper,
+        "algorithm": matching.algorithm,
+        "matches": matching.most,
+        "caliper": matching.caliper,
         "creditworthy": int((verdict == "creditworthy").sum()),
         "not_creditworthy": int((verdict == "not creditworthy").sum()),
         "no_evidence": int((verdict == "no evidence").sum()),
-        "brier": found.brier,
+        "brier": matching.brier,
         "creditworthy_above": audit.creditworthy,
-        "baseline": found.baseline,
+        "baseline": matching.baseline,
         "unbalanced_before": int((audit.balance["difference_before"].abs() > BALANCED).sum()),
         "unbalanced_after": int((audit.balance["difference_after"].abs() > BALANCED).sum()),
-        "comparison": found.comparison.to_dict("records"),
+        "comparison": matching.comparison.to_dict("records"),
         "balance": audit.balance.to_dict("records"),
     }
 
 
 def _correction(audit: Audit) -> dict[str, Any]:
-    found, rejected = audit.correction, audit.applications.rejected
-    if found.stand_ins:
+    correction, rejected = audit.correction, audit.applications.rejected
+    if correction.stand_ins:
         basis = (
             f"No verified decisions were given (ndcc.verified). In their place NDCC used "
-            f"{found.trusted:,} applicants, drawn at random from those whose decision agrees with "
-            "a model that had not seen them. It can find departures from the lender's usual "
-            "practice, but no fault in that practice."
+            f"{correction.trusted:,} applicants, drawn at random from those whose decision "
+            "agrees with a model that had not seen them. It can find departures from the "
+            "lender's usual practice, but no fault in that practice."
         )
     else:
-        basis = f"NDCC started from the {found.trusted:,} decisions verified in {audit.verified}."
+        basis = (
+            f"NDCC started from the {correction.trusted:,} decisions verified in {audit.verified}."
+        )
     return {
         "verified": audit.verified,
         "basis": basis,
-        "rejections_overturned": int((found.approved & rejected).sum()),
-        "approvals_overturned": int((~found.approved & ~rejected).sum()),
-        "rounds": found.rounds.to_dict("records"),
+        "rejections_overturned": int((correction.approved & rejected).sum()),
+        "approvals_overturned": int((~correction.approved & ~rejected).sum()),
+        "rounds": correction.rounds.to_dict("records"),
     }

@@ -102,7 +102,7 @@ class Simulated(Policy, ABC):
 
 
 @dataclass
-class Scorecard(Simulated):
+class ScorecardPolicy(Simulated):
     """Logistic regression on a share `epsilon` of the columns (Liu et al., section 6.1)."""
 
     epsilon: float = 1.0
@@ -123,7 +123,7 @@ class Scorecard(Simulated):
 
 
 @dataclass
-class Hidden(Scorecard):
+class Hidden(ScorecardPolicy):
     """A scorecard that used columns which the table no longer holds."""
 
     hidden: float = 1 / 3

@@ -11,7 +11,9 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import check_int, number
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
-from rejnet.metrics.doubly_robust import Interval, Terms, doubly_robust, pseudo_outcomes
+from rejnet.metrics.doubly_robust import Terms, doubly_robust, pseudo_outcomes
+from rejnet.stats.folds import assign_folds
+from rejnet.stats.intervals import Interval
 from rejnet.stats.ridge import ridge
 
 log = logging.getLogger(__name__)
@@ -62,7 +64,7 @@ class Estimation:
         if not (rows.rejected & ~rows.known).any() or not rows.known.any():
             return Estimates()
         rng = stream(seed, "estimate")
-        half = rng.permutation(len(rows)) % 2 == 0
+        half = assign_folds(len(rows), 2, rng) == 0
         like_accepts = _outcome_model(rows, history, half, rng)
         chance, notes = self._chances(rows)
         blind = chance == 0

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified, stream
@@ -17,6 +16,8 @@ from rejnet.metrics.scores import brier
 from rejnet.models.anchored.anchor import LEAST_DECISIONS
 from rejnet.models.anchored.policy import declined_by_policy, learn_policy
 from rejnet.progress import Progress
+from rejnet.stats.folds import assign_folds
+from rejnet.stats.intervals import Z
 from rejnet.training.recipe import Recipe
 
 LEAST_OF_EACH_OUTCOME = 10
@@ -117,7 +118,8 @@ class Recommender:
         loans = rows.accepts
         stricter, fidelity = rereject(rows, self.rerejected, rng)
         hidden = ~stricter.known[rows.known]
-        fold = _folds(loans.outcome, hidden, self.folds, rng)
+        # Each fold gets its share of defaults on both sides of the cut-off.
+        fold = assign_folds(2 * loans.outcome + hidden, self.folds, rng)
         risk, part = np.zeros((2, len(recipes), len(loans)))
         aucs = np.zeros(len(recipes))
         for held in (fold == each for each in range(self.folds)):
@@ -229,15 +231,6 @@ def _without_warnings() -> Iterator[None]:
             log.setLevel(level)
 
 
-def _folds(
-    outcome: np.ndarray, hidden: np.ndarray, folds: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Dealt in turn, so that each fold has its share of defaults on both sides of the cut-off."""
-    fold = np.empty(len(outcome), int)
-    fold[np.lexsort([rng.random(len(fold)), hidden, outcome])] = np.arange(len(fold)) % folds
-    return fold
-
-
 def _require_outcomes(train: Rows) -> None:
     if min(np.sum(train.outcome == value) for value in (0, 1)) < 1:
         raise InputError(
@@ -253,7 +246,7 @@ def _compare(turns: list[_Turn], methods: list[str], against: str) -> pd.DataFra
     gains = aucs - aucs[first]
     from_loans = ((part - part[first]) ** 2).sum(1)
     from_seeds = gains.var(1, ddof=1) / len(turns)
-    gain, margin = gains.mean(1), ndtri(0.975) * np.sqrt(from_loans + from_seeds)
+    gain, margin = gains.mean(1), Z * np.sqrt(from_loans + from_seeds)
     columns = {
         "auc": aucs.mean(1),
         "gain": gain,

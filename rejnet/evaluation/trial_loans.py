@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from rejnet.metrics.doubly_robust import CONVINCING_LOANS, Terms, linear_figures
+from rejnet.stats.intervals import t_quantile
 
 FEWEST_LOANS = 10  # below this the interval itself is not to be trusted
 
@@ -57,7 +57,7 @@ class Planner:
         doubt = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
         noise = (1 - doubt) * self.noise + doubt * self.most_noise
         variance = (self.variance + (self.rejects / loans - 1) * noise) / self.applicants
-        return float(2 * stdtrit(max(loans, 2), (1 + self.confidence) / 2) * math.sqrt(variance))
+        return 2 * t_quantile(max(loans, 2), self.confidence) * math.sqrt(variance)
 
     def loans_for(self, width: float) -> int | None:
         """The fewest that do, or None if lending to every reject would not."""

@@ -55,9 +55,9 @@ class BiasAwareSelfLearning(ShallowSelfLearning):
         labelled, rounds = rejects[:0], 0
         best = merit(labelled)
         for batch in self.batches(train, rejects[~held_rejects], scorer.rng):
-            if (found := merit(labelled + batch)) <= best:
+            if (with_batch := merit(labelled + batch)) <= best:
                 break
-            labelled, rounds, best = labelled + batch, rounds + 1, found
+            labelled, rounds, best = labelled + batch, rounds + 1, with_batch
         self.facts = label_facts(labelled, rejects) | {"rounds": rounds, "bayesian_auc": best}
         return labelled
 

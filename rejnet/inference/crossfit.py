@@ -1,4 +1,4 @@
-"""Cross-fitting: no row is judged by a model that saw it."""
+"""The run's own learner, cross-fitted on the accepts."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,14 +8,7 @@ import numpy as np
 
 from rejnet.data.rows import Rows
 from rejnet.inference.base import Scorer
-from rejnet.progress import progress
-
-
-def deal(strata: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
-    """A fold for each row, with every stratum spread evenly over them."""
-    fold = np.empty(len(strata), int)
-    fold[np.lexsort((rng.random(len(strata)), strata))] = np.arange(len(strata)) % folds
-    return fold
+from rejnet.stats.folds import assign_folds, out_of_fold
 
 
 @dataclass(frozen=True)
@@ -28,7 +21,7 @@ class CrossFit:
 
     @classmethod
     def of(cls, accepts: Rows, folds: int, scorer: Scorer) -> Self:
-        fold = deal(accepts.outcome, folds, scorer.rng)
+        fold = assign_folds(accepts.outcome, folds, scorer.rng)
         if np.bincount(accepts.outcome.astype(int), minlength=2).min() < folds:
             return cls(accepts, [(fold >= 0, fold >= 0)], [scorer])  # too few to spare any
         parts = [(fold != index, fold == index) for index in range(folds)]
@@ -36,10 +29,10 @@ class CrossFit:
 
     @cached_property
     def out_of_fold(self) -> np.ndarray:
-        risk = np.empty(len(self.accepts))
-        for model, (_, own) in zip(progress(self.models, "Cross-fitting"), self.parts, strict=True):
-            risk[own] = model.predict(self.accepts[own])
-        return risk
+        fold = np.argmax([own for _, own in self.parts], axis=0)
+        return out_of_fold(
+            fold, lambda k, own: self.models[k].predict(self.accepts[own]), label="Cross-fitting"
+        )
 
     def predict(self, others: Rows) -> np.ndarray:
         return np.mean([model.predict(others) for model in self.models], 0)

@@ -35,13 +35,18 @@ class LabelCorrection(Inference):
         if too_few(everyone):
             log.warning("inference=ndcc needs %d accepts and rejects; it labels none.", FEWEST)
             return rejects[:0]
-        found = self.corrector.run(everyone.dense, ~everyone.rejected, everyone.weight, scorer.rng)
-        overturned = found.approved[len(accepts) :]
-        self.facts |= {"overturned_share": float(overturned.mean()), "rounds": len(found.rounds)}
+        correction = self.corrector.run(
+            everyone.dense, ~everyone.rejected, everyone.weight, scorer.rng
+        )
+        overturned = correction.approved[len(accepts) :]
+        self.facts |= {
+            "overturned_share": float(overturned.mean()),
+            "rounds": len(correction.rounds),
+        }
         log.info(
             "NDCC overturned %s of %s rejections. In place of verified rows it used %s decisions "
             "that an out-of-fold model agrees with.",
-            *(f"{count:,}" for count in (overturned.sum(), len(rejects), found.trusted)),
+            *(f"{count:,}" for count in (overturned.sum(), len(rejects), correction.trusted)),
         )
         if self.upheld == "drop":
             return rejects[overturned].labelled(0)

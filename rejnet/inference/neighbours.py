@@ -27,9 +27,9 @@ def _by_tree(known: np.ndarray, new: np.ndarray, count: int) -> np.ndarray:
 
     # Close rows asked for in turn find the same leaves still in the cache.
     order = KDTree(new, leafsize=256, balanced_tree=False, compact_nodes=False).indices
-    found = np.empty((len(new), count), int)
-    found[order] = KDTree(known, balanced_tree=False).query(new[order], range(1, count + 1))[1]
-    return found
+    places = np.empty((len(new), count), int)
+    places[order] = KDTree(known, balanced_tree=False).query(new[order], range(1, count + 1))[1]
+    return places
 
 
 def _by_comparing_all(
@@ -52,14 +52,14 @@ def _by_cells(
     centres = clusters.cluster_centers_[np.bincount(clusters.labels_, minlength=cells) >= count]
     home = _by_comparing_all(centres, known, 1)[1][:, 0]
     probed = _by_comparing_all(centres, new, min(PROBES, len(centres)))[1]
-    distance, found = np.full((len(new), count), np.inf), np.zeros((len(new), count), int)
+    distance, places = np.full((len(new), count), np.inf), np.zeros((len(new), count), int)
     for cell in progress(np.unique(home), "Finding twins"):
         members, asking = np.flatnonzero(home == cell), np.flatnonzero((probed == cell).any(1))
         for start in range(0, len(asking), BLOCK):
             rows = asking[start : start + BLOCK]
             far, which = _by_comparing_all(known[members], new[rows], min(count, len(members)))
-            far, which = np.c_[distance[rows], far], np.c_[found[rows], members[which]]
+            far, which = np.c_[distance[rows], far], np.c_[places[rows], members[which]]
             best = far.argsort(1, kind="stable")[:, :count]
             distance[rows] = np.take_along_axis(far, best, 1)
-            found[rows] = np.take_along_axis(which, best, 1)
-    return found
+            places[rows] = np.take_along_axis(which, best, 1)
+    return places

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from rejnet.data.rows import Rows
 from rejnet.errors import check_int, number, one_of
-from rejnet.inference.crossfit import deal
 from rejnet.inference.weights import Reweighting, thin
-from rejnet.progress import progress
+from rejnet.stats.approval import ALGORITHMS, boost
+from rejnet.stats.folds import assign_folds, out_of_fold
 
 log = logging.getLogger(__name__)
 FIT_ROWS = 25_000  # of accepts, and of rejects; more would barely move a model this small
@@ -23,16 +24,12 @@ def log_loss(chance: np.ndarray, happened: np.ndarray) -> np.ndarray:
 
 
 def _logistic(train: Rows, new: Rows) -> np.ndarray:
-    from sklearn.linear_model import LogisticRegression
-
-    fitted = LogisticRegression(tol=1e-3, max_iter=500).fit(train.dense, train.known, train.weight)
-    return fitted.predict_proba(new.dense)[:, 1]
+    return expit(ALGORITHMS["lr"](train.dense, train.known, train.weight, 0)(new.dense))
 
 
 def _trees(train: Rows, new: Rows) -> np.ndarray:
     import xgboost
 
-    settings = {"objective": "binary:logistic", "max_depth": 3, "eta": 0.3, "max_bin": 64}
     # Compact columns are several times faster than one-hot ones, and cover the same splits.
     kinds = ["q"] * len(train.encoder.numbers) + ["c"] * len(train.encoder.categories)
     data, asked = (
@@ -40,7 +37,7 @@ def _trees(train: Rows, new: Rows) -> np.ndarray:
         for rows in (train, new)
     )
     data.set_info(label=train.known, weight=train.weight)
-    return xgboost.train(settings | {"min_child_weight": 5}, data, 40).predict(asked)
+    return boost(data, 40, max_depth=3, eta=0.3, min_child_weight=5).predict(asked)
 
 
 LEARNERS: dict[str, Callable[[Rows, Rows], np.ndarray]] = {"logistic": _logistic, "trees": _trees}
@@ -51,14 +48,19 @@ def estimate(rows: Rows, learner: str, folds: int, rng: np.random.Generator) -> 
     known = rows.known
     if min(known.sum(), (~known).sum()) < folds:
         return np.full(len(rows), np.average(known, weights=rows.weight))
-    rows, fold = replace(rows, weight=rows.weight / rows.weight.mean()), deal(known, folds, rng)
+    rows, fold = (
+        replace(rows, weight=rows.weight / rows.weight.mean()),
+        assign_folds(known, folds, rng),
+    )
     names = list(LEARNERS) if learner == "auto" else [learner]
-    found = np.empty((len(names), len(rows)))
-    for index in progress(range(folds), "Estimating propensities"):
-        rest, new = fold != index, rows[fold == index]
+
+    def predict(index: int, held: np.ndarray) -> np.ndarray:
+        rest, new = fold != index, rows[held]
         train = thin(rows[rest & known], FIT_ROWS, rng) + thin(rows[rest & ~known], FIT_ROWS, rng)
-        found[:, fold == index] = [LEARNERS[name](train, new) for name in names]
-    return found[np.argmin(log_loss(found, known) @ rows.weight)]
+        return np.column_stack([LEARNERS[name](train, new) for name in names])
+
+    chances = out_of_fold(fold, predict, label="Estimating propensities").T
+    return chances[np.argmin(log_loss(chances, known) @ rows.weight)]
 
 
 class PropensityWeighting(Reweighting):

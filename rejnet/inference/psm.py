@@ -43,20 +43,20 @@ class PropensityMatching(Inference):
         if too_few(everyone):
             log.warning("inference=psm needs %d accepts and rejects; it labels none.", FEWEST)
             return rejects[:0]
-        found = self.matcher.run(everyone, np.arange(len(accepts), len(everyone)), scorer.rng)
+        matching = self.matcher.run(everyone, np.arange(len(accepts), len(everyone)), scorer.rng)
         self.facts |= {
-            "matched_share": float((found.count > 0).mean()),
-            "matches": found.most,
-            "holdout_brier": found.brier,
+            "matched_share": float((matching.count > 0).mean()),
+            "matches": matching.most,
+            "holdout_brier": matching.brier,
         }
-        log.info("Matching chose %s with up to %d matches.", found.algorithm, found.most)
-        repaid = found.repayment if self.labels == "share" else found.repayment.round()
-        trust = self._trust(found, everyone.weight)
+        log.info("Matching chose %s with up to %d matches.", matching.algorithm, matching.most)
+        repaid = matching.repayment if self.labels == "share" else matching.repayment.round()
+        trust = self._trust(matching, everyone.weight)
         good, bad = trust * repaid, trust * (1 - repaid)
         goods = rejects[good > 0].labelled(0, good[good > 0])
         return goods + rejects[bad > 0].labelled(1, bad[bad > 0])
 
-    def _trust(self, found: Matching, weight: np.ndarray) -> np.ndarray | float:
+    def _trust(self, matching: Matching, weight: np.ndarray) -> np.ndarray | float:
         """Less than 1 for rejects whose matches are overused.
 
         Where the overlap thins out, a few accepts are the nearest to most of the rejects, and
@@ -64,6 +64,6 @@ class PropensityMatching(Inference):
         """
         if self.max_reuse is None:
             return 1.0
-        own = weight[found.donors]
-        reuse = found.donor_weights(weight) / own
-        return found.matches.vote(1 / np.maximum(reuse / self.max_reuse, 1), own, found.most)
+        own = weight[matching.donors]
+        reuse = matching.donor_weights(weight) / own
+        return matching.matches.vote(1 / np.maximum(reuse / self.max_reuse, 1), own, matching.most)

@@ -6,14 +6,10 @@ import numpy as np
 
 from rejnet.data.rows import Rows
 from rejnet.inference.base import Inference
+from rejnet.stats.intervals import effective_size
 
 log = logging.getLogger(__name__)
 LEAST_EFFECTIVE_SHARE = 0.1
-
-
-def effective_size(weight: np.ndarray) -> float:
-    """Kish's: the number of equally weighted rows that would give a mean the same variance."""
-    return float(weight.sum() ** 2 / (weight @ weight))
 
 
 def normalised(accepts: Rows, factor: np.ndarray) -> np.ndarray:

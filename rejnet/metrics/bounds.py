@@ -13,11 +13,11 @@ def bounds(
     Where an outcome or a pseudo-outcome is at hand, it is both.
     """
     share = weight / weight.sum()
-    found = {"auc": _auc_extremes(risk, low, high, share)}
+    extremes = {"auc": _auc_extremes(risk, low, high, share)}
     for name, figure in linear_means(risk, terms).items():
         ends = figure.each(low), figure.each(high)
-        found[name] = share @ np.minimum(*ends), share @ np.maximum(*ends)
-    return {name: tuple(np.clip(found[name], *RANGES[name]).tolist()) for name in RANGES}
+        extremes[name] = share @ np.minimum(*ends), share @ np.maximum(*ends)
+    return {name: tuple(np.clip(extremes[name], *RANGES[name]).tolist()) for name in RANGES}
 
 
 def _auc_extremes(
@@ -28,13 +28,13 @@ def _auc_extremes(
     place = mass_below(np.unique(risk, return_inverse=True)[1], share)
     own_pairs = (share**2 * low * (1 - low))[low == high].sum()
     order = np.argsort(risk, kind="stable")
-    found = []
+    curves = []
     for rows in (order, order[::-1]):
         extra = (share * (high - low))[rows]
         bad = share @ low + np.r_[0, extra.cumsum()]
         places = (share * low) @ place + np.r_[0, (extra * place[rows]).cumsum()]
-        found.append(_mann_whitney(places, bad, own_pairs))
-    aucs = np.concatenate(found)
+        curves.append(_mann_whitney(places, bad, own_pairs))
+    aucs = np.concatenate(curves)
     aucs = aucs[~np.isnan(aucs)]
     return (aucs.min(), aucs.max()) if len(aucs) else (np.nan, np.nan)
 
@@ -60,7 +60,7 @@ def bayesian_evaluation(
     """
     share, unknown = weight / weight.sum(), np.isnan(outcome)
     filled = np.where(unknown, prior, outcome)
-    found = {name: share @ each.each(filled) for name, each in linear_means(risk, terms).items()}
+    means = {name: share @ each.each(filled) for name, each in linear_means(risk, terms).items()}
     place = mass_below(np.unique(risk, return_inverse=True)[1], share)
     parts = np.stack([share * place, share])
     totals = np.tile(parts @ np.nan_to_num(outcome), (draws, 1))
@@ -68,5 +68,5 @@ def bayesian_evaluation(
     for total in totals:
         total += parts @ (rng.random(len(prior)) < prior)
     aucs = _mann_whitney(totals[:, 0], totals[:, 1])
-    found["auc"] = np.nan if np.isnan(aucs).all() else np.nanmean(aucs)
-    return {name: float(found[name]) for name in RANGES}
+    means["auc"] = np.nan if np.isnan(aucs).all() else np.nanmean(aucs)
+    return {name: float(means[name]) for name in RANGES}

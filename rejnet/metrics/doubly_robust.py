@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+
+from rejnet.stats.intervals import Interval, effective_size, t_quantile
 
 RANGES = {"default_rate": (0, 1), "brier": (0, 1), "auc": (0, 1), "profit": (-np.inf, np.inf)}
 # With this many trial loans, the outcome model's idea of their variance counts as much as the
@@ -21,7 +22,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearFigure:
     """A figure as the weighted mean of `base + slope * outcome`; the AUC only to first order."""
 
     base: np.ndarray
@@ -29,13 +30,6 @@ class Linear:
 
     def each(self, outcome: np.ndarray) -> np.ndarray:
         return self.base + self.slope * outcome
-
-
-@dataclass(frozen=True)
-class Interval:
-    value: float
-    low: float
-    high: float
 
 
 def pseudo_outcomes(outcome: np.ndarray, chance: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -50,35 +44,35 @@ def mass_below(rank: np.ndarray, mass: np.ndarray) -> np.ndarray:
     return (totals.cumsum() - totals / 2)[rank]
 
 
-def linear_auc(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Linear:
+def linear_auc(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> LinearFigure:
     """`outcome` may be a probability or a pseudo-outcome. NaN without both goods and bads."""
     share = weight / weight.sum()
     bad, good = share * outcome, share * (1 - outcome)
     # An applicant is not paired with itself, which would bias the AUC of pseudo-outcomes.
     pairs = bad.sum() * good.sum() - bad @ good
     if not min(bad.sum(), good.sum(), pairs) > 0:
-        return Linear(np.full(len(risk), np.nan), np.full(len(risk), np.nan))
+        return LinearFigure(np.full(len(risk), np.nan), np.full(len(risk), np.nan))
     rank = np.unique(risk, return_inverse=True)[1]
     goods_below, bads_above = mass_below(rank, good), bad.sum() - mass_below(rank, bad)
     auc = (bad @ goods_below - bad @ good / 2) / pairs
     if_bad = (goods_below - auc * good.sum()) / pairs
     if_good = (bads_above - auc * bad.sum()) / pairs
-    return Linear(if_good + auc - (bad @ if_bad + good @ if_good), if_bad - if_good)
+    return LinearFigure(if_good + auc - (bad @ if_bad + good @ if_good), if_bad - if_good)
 
 
-def linear_means(risk: np.ndarray, terms: Terms) -> dict[str, Linear]:
+def linear_means(risk: np.ndarray, terms: Terms) -> dict[str, LinearFigure]:
     """The figures that are plain means. Profit is for each applicant, approved or not."""
     approved = (risk <= terms.cutoff).astype(float)
     return {
-        "default_rate": Linear(np.zeros(len(risk)), np.ones(len(risk))),
-        "brier": Linear(risk**2, 1 - 2 * risk),
-        "profit": Linear(approved * terms.gain, -approved * (terms.gain + terms.loss)),
+        "default_rate": LinearFigure(np.zeros(len(risk)), np.ones(len(risk))),
+        "brier": LinearFigure(risk**2, 1 - 2 * risk),
+        "profit": LinearFigure(approved * terms.gain, -approved * (terms.gain + terms.loss)),
     }
 
 
 def linear_figures(
     risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray, terms: Terms
-) -> dict[str, Linear]:
+) -> dict[str, LinearFigure]:
     figures = linear_means(risk, terms) | {"auc": linear_auc(risk, outcome, weight)}
     return {name: figures[name] for name in RANGES}
 
@@ -98,11 +92,11 @@ def doubly_robust(
     pseudo = pseudo_outcomes(outcome, chance, expected)
     # Each seen outcome's part in the variance that comes from not seeing them all.
     leverage = np.where(np.isnan(outcome), 0, share**2 * (1 - chance) / chance**2)
-    loans = leverage.sum() ** 2 / (leverage @ leverage) if leverage.any() else len(risk)
+    loans = effective_size(leverage) or len(risk)
     doubt = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
     noise = (1 - doubt) * expected * (1 - expected) + doubt / 4
-    quantile = stdtrit(max(loans, 2), (1 + confidence) / 2)
-    found = {}
+    quantile = t_quantile(max(loans, 2), confidence)
+    intervals = {}
     for name, figure in linear_figures(risk, pseudo, weight, terms).items():
         each = figure.each(pseudo)
         value = share @ each
@@ -112,5 +106,5 @@ def doubly_robust(
         foreseen = (share**2 * (1 - chance) / chance) @ (figure.slope**2 * noise)
         margin = quantile * np.sqrt(share**2 @ (each - value) ** 2 + max(foreseen - seen, 0))
         limits = np.clip([value, value - margin, value + margin], *RANGES[name])
-        found[name] = Interval(*limits.tolist())
-    return found
+        intervals[name] = Interval(*limits.tolist())
+    return intervals

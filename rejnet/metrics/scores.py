@@ -149,11 +149,11 @@ def auc_interval(
         np.unique(-each, return_inverse=True)[1] for each in (risk, against) if each is not None
     ]
     rng = np.random.default_rng(0)
-    found = np.zeros(draws)
+    aucs = np.zeros(draws)
     for draw in range(draws):
         times = np.bincount(rng.integers(len(risk), size=len(risk)), minlength=len(risk))
         for sign, rank in zip((1, -1), ranks, strict=False):
             good, bad = _declined(rank, outcome, weight * times)
-            found[draw] += sign * np.trapezoid(bad, good)
-    low, high = np.nanquantile(found, [0.025, 0.975])
+            aucs[draw] += sign * np.trapezoid(bad, good)
+    low, high = np.nanquantile(aucs, [0.025, 0.975])
     return float(low), float(high)

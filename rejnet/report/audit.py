@@ -35,8 +35,8 @@ ASSUMPTIONS = [
 def audit_page(summary: Figures, rejects: pd.DataFrame, overlap: pd.DataFrame) -> Page:
     page = Page("Audit of rejections", _headline(summary))
     _review(page, summary, rejects)
-    for name, found in summary["protected"].items():
-        _fairness(page, name, found)
+    for name, attribute in summary["protected"].items():
+        _fairness(page, name, attribute)
     page.heading("What this assumes")
     page.bullets(ASSUMPTIONS)
     _matching(page, summary["matching"], overlap)
@@ -51,24 +51,24 @@ def _headline(summary: Figures) -> str:
         if summary["usually_approved"]
         else f"None of the {summary['rejects']:,} rejects resembles those usually approved."
     ]
-    sentences += [_verdict(name, found) for name, found in summary["protected"].items()]
+    sentences += [_verdict(name, attribute) for name, attribute in summary["protected"].items()]
     if not summary["protected"]:
         sentences.append("Fairness was not tested, since data.protected names no column.")
     return " ".join(sentences)
 
 
-def _verdict(name: str, found: Figures) -> str:
+def _verdict(name: str, attribute: Figures) -> str:
     gaps = " and ".join(
         f"{name} = {group} is approved {_shortfall(figures)}"
-        for group, figures in found["groups"].items()
-        if figures["verdict"] == found["verdict"]
+        for group, figures in attribute["groups"].items()
+        if figures["verdict"] == attribute["verdict"]
     )
     return {
         alarm.BIAS: f"There is evidence of bias: {gaps}, which risk does not explain.",
         alarm.RISK: f"{gaps}, but risk that the file does not record could explain it.",
         alarm.NONE: f"No evidence of bias by {name} was found.",
         alarm.UNKNOWN: f"Bias by {name} could not be tested: too few like applicants differ in it.",
-    }[found["verdict"]]
+    }[attribute["verdict"]]
 
 
 def _shortfall(group: Figures) -> str:
@@ -130,15 +130,15 @@ def _review(page: Page, summary: Figures, rejects: pd.DataFrame) -> None:
     page.table(near[list(names)].rename(columns=names), folded="Near misses, and what they lacked")
 
 
-def _fairness(page: Page, name: str, found: Figures) -> None:
-    groups = found["groups"]
+def _fairness(page: Page, name: str, attribute: Figures) -> None:
+    groups = attribute["groups"]
     page.heading(f"Fairness by {name}")
-    page.text(_verdict(name, found))
-    if found["below_four_fifths"]:
+    page.text(_verdict(name, attribute))
+    if attribute["below_four_fifths"]:
         page.text(
             f"Approved less than four fifths as often as the leading group: "
-            f"{', '.join(found['below_four_fifths'])}. By itself that is no evidence of bias, as "
-            "a group may be riskier, but the columns that cause it should be justified."
+            f"{', '.join(attribute['below_four_fifths'])}. By itself that is no evidence of bias, "
+            "as a group may be riskier, but the columns that cause it should be justified."
         )
     rows = {
         "Applicants": lambda g: f"{g['applicants']:,}",
@@ -191,30 +191,31 @@ def _fairness(page: Page, name: str, found: Figures) -> None:
     )
 
 
-def _matching(page: Page, found: Figures, overlap: pd.DataFrame) -> None:
-    comparison, balance = pd.DataFrame(found["comparison"]), pd.DataFrame(found["balance"])
-    baseline = found["baseline"]["brier"]
+def _matching(page: Page, matching: Figures, overlap: pd.DataFrame) -> None:
+    comparison, balance = pd.DataFrame(matching["comparison"]), pd.DataFrame(matching["balance"])
+    baseline = matching["baseline"]["brier"]
     page.heading("How matching was done")
     page.text(
-        f"Each reject was matched to up to {found['matches']} accepts with a similar chance of "
-        f"approval, as estimated by {ALGORITHMS[found['algorithm']]}. Of the methods that model "
+        f"Each reject was matched to up to {matching['matches']} accepts with a similar chance of "
+        f"approval, as estimated by {ALGORITHMS[matching['algorithm']]}. Of the methods that model "
         "approval well, that choice best predicted the repayment of held-out accepts, with a "
-        f"Brier score of {found['brier']:.4f} against "
+        f"Brier score of {matching['brier']:.4f} against "
         f"{baseline:.4f} for giving everyone the average (lower is better). "
         + (
             "It is no better than the average, so read a match as a sign that similar applicants "
             "were lent to, and not as a forecast for one person. "
-            if found["brier"] >= baseline
+            if matching["brier"] >= baseline
             else ""
         )
         + (
-            f"Of {len(balance)} columns and categories, {found['unbalanced_before']} differed by "
-            f"over 0.1 standard deviations before matching, and {found['unbalanced_after']} after."
-            if found["creditworthy"] + found["not_creditworthy"]
+            f"Of {len(balance)} columns and categories, {matching['unbalanced_before']} "
+            "differed by over 0.1 standard deviations before matching, and "
+            f"{matching['unbalanced_after']} after."
+            if matching["creditworthy"] + matching["not_creditworthy"]
             else "No reject has a match. Check for a column that gives the decision away."
         )
     )
-    if 2 * found["unbalanced_after"] > found["unbalanced_before"]:
+    if 2 * matching["unbalanced_after"] > matching["unbalanced_before"]:
         page.text(
             "Matching left the two sides unlike each other, which happens when many rejects share "
             "a few accepts. Give its verdicts little weight; the review score does not use them."
@@ -273,10 +274,10 @@ def _matching(page: Page, found: Figures, overlap: pd.DataFrame) -> None:
     page.table(balance, folded="Balance of every column, with t-tests")
 
 
-def _correction(page: Page, found: Figures) -> None:
+def _correction(page: Page, correction: Figures) -> None:
     page.heading("How labels were corrected (NDCC)")
     page.text(
-        f"{found['basis']} It overturned {found['rejections_overturned']:,} rejections and "
-        f"{found['approvals_overturned']:,} approvals; decisions.csv has every applicant."
+        f"{correction['basis']} It overturned {correction['rejections_overturned']:,} rejections "
+        f"and {correction['approvals_overturned']:,} approvals; decisions.csv has every applicant."
     )
-    page.table(pd.DataFrame(found["rounds"]).rename(columns=str.title), folded="Each round")
+    page.table(pd.DataFrame(correction["rounds"]).rename(columns=str.title), folded="Each round")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
 
 from rejnet.runs.collecting import Comparison, Configuration
+from rejnet.stats.intervals import t_quantile
 
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
@@ -20,7 +20,7 @@ def mean_interval(differences: pd.Series) -> tuple[float, float, float]:
     known = differences.dropna()
     if len(known) < 2:
         return known.mean(), np.nan, np.nan
-    margin = student.ppf(0.975, len(known) - 1) * known.sem()
+    margin = t_quantile(len(known) - 1) * known.sem()
     return known.mean(), known.mean() - margin, known.mean() + margin
 
 

@@ -27,18 +27,18 @@ def ridge(
     # The faint prior on the intercept keeps it finite when all outcomes are alike.
     precision = np.r_[np.broadcast_to(spread, columns), 30.0] ** -2.0
 
-    def loss(found: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss(terms: np.ndarray) -> tuple[float, np.ndarray]:
         # Products stay in the design's own type, or NumPy would copy it at every step.
-        odds = design @ found[:-1].astype(design.dtype) + (found[-1] + offset)
+        odds = design @ terms[:-1].astype(design.dtype) + (terms[-1] + offset)
         error = weight * (expit(odds) - outcome)
-        pull = precision * (found - prior)
-        value = weight @ (np.logaddexp(0, odds) - outcome * odds) + pull @ (found - prior) / 2
+        pull = precision * (terms - prior)
+        value = weight @ (np.logaddexp(0, odds) - outcome * odds) + pull @ (terms - prior) / 2
         return value, np.r_[error.astype(design.dtype) @ design, error.sum()] + pull
 
     limits = [(least, None)] * columns + [(None, None) if intercept else (0, 0)]
     options = {"maxiter": 200, "ftol": 1e-8}
-    found = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
-    return found[:-1], float(found[-1])
+    terms = minimize(loss, prior, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
+    return terms[:-1], float(terms[-1])
 
 
 def level(outcome: np.ndarray, weight: np.ndarray, offset: Any = 0.0) -> float:

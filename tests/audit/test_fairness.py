@@ -3,16 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
-from scipy.special import expit, logit
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.audit import Lender
 from rejnet.audit import alarm
 from rejnet.audit.fairness import Fairness
-from rejnet.audit.forecast import Linear
 from rejnet.audit.groups import divide
-from rejnet.audit.intervals import ratio, share, slope
 from rejnet.audit.screening import screen, wrongly_rejected
 from rejnet.data.applications import Roles
 
@@ -23,33 +19,6 @@ def screened(rows):
 
 def women(found):
     return next(group for group in found.treatments[0].groups if group.name == "F")
-
-
-def test_a_share_has_wilsons_interval_whatever_unit_the_weights_have():
-    found = share(np.arange(40) < 7, np.full(40, 250.0))
-    expected = stats.binomtest(7, 40).proportion_ci(method="wilson")
-    assert (found.low, found.high) == pytest.approx(tuple(expected), abs=1e-6)
-
-
-def test_intervals_for_a_ratio_and_a_slope_cover_the_truth_95_times_in_100():
-    rng, covered = np.random.default_rng(0), []
-    for _ in range(1000):
-        weight, cause = rng.choice([1.0, 4], 300), rng.normal(size=300)
-        rates = ratio(*(share(rng.random(300) < rate, weight) for rate in (0.2, 0.4)))
-        line = slope(cause, 2 * cause + abs(cause) * rng.normal(size=300), weight)
-        covered.append([rates.low < 0.5 < rates.high, line.low < 2 < line.high])
-    assert np.mean(covered, axis=0) == pytest.approx([0.95, 0.95], abs=0.025)
-
-
-def test_the_capped_model_recovers_slope_and_ceiling():
-    rng = np.random.default_rng(0)
-    x = np.c_[rng.normal(size=20_000), rng.random(20_000) < 0.5]
-    truth = expit(4 * x[:, 0]) * np.where(x[:, 1], 0.7, 0.98)
-    start = Linear(np.array([0, 0, 0, 0, -3.0]), np.array([1]))
-    fitted = start.fitted(x, rng.random(20_000) < truth, np.ones(20_000), 0.1)
-    assert abs(expit(fitted.log_odds(x)) - truth).max() < 0.03
-    index, ceiling = fitted.parts(x)
-    assert fitted.log_odds(x) == pytest.approx(logit(expit(index) * expit(ceiling)))
 
 
 def test_the_review_score_by_hand():

@@ -9,9 +9,9 @@ from rejnet.audit.balance import balance
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
 from rejnet.inference.matching.nearest import match
-from rejnet.inference.matching.propensity import ALGORITHMS, Propensity
 from rejnet.inference.matching.selection import Matcher
 from rejnet.inference.psm import PropensityMatching
+from rejnet.stats.approval import ALGORITHMS, ApprovalModel
 
 
 def brute_force(donors, score, caliper, most):
@@ -56,7 +56,7 @@ def test_propensities_follow_the_policy_and_its_rate_despite_balanced_sampling(a
     rng = np.random.default_rng(0)
     x = rng.normal(size=(4000, 3)).astype(np.float32)
     approved = rng.random(4000) < expit(2 * x[:, 0] - 2.5)
-    found = Propensity(algorithm, x, approved, np.ones(4000), 600, 0).log_odds(np.arange(4000))
+    found = ApprovalModel(algorithm, x, approved, np.ones(4000), 600, 0).log_odds(np.arange(4000))
     assert roc_auc_score(approved, found) > 0.82
     assert expit(found).mean() == pytest.approx(approved.mean(), abs=0.04)
 
@@ -64,7 +64,7 @@ def test_propensities_follow_the_policy_and_its_rate_despite_balanced_sampling(a
 def test_a_forest_cannot_repeat_decisions_that_it_has_seen():
     rng = np.random.default_rng(0)
     x, approved = rng.normal(size=(1000, 5)), rng.random(1000) < 0.5
-    found = Propensity("rf", x, approved, np.ones(1000), 1000, 0).log_odds(np.arange(1000))
+    found = ApprovalModel("rf", x, approved, np.ones(1000), 1000, 0).log_odds(np.arange(1000))
     assert roc_auc_score(approved, found) < 0.56
 
 

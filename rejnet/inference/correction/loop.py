@@ -7,8 +7,8 @@ import pandas as pd
 
 from rejnet.errors import check_int, one_of
 from rejnet.inference.correction.classifier import Classifier
-from rejnet.inference.matching.propensity import Propensity
 from rejnet.progress import progress
+from rejnet.stats.approval import ApprovalModel
 
 FLIPPED = 0.1  # share of the verified decisions that are reversed to find the threshold
 TRUSTED = 0.1  # share of the applicants that stand in for verified ones
@@ -158,7 +158,7 @@ def _stand_ins(
     drawn = rng.permutation(len(x))[: 3 * count]
     if expected is None:
         seed = int(rng.integers(2**31))
-        fits = [Propensity(name, x, approved, weight, 6_000, seed) for name in ("lr", "xgb")]
+        fits = [ApprovalModel(name, x, approved, weight, 6_000, seed) for name in ("lr", "xgb")]
         opinion = np.mean([fit.log_odds(drawn) for fit in fits], axis=0)
     else:
         opinion = expected[drawn]

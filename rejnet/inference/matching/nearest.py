@@ -11,8 +11,8 @@ class Matches:
 
     def used(self, most: int) -> np.ndarray:
         """How many matches vote: at most `most`, and an odd number, so that no vote is tied."""
-        found = (self.donors[:, :most] >= 0).sum(axis=1)
-        return found - ((found > 0) & (found % 2 == 0))
+        count = (self.donors[:, :most] >= 0).sum(axis=1)
+        return count - ((count > 0) & (count % 2 == 0))
 
     def shares(self, weight: np.ndarray, most: int) -> np.ndarray:
         """[applicants, most]: each match's part in the vote, by the donors' sample weights."""
@@ -38,12 +38,12 @@ def match(donors: np.ndarray, applicants: np.ndarray, caliper: float, most: int)
     owner = np.r_[-1, order, -1]
     right = np.searchsorted(line, applicants)
     left = right - 1
-    found = np.empty((len(applicants), most), np.int32, order="F")
+    nearest = np.empty((len(applicants), most), np.int32, order="F")
     for rank in range(most):
         below, above = applicants - line[left], line[right] - applicants
         down = below <= above
         near = np.minimum(below, above) <= caliper
-        found[:, rank] = np.where(near, owner[np.where(down, left, right)], -1)
+        nearest[:, rank] = np.where(near, owner[np.where(down, left, right)], -1)
         left = np.maximum(left - (near & down), 0)
         right = right + (near & ~down)
-    return Matches(found)
+    return Matches(nearest)

@@ -10,8 +10,8 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.matching.nearest import Matches, match
-from rejnet.inference.matching.propensity import ALGORITHMS, Propensity
 from rejnet.progress import progress
+from rejnet.stats.approval import ALGORITHMS, ApprovalModel
 
 FEWEST = 10  # accepts with an outcome, and rejects; below it no propensity can be fitted
 AUC_SLACK = 0.01  # step 3: how far a valid propensity may trail the best at telling decisions
@@ -91,19 +91,21 @@ class Matcher:
 
         fits, table = {}, []
         for name in progress(list(dict.fromkeys(self.algorithms)), "Propensity algorithms"):
-            model = Propensity(name, rows.dense, ~rows.rejected, rows.weight, self.fit_rows, seed)
+            model = ApprovalModel(
+                name, rows.dense, ~rows.rejected, rows.weight, self.fit_rows, seed
+            )
             score, others = model.log_odds(donors), model.log_odds(probed)
             caliper = self.caliper * float(np.sqrt((score.var() + others.var()) / 2))
             fits[name] = model, score, caliper
-            found = match(score[~held], score[held], caliper, max(self.matches))
+            matches = match(score[~held], score[held], caliper, max(self.matches))
             coverage = {
-                "accepts_matched": float((found.used(1) > 0).mean()),
+                "accepts_matched": float((matches.used(1) > 0).mean()),
                 "rejects_matched": float((match(score, others, caliper, 1).used(1) > 0).mean()),
             }
             sides = np.r_[~rows.rejected[donors], np.zeros(len(probed))]
             coverage["propensity_auc"] = float(roc_auc_score(sides, np.r_[score, others]))
             for most in sorted(set(self.matches)):
-                share = found.vote(repaid[~held], weight[~held], most)
+                share = matches.vote(repaid[~held], weight[~held], most)
                 table.append({"algorithm": name, "matches": most} | errors(share) | coverage)
         comparison = pd.DataFrame(table)
         # A blurred propensity finds everyone a match, and the accepts alone cannot show that up.
@@ -113,11 +115,11 @@ class Matcher:
         name, most = str(best["algorithm"]), int(best["matches"])
         model, score, caliper = fits[name]
         others = model.log_odds(rejects)
-        found = match(score, others, caliper, most)
+        matches = match(score, others, caliper, most)
         baseline = errors(np.full(held.sum(), np.nan))
         return Matching(
             comparison, name, most, float(best["brier"]), caliper, baseline, donors, rejects,
-            score, others, found, found.vote(repaid, weight, most), found.used(most),
+            score, others, matches, matches.vote(repaid, weight, most), matches.used(most),
         )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from rejnet.data.rows import Rows
 from rejnet.models.boosting import pack, unpack
+from rejnet.stats.folds import assign_folds, out_of_fold
 from rejnet.stats.ridge import level, ridge
 from rejnet.training.module import Arrays
 
@@ -23,7 +24,7 @@ MIX, MIX_SPREAD = np.array([0.8, 0.25]), 0.15
 
 
 @dataclass(frozen=True)
-class Learner:
+class OutcomeModel:
     """Log-odds of default, on top of any offset that it was fitted with."""
 
     booster: "Booster"
@@ -57,11 +58,11 @@ class Learner:
     ) -> tuple[Self, np.ndarray]:
         """A learner mixed by held-out outcomes, and each row's log-odds while it was held out."""
         # By applicant, since an inference method may enter one reject several times.
-        _, applicant = np.unique(rows.origin, return_inverse=True)
-        fold = rng.permutation(applicant.max() + 1)[applicant] % FOLDS
-        parts = np.zeros((len(rows), len(MIX)))
-        for held in (fold == each for each in np.unique(fold)):
-            parts[held] = cls.fit(rows[~held], settings).parts(rows[held])
+        applicants, applicant = np.unique(rows.origin, return_inverse=True)
+        fold = assign_folds(len(applicants), FOLDS, rng)[applicant]
+        parts = out_of_fold(
+            fold, lambda k, held: cls.fit(rows[fold != k], settings).parts(rows[held])
+        )
         mix, constant = ridge(
             parts, rows.outcome, rows.weight, centre=MIX, spread=MIX_SPREAD, least=0
         )

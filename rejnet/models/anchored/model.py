@@ -11,7 +11,7 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
 from rejnet.models.anchored.anchor import Anchor, section
-from rejnet.models.anchored.learner import Learner
+from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.trust import Evidence
 from rejnet.training.module import Arrays, ClassicalModel
 
@@ -57,7 +57,7 @@ class Anchored(ClassicalModel):
     def learn(self, rows: Rows, seed: int) -> None:
         rng, settings = stream(seed, "anchored"), self.settings | {"seed": seed}
         loans = rows.accepts
-        self.learner, held_out = Learner.cross_fit(loans, settings, rng)
+        self.learner, held_out = OutcomeModel.cross_fit(loans, settings, rng)
         risk = self.learner(rows)
         risk[rows.known] = held_out
         decided = rows.decision_weight > 0
@@ -71,7 +71,7 @@ class Anchored(ClassicalModel):
         )
         if self.refit and self.anchor.leans.any():
             # Starting from the anchor, the learner undoes it wherever outcomes contradict it.
-            self.learner = Learner.fit(loans, settings, self.anchor(loans), self.learner.mix)
+            self.learner = OutcomeModel.fit(loans, settings, self.anchor(loans), self.learner.mix)
 
     def predict(self, rows: Rows) -> np.ndarray:
         # Without the refit nothing makes up for a slope among the accepts.
@@ -84,7 +84,7 @@ class Anchored(ClassicalModel):
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         columns = len(encoder.wide_names)
-        self.learner = Learner.restore(section(arrays, "learner"), columns)
+        self.learner = OutcomeModel.restore(section(arrays, "learner"), columns)
         self.anchor = Anchor.restore(section(arrays, "anchor"), columns)
 
     def facts(self) -> Mapping[str, float]:

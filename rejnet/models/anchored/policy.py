@@ -9,13 +9,14 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
 from rejnet.metrics.scores import gini
 from rejnet.models.boosting import pack, unpack
+from rejnet.stats.approval import boost
 from rejnet.stats.ridge import ridge
 from rejnet.training.module import Arrays
 
 if TYPE_CHECKING:
     from xgboost import Booster
 
-TREES = {"objective": "binary:logistic", "max_depth": 2, "eta": 0.3, "max_bin": 64}
+TREES = {"max_depth": 2, "eta": 0.3}
 ROUNDS = 80
 TREE_SHARE = 1 / 3  # trees find the rules, but only a linear score goes on rising past the cut-off
 MOST_ROWS = 60_000  # decisions are all but free of noise, so more would only cost time
@@ -39,8 +40,7 @@ class PolicyScore:
         weight = rows.decision_weight
         data = xgboost.DMatrix(rows.trees, declined, weight=weight)
         # Each tree sees some of the columns, so that the score rests on more than a few.
-        options = TREES | {"seed": seed, "colsample_bytree": 0.3}
-        booster = xgboost.train(options, data, ROUNDS)
+        booster = boost(data, ROUNDS, seed=seed, colsample_bytree=0.3, **TREES)
         slopes, _ = ridge(rows.dense, declined, weight, spread=1.0)
         trees = booster.predict(data, output_margin=True)
         tree_weight = TREE_SHARE / deviation(trees, weight)
@@ -115,8 +115,8 @@ def declined_by_policy(rows: Rows) -> np.ndarray:
 
 def deviation(values: np.ndarray, weight: np.ndarray) -> float:
     """The weighted standard deviation, or 1 for a constant, so that it can divide."""
-    found = np.sqrt(np.average((values - np.average(values, weights=weight)) ** 2, weights=weight))
-    return float(found) if found > 1e-6 else 1.0
+    spread = np.sqrt(np.average((values - np.average(values, weights=weight)) ** 2, weights=weight))
+    return float(spread) if spread > 1e-6 else 1.0
 
 
 def _groups(protected: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, check_int, number, suggest
 from rejnet.models.heckman.likelihood import LARGEST_RHO, Selection, newton
+from rejnet.stats.intervals import Z
 from rejnet.training.module import Arrays, ClassicalModel
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ class Heckman(ClassicalModel):
         self.rho = rho
         self.l2 = number("model.l2", l2)
         self.max_iter = check_int("model.max_iter", max_iter)
-        self.found: dict[str, float] = {}
+        self.found: dict[str, float] = {}  # pickled classifiers hold it under this name
 
     def _predictors(self, encoder: Encoder) -> np.ndarray:
         """Which of the wide columns the default equation has."""
@@ -79,7 +80,7 @@ class Heckman(ClassicalModel):
 
     def _bound_rho(self, eta: float, hessian: np.ndarray, *, identified: bool) -> None:
         variance = np.linalg.solve(hessian, np.eye(len(hessian))[-1])[-1]
-        reach = 1.96 * np.sqrt(variance) if variance > 0 else np.inf
+        reach = Z * np.sqrt(variance) if variance > 0 else np.inf
         low, high = (LARGEST_RHO * np.tanh([eta - reach, eta + reach])).tolist()
         self.found |= {"rho_low": low, "rho_high": high}
         if high - low > VAGUE:

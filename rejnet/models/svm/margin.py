@@ -67,8 +67,8 @@ def solve(
         return value / total, gradient * scale / total
 
     options = {"maxiter": max_iter, "ftol": 1e-6, "gtol": 1e-4}
-    found = minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
-    return start + scale * found.x
+    best = minimize(scaled, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+    return start + scale * best.x
 
 
 def platt(score: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:
@@ -90,6 +90,6 @@ def platt(score: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> tuple[f
 
     # A slope of zero or less would erase or reverse the machine's ranking.
     start, bounds = [0.5, np.log((bad + 1) / (good + 1))], [(1e-3, None), (None, None)]
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds)
-    slope = found.x[0] / unit
-    return slope, found.x[1] - slope * centre, found.fun
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds)
+    slope = best.x[0] / unit
+    return slope, best.x[1] - slope * centre, best.fun

@@ -14,6 +14,7 @@ from rejnet.errors import check_int, number, one_of
 from rejnet.models.svm.kernel import FeatureMap, chunks, similarity
 from rejnet.models.svm.margin import Unlabelled, platt, scores, solve
 from rejnet.progress import progress
+from rejnet.stats.folds import assign_folds, out_of_fold
 from rejnet.training.module import Arrays, ClassicalModel
 
 log = logging.getLogger(__name__)
@@ -34,8 +35,7 @@ class Accepts:
         self.balanced = rows.weight * np.where(rows.outcome == 1, 0.5 / rate, 0.5 / (1 - rate))
         # The copies that inference makes of one applicant share a fold, and outcomes spread evenly.
         _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
-        order = np.lexsort([rng.random(len(first)), rows.outcome[first]])
-        self.fold = (np.argsort(order) % FOLDS)[applicant]
+        self.fold = assign_folds(rows.outcome[first], FOLDS, rng)[applicant]
 
     def fit(
         self, c: float, start: np.ndarray | None = None, rejects: Unlabelled | None = None
@@ -47,16 +47,15 @@ class Accepts:
         self, c: float, starts: list[np.ndarray], rejects: Unlabelled | None = None
     ) -> tuple[float, float, float]:
         """Platt's fit to out-of-fold scores. Each fold's line replaces its entry in `starts`."""
-        score = np.empty(len(self.fold))
-        for fold in range(FOLDS):
-            held = self.fold == fold
+
+        def score(fold: int, held: np.ndarray) -> np.ndarray:
+            rest = self.fold != fold
             # The other folds count for more, so that the line has the scale of the final one.
-            cost = c * self.balanced[~held] * FOLDS / (FOLDS - 1)
-            starts[fold] = solve(
-                starts[fold], self.features[~held], self.sign[~held], cost, rejects
-            )
-            score[held] = scores(starts[fold], self.features[held])
-        return platt(score, self.outcome, self.weight)
+            cost = c * self.balanced[rest] * FOLDS / (FOLDS - 1)
+            starts[fold] = solve(starts[fold], self.features[rest], self.sign[rest], cost, rejects)
+            return scores(starts[fold], self.features[held])
+
+        return platt(out_of_fold(self.fold, score), self.outcome, self.weight)
 
 
 class SVM(ClassicalModel):

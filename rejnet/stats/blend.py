@@ -12,11 +12,11 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from rejnet.data.encoder import Encoder
-from rejnet.inference.matching.propensity import deal
+from rejnet.stats.approval import boost
+from rejnet.stats.folds import CHUNK, assign_folds, out_of_fold
 
 FOLDS = 4
 FIT_ROWS = 40_000  # for each fold; everyone is scored
-CHUNK = 20_000
 PENALTIES = (300.0, 20.0, 1.0, 0.03)
 OPEN_CEILING = 6.0  # log-odds; where a ceiling rests unless the data pulls it down
 WORTH_KEEPING = 0.995  # the trees must cut the loss by this factor
@@ -27,7 +27,7 @@ def _loss(log_odds: np.ndarray, label: np.ndarray, weight: np.ndarray) -> float:
 
 
 @dataclass(frozen=True)
-class Linear:
+class CappedLogistic:
     """P(yes) = σ(ceiling) σ(index), where only the `capped` columns move the ceiling.
 
     Turning down a share of a group whatever their merit lowers its ceiling. A plain logistic
@@ -47,12 +47,14 @@ class Linear:
     def log_odds(self, x: np.ndarray) -> np.ndarray:
         return _product(*self.parts(x))
 
-    def fitted(self, x: np.ndarray, label: np.ndarray, weight: np.ndarray, l2: float) -> "Linear":
+    def fitted(
+        self, x: np.ndarray, label: np.ndarray, weight: np.ndarray, l2: float
+    ) -> "CappedLogistic":
         end = x.shape[1] + 1
         penalty = np.r_[1e-3, np.full(end - 1, l2), np.full(len(self.slopes) - end, 0.1)]
 
         def objective(slopes: np.ndarray) -> tuple[float, np.ndarray]:
-            index, ceiling = Linear(slopes, self.capped).parts(x)
+            index, ceiling = CappedLogistic(slopes, self.capped).parts(x)
             log_odds = _product(index, ceiling)
             # The loss's derivative in log P(yes).
             pull = weight * np.where(label, -1, np.exp(np.minimum(log_odds, 50)))
@@ -65,8 +67,8 @@ class Linear:
             return loss, gradient + penalty * slopes
 
         limits = {"maxiter": 150, "ftol": 1e-5, "maxcor": 20}
-        found = minimize(objective, self.slopes, jac=True, method="L-BFGS-B", options=limits)
-        return Linear(found.x, self.capped)
+        best = minimize(objective, self.slopes, jac=True, method="L-BFGS-B", options=limits)
+        return CappedLogistic(best.x, self.capped)
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -75,7 +77,7 @@ def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return least - np.log(np.exp(least - a) + np.exp(least - b) + np.exp(least - a - b))
 
 
-class Forecast:
+class Blend:
     """Learns `label` from the rows of the matrix `x` that have weight.
 
     `groups` are the matrix's columns that may lower the ceiling, and each level of the column
@@ -95,20 +97,20 @@ class Forecast:
         segment: int | None = None,
     ) -> None:
         self.encoder, self.segment = encoder, segment
-        self.fold = deal(2 * (weight > 0) + label, FOLDS, rng)
-        self.members: list[tuple[Linear, Any]] = []
+        self.fold = assign_folds(2 * (weight > 0) + label, FOLDS, rng)
+        self.members: list[tuple[CappedLogistic, Any]] = []
         weight = weight / weight[weight > 0].mean()
         order = rng.permutation(np.flatnonzero(weight))
         capped = None if groups is None else np.flatnonzero(np.isin(encoder.wide_sources, groups))
         chosen: list[float] = []
         for fold in range(FOLDS):
             used = order[self.fold[order] != fold][:FIT_ROWS]
-            lesson = label[used], weight[used]
+            targets = label[used], weight[used]
             design = self._design(x[used])
-            chosen = chosen or [_penalty(design, *lesson, capped)]
-            linear = _blank(design, capped).fitted(design, *lesson, chosen[0])
+            chosen = chosen or [_penalty(design, *targets, capped)]
+            linear = _blank(design, capped).fitted(design, *targets, chosen[0])
             columns = self._for_trees(x[used], linear.parts(design)[0])
-            self.members.append((linear, _boost(columns, *lesson, trees)))
+            self.members.append((linear, _boost(columns, *targets, trees)))
         used = order[:FIT_ROWS]
         self.blend = np.ones(3)
         self.blend = _blend(self._opinions(x[used], self.fold[used]), label[used], weight[used])
@@ -121,19 +123,15 @@ class Forecast:
         return expit(self.log_odds(x))
 
     def _opinions(self, x: np.ndarray, fold: np.ndarray) -> np.ndarray:
-        found = np.zeros((len(x), 3))
-        found[:, 0] = 1
-        for each, (linear, trees) in enumerate(self.members):
-            places = np.flatnonzero(fold == each)
-            for start in range(0, len(places), CHUNK):
-                some = places[start : start + CHUNK]
-                part = np.asfortranarray(x[some])
-                index, ceiling = linear.parts(self._design(part))
-                found[some, 1] = _product(index, ceiling)
-                if self.blend[2]:
-                    columns = self._for_trees(part, index)
-                    found[some, 2] = trees.inplace_predict(columns, predict_type="margin")
-        return found
+        def opinions(each: int, places: np.ndarray) -> np.ndarray:
+            (linear, trees), part = self.members[each], np.asfortranarray(x[places])
+            index, ceiling = linear.parts(self._design(part))
+            margin = np.zeros(len(part))
+            if self.blend[2]:
+                margin = trees.inplace_predict(self._for_trees(part, index), predict_type="margin")
+            return np.c_[np.ones(len(part)), _product(index, ceiling), margin]
+
+        return out_of_fold(fold, opinions, CHUNK).reshape(len(x), 3)
 
     def _design(self, x: np.ndarray) -> np.ndarray:
         dense = self.encoder.widen(x, standardise=True)
@@ -146,11 +144,11 @@ class Forecast:
         return np.c_[self.encoder.widen(x, standardise=False), index.astype(np.float32)]
 
 
-def _blank(design: np.ndarray, capped: np.ndarray | None) -> Linear:
+def _blank(design: np.ndarray, capped: np.ndarray | None) -> CappedLogistic:
     width = design.shape[1] + 1
     # Ceilings start half-way down, where they have a gradient.
     ceiling = [] if capped is None else [*np.zeros(len(capped)), -OPEN_CEILING / 2]
-    return Linear(np.r_[np.zeros(width), ceiling], capped)
+    return CappedLogistic(np.r_[np.zeros(width), ceiling], capped)
 
 
 def _penalty(
@@ -175,11 +173,7 @@ def _boost(columns: np.ndarray, label: np.ndarray, weight: np.ndarray, most: int
     train = xgboost.QuantileDMatrix(columns[cut:], label[cut:], weight=weight[cut:])
     held = xgboost.DMatrix(columns[:cut], label[:cut], weight=weight[:cut])
     rate = float(np.clip(np.average(label, weights=weight), 0.001, 0.999))
-    settings = {"objective": "binary:logistic", "max_depth": 4, "eta": 0.25, "base_score": rate}
-    trees = xgboost.train(
-        settings, train, most, evals=[(held, "held")], early_stopping_rounds=6, verbose_eval=False
-    )
-    return trees[: trees.best_iteration + 1]
+    return boost(train, most, held=held, max_depth=4, eta=0.25, base_score=rate, max_bin=256)
 
 
 def _blend(opinions: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray:

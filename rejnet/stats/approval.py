@@ -1,20 +1,38 @@
-"""Seven ways to estimate the log-odds of approval: steps 2 and 12."""
+"""The log-odds of approval: seven learners, and a cross-fitted model that takes any of them."""
 
 import warnings
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import logit
 
+from rejnet.stats.folds import CHUNK, assign_folds, out_of_fold
+
+if TYPE_CHECKING:
+    from xgboost import Booster
+
 Score = Callable[[np.ndarray], np.ndarray]
 Learn = Callable[[np.ndarray, np.ndarray, np.ndarray, int], Score]
-CHUNK = 20_000  # bounds the memory of spline bases and kernels
+
+
+def boost(data: Any, rounds: int, *, held: Any = None, **settings: Any) -> "Booster":
+    """Trees on a `DMatrix` of decisions, cut back to their best on `held` if that is given."""
+    import xgboost
+
+    settings = {"objective": "binary:logistic", "max_bin": 64} | settings
+    if held is None:
+        return xgboost.train(settings, data, rounds)
+    trees = xgboost.train(
+        settings, data, rounds, evals=[(held, "held")], early_stopping_rounds=6, verbose_eval=False
+    )
+    return trees[: trees.best_iteration + 1]
 
 
 def _lr(x: np.ndarray, approved: np.ndarray, weight: np.ndarray, seed: int) -> Score:
     from sklearn.linear_model import LogisticRegression
 
-    return LogisticRegression(max_iter=200, tol=1e-3).fit(x, approved, weight).decision_function
+    return LogisticRegression(max_iter=500, tol=1e-3).fit(x, approved, weight).decision_function
 
 
 def _svm(x: np.ndarray, approved: np.ndarray, weight: np.ndarray, seed: int) -> Score:
@@ -40,8 +58,7 @@ def _rf(x: np.ndarray, approved: np.ndarray, weight: np.ndarray, seed: int) -> S
 def _xgb(x: np.ndarray, approved: np.ndarray, weight: np.ndarray, seed: int) -> Score:
     import xgboost
 
-    settings = {"objective": "binary:logistic", "max_depth": 4, "eta": 0.2, "max_bin": 64}
-    trees = xgboost.train(settings, xgboost.DMatrix(x, approved, weight=weight), 60)
+    trees = boost(xgboost.DMatrix(x, approved, weight=weight), 60, max_depth=4, eta=0.2)
     return lambda new: trees.inplace_predict(new, predict_type="margin")
 
 
@@ -102,15 +119,7 @@ ALGORITHMS: dict[str, Learn] = {
 }
 
 
-def deal(strata: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
-    """A fold for each row, such that every stratum is spread evenly."""
-    order = rng.permutation(len(strata))
-    fold = np.empty(len(strata), int)
-    fold[order[np.argsort(strata[order], kind="stable")]] = np.arange(len(strata)) % folds
-    return fold
-
-
-class Propensity:
+class ApprovalModel:
     """Each half of the applicants is scored by a fit on the other half.
 
     A forest that has seen an applicant's decision repeats it, and then no reject looks like any
@@ -129,7 +138,7 @@ class Propensity:
         from sklearn.exceptions import ConvergenceWarning
 
         rng = np.random.default_rng(seed)
-        self.x, self.half = x, deal(approved, 2, rng)
+        self.x, self.half = x, assign_folds(approved, 2, rng)
         self.fits: list[tuple[Score, float]] = []
         for half in (0, 1):
             pools = [np.flatnonzero((self.half != half) & (approved == side)) for side in (0, 1)]
@@ -143,10 +152,8 @@ class Propensity:
             self.fits.append((score, float(np.log(thinned[1] / thinned[0]))))
 
     def log_odds(self, index: np.ndarray) -> np.ndarray:
-        found = np.empty(len(index))
-        for half, (score, offset) in enumerate(self.fits):
-            places = np.flatnonzero(self.half[index] == half)
-            for start in range(0, len(places), CHUNK):
-                some = places[start : start + CHUNK]
-                found[some] = score(self.x[index[some]]) + offset
-        return found
+        def predict(half: int, places: np.ndarray) -> np.ndarray:
+            score, offset = self.fits[half]
+            return score(self.x[index[places]]) + offset
+
+        return out_of_fold(self.half[index], predict, CHUNK)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-Z = 1.959964
+Z = float(ndtri(0.975))  # standard errors on each side of a 95% interval
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Interval:
     value: float = np.nan
     low: float = np.nan
     high: float = np.nan
@@ -23,25 +24,30 @@ class Estimate:
         return (self.high - self.low) / (2 * Z)
 
 
-def effective_rows(weight: np.ndarray) -> float:
-    """Kish's: as many unweighted rows would be as precise."""
+def t_quantile(freedom: float, confidence: float = 0.95) -> float:
+    """Student's stand-in for `Z`, where the standard error itself comes from few values."""
+    return float(stdtrit(freedom, (1 + confidence) / 2))
+
+
+def effective_size(weight: np.ndarray) -> float:
+    """Kish's: the number of equally weighted rows that would give a mean the same variance."""
     return float(weight.sum() ** 2 / (weight @ weight)) if weight.any() else 0.0
 
 
-def share(marked: np.ndarray, weight: np.ndarray) -> Estimate:
+def share(marked: np.ndarray, weight: np.ndarray) -> Interval:
     """With Wilson's interval."""
-    if not (count := effective_rows(weight)):
-        return Estimate()
+    if not (count := effective_size(weight)):
+        return Interval()
     value, pad = float(np.average(marked, weights=weight)), Z**2 / count
     half = Z * np.sqrt(value * (1 - value) / count + pad / (4 * count))
     low, high = np.clip((value + pad / 2 + np.array([-half, half])) / (1 + pad), 0, 1)
-    return Estimate(value, min(float(low), value), max(float(high), value))
+    return Interval(value, min(float(low), value), max(float(high), value))
 
 
-def ratio(top: Estimate, bottom: Estimate) -> Estimate:
+def ratio(top: Interval, bottom: Interval) -> Interval:
     """Of two independent shares, with an interval recovered from theirs (the MOVER method)."""
     if not bottom.value > 0 or not top.value >= 0:
-        return Estimate()
+        return Interval()
     both = top.value * bottom.value
 
     def limit(above: float, below: float, sign: int) -> float:
@@ -49,15 +55,15 @@ def ratio(top: Estimate, bottom: Estimate) -> Estimate:
         return float((both + sign * np.sqrt(max(both**2 - a * b, 0))) / b) if b else np.nan
 
     low, high = limit(top.low, bottom.high, -1), limit(top.high, bottom.low, 1)
-    return Estimate(top.value / bottom.value, low, high)
+    return Interval(top.value / bottom.value, low, high)
 
 
 def slope(
     cause: np.ndarray, effect: np.ndarray, weight: np.ndarray, scale: np.ndarray | float = 1.0
-) -> Estimate:
+) -> Interval:
     """The b in effect = b × scale × cause, for two residuals, with a sandwich interval."""
     lever = weight * cause
     if not (spread := float(lever @ (cause * scale))) > 0:
-        return Estimate()
+        return Interval()
     value = lever @ effect / spread
-    return Estimate.normal(value, np.linalg.norm(lever * (effect - value * scale * cause)) / spread)
+    return Interval.normal(value, np.linalg.norm(lever * (effect - value * scale * cause)) / spread)

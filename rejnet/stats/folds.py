@@ -1,0 +1,39 @@
+"""Folds, and cross-fitting over them: no row is judged by a model that saw it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rejnet.progress import progress
+
+CHUNK = 20_000  # rows scored at once, which bounds the memory of spline bases and kernels
+
+
+def assign_folds(strata: np.ndarray | int, folds: int, rng: np.random.Generator) -> np.ndarray:
+    """A fold for each row, with every stratum spread evenly. Without strata, give the row count."""
+    if isinstance(strata, int):
+        return rng.permutation(strata) % folds
+    return np.argsort(np.lexsort((rng.random(len(strata)), strata))) % folds
+
+
+def out_of_fold(
+    fold: np.ndarray,
+    predict: Callable[[int, np.ndarray], np.ndarray],
+    chunk: int | None = None,
+    *,
+    label: str = "",
+) -> np.ndarray:
+    """Each row's entry from `predict(k, places)`, which scores rows of fold k by a fit without it.
+
+    That is asked once for each fold, or for each `chunk` of its rows. A `label` shows progress.
+    """
+    places, parts, step = [], [], chunk or len(fold)
+    folds = np.unique(fold).tolist()
+    for each in progress(folds, label) if label else folds:
+        own = np.flatnonzero(fold == each)
+        for some in np.split(own, range(step, len(own), step)):
+            places.append(some)
+            parts.append(predict(each, some))
+    if not parts:
+        return np.empty(0)
+    return np.concatenate(parts, dtype=float)[np.argsort(np.concatenate(places))]
