@@ -120,7 +120,8 @@ def plainly(command: Callable[[], Any]) -> Any:
 
 
 def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
-    sys.argv[1:] = plainly(lambda: [mended(each) for each in sys.argv[1:]])
+    sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
+    sys.argv[1:] = plainly(lambda: [mended(each, sweep=sweep) for each in sys.argv[1:]])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach `plainly`
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     OmegaConf.register_new_resolver("choices", lambda: _choices(name), replace=True)

@@ -9,20 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rejnet.errors import InputError, suggest
+from rejnet.tasks.quoting import FREE_TEXT, add_quotes  # noqa: F401
 
 Settings = dict[str, Any]
 _PACKAGE = Path(__file__).resolve().parent.parent
 # The wheel carries the configs inside the package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-FREE_TEXT = {"out", "run", "input", "output"}
-FREE_TEXT |= {f"data.{name}" for name in ("path", "rejects", "target", "id", "time", "weight")}
 GROUPS = {path.name for path in CONFIGS.iterdir() if path.is_dir()}
 
 
@@ -31,17 +28,12 @@ def choices(group: str) -> list[str]:
     return sorted(path.stem for path in (CONFIGS / group).glob("[!_]*.yaml"))
 
 
-def mended(argument: str) -> str:
+def mended(argument: str, *, sweep: bool = False) -> str:
     """A command-line argument as Hydra needs it: it takes "bücher (1).csv" only in quotes."""
     name, _, value = argument.partition("=")
-    if value == "null" and name in GROUPS:
+    if value == "null" and name in GROUPS - {"experiment"}:
         raise InputError(f"{name}=null cannot be used. {suggest('none', choices(name))}")
-    if name.lstrip("+") in FREE_TEXT and not value.startswith(("[", "'", '"')):
-        try:
-            OverridesParser.create().parse_overrides([argument])
-        except HydraException:
-            return f"{name}={QuotedString(value, Quote.single).with_quotes()}"
-    return argument
+    return add_quotes(argument, sweep=sweep)
 
 
 def resolve(config: DictConfig) -> Settings:
@@ -65,7 +57,7 @@ def _compose(overrides: tuple[str, ...], name: str) -> Settings:
     theirs, shared.hydra = shared.hydra, None
     try:
         with plain_errors(), initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return resolve(hydra_compose(name, list(overrides)))
+            return resolve(hydra_compose(name, list(map(mended, overrides))))
     finally:
         GlobalHydra.instance().hydra = theirs
 
