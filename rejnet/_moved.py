@@ -24,6 +24,9 @@ MOVED = {
     "audit.intervals:effective_rows": "stats.intervals:effective_size",
     "cycle.plan": "cycle.protocol",
     "data.policies:Scorecard": "data.policies:ScorecardPolicy",
+    "data.outcomes:ACCEPTED": "data.decisions:ACCEPTED",
+    "data.outcomes:FLAGS": "data.statuses:FLAGS",
+    "data.outcomes:read_rejected": "data.decisions:read_rejected",
     "errors:whole": "errors:check_int",
     "inference.crossfit:deal": "stats.folds:assign_folds",
     "inference.matching.propensity": "stats.approval",
@@ -45,6 +48,7 @@ MOVED = {
     "report.plan": "report.trial_loans",
     "runs.collecting:League": "runs.collecting:Comparison",
     "tasks.estimator": "classifier",
+    "tasks.settings:FREE_TEXT": "tasks.quoting:FREE_TEXT",
     "training.advice": "evaluation.recommend",
     "training.advice:Advice": "evaluation.recommend:Recommendation",
     "training.advice:Rehearsal": "evaluation.recommend:Recommender",
@@ -56,7 +60,10 @@ MOVED = {
 
 # Options that came after format 1. At these values they are no part of what identifies a run, so
 # that a run stored without them is still skipped, resumed and compared as the same run.
-ADDED_OPTIONS: dict[str, Any] = {}
+ADDED_OPTIONS: dict[str, Any] = {
+    "data.expected_rows": ...,  # at any value
+    "data.undecided": None,
+}
 
 
 def current(module: str, name: str) -> tuple[str, str]:

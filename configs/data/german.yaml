@@ -7,6 +7,7 @@ _target_: rejnet.data.named.NamedTable
 file: german/german.data  # under $REJNET_DATA; `path` overrides it
 url: https://archive.ics.uci.edu/ml/machine-learning-databases/statlog/german/german.data
 sha256: null
+expected_rows: 1000  # what a download without a checksum must have
 obtain: https://archive.ics.uci.edu/dataset/144
 target: risk
 bad: 2

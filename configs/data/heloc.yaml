@@ -7,6 +7,7 @@ _target_: rejnet.data.named.NamedTable
 file: heloc/heloc_dataset_v1.csv  # under $REJNET_DATA; `path` overrides it
 url: null
 sha256: null
+expected_rows: 10459  # what a download without a checksum must have
 obtain: FICO's Explainable Machine Learning Challenge (needs a request form)
 target: RiskPerformance
 bad: Bad

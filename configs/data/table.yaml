@@ -11,6 +11,7 @@ unfinished: null  # the values meaning that a loan is still running
 no_outcome: null  # the values that stand for an empty outcome, such as -1
 decision: null  # an explicit accept/reject column
 accept: null  # its values meaning accepted; null knows accept/reject, approved/declined
+undecided: null  # further decisions that are neither, and are left out; [] leaves out none
 reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only) or use (trial loans)
 policy: null  # which policy decided each row
 weight: null  # sample weight

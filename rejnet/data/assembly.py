@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles
-from rejnet.data.outcomes import OutcomeWords, read_rejected
+from rejnet.data.decisions import find_undecided, read_rejected
+from rejnet.data.outcomes import Outcomes, OutcomeWords
 from rejnet.data.pairing import Pair
 from rejnet.data.reading.cells import count_of, quoted
 from rejnet.data.reading.columns import Column, read_column, read_time
+from rejnet.data.reading.form import as_option
 from rejnet.data.reading.sheet import joined
 from rejnet.data.reading.words import as_text, identifiers
 from rejnet.errors import InputError
@@ -39,6 +41,7 @@ class Meanings:
     categorical: tuple[str, ...]
     numeric: tuple[str, ...]
     special: Mapping[str, tuple[float, ...]] | tuple[float, ...]
+    undecided: tuple[Any, ...] | None = None  # beyond the known words; empty turns those off
 
     @property
     def mentioned(self) -> list[str]:
@@ -79,9 +82,11 @@ class Assembly:
             raise InputError(f"{name!r} is in both data.categorical and data.numeric. Choose one.")
         self.kinds: dict[str, Kind] = dict.fromkeys(categorical, "category")
         self.kinds |= dict.fromkeys(numeric, "number")
+        self.declared = table.declared_categories()
         self.account: dict[str, tuple[str, str, str]] = {}
         self.notes = [note for file in table.files for note in file.sheet.remarks.notes]
         self.details: dict[str, pd.Series] = {}
+        self.legacy = table.files[0].sheet.form.legacy
         self._check_roles()
 
     def _check_roles(self) -> None:
@@ -92,10 +97,10 @@ class Assembly:
                 raise InputError(f"{options} name the same column, {name!r}. Correct one.")
             for other in self.table.namesakes(name):
                 if other not in self.drop:
+                    first, second = (as_option("data.drop", [*self.drop, n]) for n in (other, name))
                     raise InputError(
                         f"data.{role}: two different columns are called {name!r}. For the first, "
-                        f"add data.drop=[{other}]; for the second, data.{role}={other} "
-                        f"data.drop=[{name}]."
+                        f"set {first}; for the second, {as_option(f'data.{role}', other)} {second}."
                     )
             lacking = self.table.lacking(name)
             in_accepts = self.table.places[name][0] is not None
@@ -105,8 +110,13 @@ class Assembly:
                 )
 
     def portfolio(self) -> Portfolio:
-        outcome, rejected, hidden = self._outcomes()
+        self._drop_undecided()
+        outcomes, rejected = self._outcomes()
         weight, propensity = self._weights(rejected), self._propensities()
+        if not self.legacy:
+            accepts = ~rejected * (1.0 if weight is None else weight)
+            self.meanings.outcome_words.check_direction(outcomes, accepts)
+        outcome, hidden = self._hide(outcomes.values, rejected)
         policy = self._policies()
         self._id_and_time()
         features = self._features()
@@ -134,37 +144,69 @@ class Assembly:
             applications, hidden, tuple(self.notes), pd.DataFrame(rows, columns=ACCOUNT)
         )
 
-    def _outcomes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        table, name = self.table, self.roles["target"]
-        found = self.meanings.outcome_words.read(table.raws(name))
-        self.account[name] = ("outcome", "target", found.note)
-        known, rejected = ~np.isnan(found.values), table.in_rejects_file.copy()
+    def _drop_undecided(self) -> None:
+        """Without a decision column, data.undecided names values of the outcome."""
+        undecided, name = self.meanings.undecided, self.roles.get("decision", self.roles["target"])
+        known_words = "decision" in self.roles and undecided != () and not self.legacy
+        if not (known_words or undecided):
+            return
+        masks, notes = [], []
+        for raw in self.table.raws(name):
+            named = undecided or ()
+            if raw.cells.null_count == len(raw.cells):  # the rejects' file need not have the column
+                named = ()
+            rows, note = find_undecided(raw, named, self.meanings.accept, known_words=known_words)
+            masks.append(rows)
+            notes += [note] * bool(note)
+        if undecided and not any(rows.any() for rows in masks):
+            wanted = " or ".join(map(str, undecided))
+            log.warning("data.undecided: no row of %r has %s. Check the spelling.", name, wanted)
+        if masks[0].all():
+            raise InputError(
+                f"No row of {name!r} is an acceptance or a rejection. "
+                "Name the values that mean accepted in data.accept, and check data.undecided."
+            )
+        self.table.drop_rows(masks)
+        self.notes += notes
+
+    def _outcomes(self) -> tuple[Outcomes, np.ndarray]:
+        """The outcomes as the files have them, and which rows are rejects."""
+        table, name, words = self.table, self.roles["target"], self.meanings.outcome_words
+        outcomes = words.read(table.raws(name))
+        self.account[name] = ("outcome", "target", outcomes.note)
+        known, rejected = ~np.isnan(outcomes.values), table.in_rejects_file
         if decision := self.roles.get("decision"):
-            first = slice(len(table.files[0]))
-            raw = table.raws(decision)[0]
-            rejected[first], note = read_rejected(raw, self.meanings.accept, known[first])
+            first, raw = slice(len(table.files[0])), table.raws(decision)[0]
+            accept, undecided = self.meanings.accept, self.meanings.undecided
+            rejected[first], note = read_rejected(raw, accept, known[first], undecided)
             self.account.setdefault(decision, ("decision", "decision", note))
-        elif len(table.files) == 1:
-            rejected = ~known & ~found.running
+        if not self.legacy:
+            words.check_missing_words(outcomes, ~rejected)
+        if not decision and len(table.files) == 1:
+            rejected = ~known & ~outcomes.running
         if waiting := int((~known & ~rejected).sum()):
             self.notes.append(f"No outcome is known yet for {count_of(waiting, 'accept')}.")
         require_both_outcomes(
-            found.values[~rejected], f"The outcome {name!r}", "Check data.target and data.bad."
+            outcomes.values[~rejected], f"The outcome {name!r}", "Check data.target and data.bad."
         )
-        held, used = rejected & known, self.meanings.use_reject_outcomes
-        if not used and held.sum() >= FILLER_ROWS and np.ptp(found.values[held]) == 0:
+        return outcomes, rejected
+
+    def _hide(self, outcome: np.ndarray, rejected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The outcomes that a learner may see, and those of rejects that it may not."""
+        held, used = rejected & ~np.isnan(outcome), self.meanings.use_reject_outcomes
+        if not used and held.sum() >= FILLER_ROWS and np.ptp(outcome[held]) == 0:
             # Taken for the truth, a filler would make every metric on rejects wrong.
             log.warning(
                 "Every reject has the same value in %r, so it was taken for a filler and not for "
                 "an outcome. Set data.reject_outcomes=use if it was observed.",
-                name,
+                self.roles["target"],
             )
-            return np.where(held, np.nan, found.values), rejected, np.full(len(held), np.nan)
+            return np.where(held, np.nan, outcome), np.full(len(held), np.nan)
         if held.any():
             use = "used in training" if used else "kept for evaluation only"
             self.notes.append(f"The outcomes of {count_of(int(held.sum()), 'reject')} are {use}.")
         hide = held & (not used)
-        return np.where(hide, np.nan, found.values), rejected, np.where(hide, found.values, np.nan)
+        return np.where(hide, np.nan, outcome), np.where(hide, outcome, np.nan)
 
     def _amounts(self, role: str, high: float) -> np.ndarray:
         name, parts = self.roles[role], []
@@ -231,7 +273,7 @@ class Assembly:
             lacking = self.table.lacking(name)
             self.account[name] = ("text", "id", f"not in {lacking}" if lacking else "")
         if name := self.roles.get("time"):
-            self._set_aside(name, read_time(self.table.raws(name)), "time")
+            self._set_aside(name, read_time(self.table.raws(name), self.kinds.get(name)), "time")
 
     def _set_aside(self, name: str, column: Column, use: str) -> None:
         self.details[name] = column.values
@@ -245,6 +287,10 @@ class Assembly:
         self.details[name] = numbers if clear else self._text(name)
         self.account[name] = ("number" if clear else "text", f"left out: {reason}", "")
 
+    def _read(self, name: str) -> Column:
+        declared: Kind | None = "category" if name in self.declared else None
+        return read_column(self.table.raws(name), self.kinds.get(name, declared))
+
     def _features(self) -> pd.DataFrame:
         table, features, one_sided = self.table, {}, []
         for name in table.names:
@@ -253,7 +299,7 @@ class Assembly:
                 if protected and name not in self.details:
                     raise InputError(f"data.protected: {name!r} has another role. Take it out.")
             elif protected:
-                column = read_column(table.raws(name), self.kinds.get(name))
+                column = self._read(name)
                 used = self.meanings.use_protected and not lacking and name not in self.drop
                 self._set_aside(name, column, "protected, and a feature" if used else "protected")
                 if used:
@@ -267,7 +313,7 @@ class Assembly:
                 self._leave_out(name, f"only among the {side}")
                 one_sided.append(name)
             else:
-                column = read_column(table.raws(name), self.kinds.get(name))
+                column = self._read(name)
                 if column.kind in ("date", "empty"):
                     why = "a date, and not data.time" if column.kind == "date" else "empty"
                     self._set_aside(name, column, f"left out: {why}")

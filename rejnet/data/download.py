@@ -3,9 +3,10 @@
 import hashlib
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from rejnet.data.reading.cells import count_of
 from rejnet.errors import InputError
 from rejnet.files import atomic
 from rejnet.progress import Progress
@@ -28,7 +29,14 @@ def _spellings(path: Path) -> Iterator[Path]:
 
 
 def locate(
-    file: str, obtain: str, url: str | None = None, sha256: str | None = None, *, download: bool
+    file: str,
+    obtain: str,
+    url: str | None = None,
+    sha256: str | None = None,
+    *,
+    download: bool,
+    count_rows: Callable[[Path], int] | None = None,
+    rows: int | None = None,
 ) -> Path:
     """Where `file` is under the data folder. `obtain` tells the user where to get it."""
     wanted = data_folder() / file
@@ -42,26 +50,41 @@ def locate(
     if url is None or not download:
         raise InputError(f"{file} is not in {data_folder()}. {remedy}")
     path = wanted.with_suffix(".zip") if url.endswith(".zip") else wanted
-    fetch(url, path, sha256, remedy)
+    fetch(url, path, sha256, remedy, count_rows, rows)
     return path
 
 
-def fetch(url: str, path: Path, sha256: str | None, remedy: str) -> None:
-    """Download to `path`, which comes into being only whole and verified."""
+def fetch(
+    url: str,
+    path: Path,
+    sha256: str | None,
+    remedy: str,
+    count_rows: Callable[[Path], int] | None = None,
+    rows: int | None = None,
+) -> None:
+    """Download to `path`, which comes into being only whole and verified.
+
+    Without a checksum, `count_rows` reads it, refusing the wrong columns, and must give `rows`.
+    """
     log.info("Downloading %s to %s", url, path)
     digest = hashlib.sha256()
-    with atomic(path) as scratch, scratch.open("wb") as saved:
+    with atomic(path) as scratch:
         try:
-            for block in _blocks(url):
-                digest.update(block)
-                saved.write(block)
+            with scratch.open("wb") as saved:
+                for block in _blocks(url, verified=sha256 is not None or rows is not None):
+                    digest.update(block)
+                    saved.write(block)
             if sha256 is not None and digest.hexdigest() != sha256.lower():
                 raise InputError("what arrived does not have the expected checksum")
+            if sha256 is None and count_rows and rows not in (None, count := count_rows(scratch)):
+                raise InputError(f"what arrived has {count_of(count, 'row')}, not {rows:,}")
         except InputError as error:
-            raise InputError(f"Cannot download {url}: {error}. {remedy}") from error
+            cause = str(error).replace(str(scratch), "what arrived").partition(". ")[0].rstrip(".")
+            raise InputError(f"Cannot download {url}: {cause}. {remedy}") from error
 
 
-def _blocks(url: str) -> Iterator[bytes]:
+def _blocks(url: str, *, verified: bool) -> Iterator[bytes]:
+    """A reply that is not `verified` afterwards has to show by itself that it is whole."""
     from http.client import HTTPException
     from urllib.request import urlopen
 
@@ -70,8 +93,12 @@ def _blocks(url: str) -> Iterator[bytes]:
     meter, size = Progress("Downloading, MB"), 0
     try:
         with urlopen(url, timeout=TIMEOUT_SECONDS) as response:
-            if response.headers.get_content_type() == "text/html":
-                raise InputError("the server sent a web page instead of the file")
+            if response.status != 200:
+                raise InputError(f"the server answered {response.status} {response.reason}")
+            if response.headers.get_content_type().endswith(("/html", "json")):
+                raise InputError("the server sent a web page or a message instead of the file")
+            if not (verified or response.chunked or "Content-Length" in response.headers):
+                raise InputError("the server gives no length, so a cut would go unnoticed")
             while block := response.read(1 << 20):
                 size += len(block)
                 if size > MAX_BYTES:

@@ -1,21 +1,30 @@
-"""What a file says about each application: default or repaid, accepted or rejected."""
+"""What a file says about each loan: default, repaid, or still running."""
 
+import logging
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rejnet.data.reading.cells import quoted
 from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.words import MISSING_NUMBER, as_text, category_text, levels
+from rejnet.data.reading.form import as_option
+from rejnet.data.reading.words import MISSING_NUMBER
+from rejnet.data.statuses import (
+    NOTHING,
+    REJECTED,
+    Statuses,
+    as_written,
+    rows_with,
+    show_values,
+    spelling_key,
+    status_key,
+)
 from rejnet.errors import InputError
 
-FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
-REJECTED = {"reject", "rejected", "decline", "declined", "denied", "deny", "refused"}
-ACCEPTED = {"accept", "accepted", "approve", "approved", "granted", "booked", "funded"}
 USUAL = {
     "bad": {"1", "t", "b", "bad", "default", "defaulted", "charged off", "charge off", "chargeoff"}
     | {"written off", "write off", "does not meet the credit policy. status:charged off"},
@@ -26,45 +35,33 @@ USUAL = {
     "no_outcome": MISSING_NUMBER | REJECTED,
 }
 WORDING = {"bad": "default", "good": "repaid", "unfinished": "still running"}
-MEANS_GOOD = re.compile(r"^(is )?(good|repaid|paid|fully paid|non default)( flag| ind)?$")
-
-
-def status_key(value: object) -> str:
-    """1, 1.0, yes and True are one value, and so are "Charged-off" and "charged off"."""
-    key = re.sub(r"(?<=\w)[-_](?=\w)", " ", category_text(str(value)).casefold())
-    if re.fullmatch(r"[-+]?[0-9]{1,9}(\.[0-9]*)?(e[-+]?[0-9]{1,2})?", key):
-        return f"{float(key):.12g}"
-    return FLAGS.get(key, key)
-
-
-NOTHING = {status_key(word) for word in MISSING_NUMBER}
-
-
-@dataclass(frozen=True)
-class Statuses:
-    """A column of words in one file, by distinct value."""
-
-    raw: Raw
-    keys: list[str]
-    places: np.ndarray
-
-    @classmethod
-    def of(cls, raw: Raw) -> "Statuses":
-        distinct, places = levels(as_text(raw.cells))
-        absent = set(map(status_key, raw.habits.form.missing))
-        keys = [status_key(text) for text in distinct.tolist()]
-        return cls(raw, ["" if key in absent else key for key in keys] + [""], places)
-
-    def among(self, keys: set[str]) -> np.ndarray:
-        return np.array([key in keys for key in self.keys])[self.places]
-
-    def spelling(self, key: str) -> str:
-        return quoted(self.raw.text(self.among({key})))
-
-
-def _spellings(parts: Sequence[Statuses], keys: Sequence[str]) -> str:
-    shown = [next(part for part in parts if key in part.keys).spelling(key) for key in keys[:8]]
-    return ", ".join(shown) + (", ..." if len(keys) > 8 else "")
+# Short values that other columns hold too. One among another vocabulary may have slipped in.
+VOCABULARIES = (
+    {"0", "1"},
+    {"yes", "no", "y", "n"},
+    {"true", "false", "t", "f"},
+    {"good", "bad", "g", "b"},
+)
+STRAY_SHARE = 0.1
+EXPORTED_MISSING = {"na", "nan", "nat", "<na>", "null", "(null)", "\\n", ".", "?", "#n/a", "#nv"}
+ARREARS = re.compile(
+    r"\b([369]0|[258]9|[369]1)|late|arrear|dpd|overdue|delinq|past due|retard|verzug|mora|atraso"
+)
+# Words in an outcome's name.
+GOOD = (
+    r"good|(re)?paid|repay(ment)?|solvent|credit ?worthy|creditability|performing|gut|bezahlt|bon"
+    r"|rembours[ée]|buen[oa]?|pagad[oa]|buono|pagato|bom|adimplente|goed|хороший|好"
+)
+BAD = r"bad|default(ed|er)?|delinquent|charge ?off|ausfall|d[ée]faut|impay[ée]|mora|дефолт|违约"
+NOT = r"not?|non|never|nicht|kein|sans|sin"
+MEANS_GOOD = re.compile(
+    rf"^((is|was|has|loan|flag|fully) )*({GOOD}|({NOT}) ?({BAD}))"
+    r"( (flag|ind|loan|payer|customer|client|back|off|in full|on time))*$"
+)
+MENTIONS_GOOD = re.compile(rf"\b({GOOD}|({NOT}) ?({BAD})|gb|gbflag|goodbad)\b")
+LIKELY_DEFAULT_RATE = 0.6  # samples are often balanced, but seldom tipped further
+FEW_LOANS = 30
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,34 +69,69 @@ class Outcomes:
     values: np.ndarray  # 1, 0, or NaN
     running: np.ndarray  # no outcome, but a loan all the same
     note: str
+    parts: Sequence[Statuses] = ()  # the column in each file
+    keys: Mapping[str, list[str]] = field(default_factory=dict)  # its values, by meaning
+
+
+def _name_words(name: str) -> str:
+    return status_key(re.sub(r"(?<=[a-z])(?=[A-Z])|[./]", " ", name))
 
 
 class OutcomeWords:
     """The options data.bad, data.good, data.unfinished and data.no_outcome."""
 
     remedy = (
-        "List each in data.bad, data.good, data.unfinished (a loan still running) "
-        "or data.no_outcome (as if empty)."
+        "List each in data.bad, data.good, data.unfinished (a loan still running), "
+        "data.no_outcome (as if empty) or data.undecided (left out), as in {example}."
     )
 
     def __init__(self, **given: Sequence[Any]) -> None:
-        self.given = {option: set(map(status_key, values)) for option, values in given.items()}
-        self.meanings: dict[str, str] = {}
-        for option, keys in self.given.items():
-            for key in keys:
-                if (other := self.meanings.setdefault(key, option)) != option:
+        self.given = given
+
+    def _named(self, strays: set[str]) -> dict[str, str]:
+        """The option that names each value."""
+        named: dict[str, str] = {}
+        for option, values in self.given.items():
+            for key in (status_key(value, strays) for value in values):
+                if (other := named.setdefault(key, option)) != option:
                     raise InputError(
                         f"{key!r} is in both data.{other} and data.{option}. Take it out of one."
                     )
+        return named
 
-    def _interpret(self, present: list[str]) -> dict[str, str]:
-        """The meaning of each value that has one."""
-        given = self.given
-        meanings = {key: self.meanings[key] for key in present if key in self.meanings}
+    def _strays(self, raw: Raw) -> set[str]:
+        """Values from another vocabulary than the column's own, such as a few N among 0 and 1."""
+        column = Statuses.of(raw, spelling_key)
+        idle = {*NOTHING, *REJECTED, *USUAL["unfinished"]}
+        for option in ("unfinished", "no_outcome"):
+            idle |= set(map(spelling_key, self.given.get(option, ()))) - set().union(*VOCABULARIES)
+        counts: Counter[str] = Counter()
+        for key, count in zip(column.keys, np.bincount(column.places).tolist(), strict=False):
+            counts[key] += count
+        said = counts.keys() - idle
+        groups = [said & words for words in VOCABULARIES]
+        # Further numbers belong with 0 and 1, and further words with good and bad.
+        for key in said.difference(*VOCABULARIES):
+            groups[0 if key.lstrip("-").isdigit() else -1].add(key)
+        sizes = [sum(counts[key] for key in group) for group in groups]
+        own = groups[int(np.argmax(sizes))]
+        return {
+            key
+            for group, words, size in zip(groups, VOCABULARIES, sizes, strict=True)
+            if group is not own and len(own) > 1
+            if len(group) == 1 or size < STRAY_SHARE * sum(sizes)
+            for key in group & words
+        }
+
+    def _interpret(self, present: list[str], strays: set[str]) -> dict[str, str]:
+        """The meaning of each value that has one. A stray has only what an option gives it."""
+        given, named = self.given, self._named(strays)
+        meanings = {key: named[key] for key in present if key in named}
         for key in present:
             if key in NOTHING or key in REJECTED:
                 meanings.setdefault(key, "no_outcome")
-        rest = [key for key in present if key not in meanings]
+        apart = {status_key(key, strays) for key in strays}
+        rest = [key for key in present if key not in meanings and key not in apart]
         if len(rest) == 1 and bool(given["bad"]) != bool(given["good"]):
             # With one side named, the only value left is the other, be it 0, 1 or any word.
             told, other = ("bad", "good") if given["bad"] else ("good", "bad")
@@ -113,76 +145,82 @@ class OutcomeWords:
 
     def read(self, raws: Sequence[Raw], *, whole: bool = True) -> Outcomes:
         """A part of a column, unlike the `whole`, may well have no default in it."""
-        name, parts = raws[0].name, [Statuses.of(raw) for raw in raws]
+        name, legacy = raws[0].name, raws[0].habits.form.legacy
+        strays = set().union(*map(self._strays, raws)) if whole and not legacy else set()
+        parts = [Statuses.of(raw, partial(status_key, strays=strays)) for raw in raws]
         present = list(dict.fromkeys(key for part in parts for key in part.keys))
-        meanings = self._interpret(present)
+        meanings = self._interpret(present, strays)
+        keys = {option: [key for key in present if meanings.get(key) == option] for option in USUAL}
         said = [key for key in present if key not in NOTHING]
         if whole and not said:
             raise InputError(f"data.target: {name!r} is empty in every row. Name another column.")
-        if whole and self.given["bad"] and "bad" not in meanings.values():
+        if whole and self.given["bad"] and not keys["bad"]:
+            wanted = " or ".join(map(str, self.given["bad"]))
             raise InputError(
-                f"data.bad: no row of {name!r} has {' or '.join(sorted(self.given['bad']))}. "
-                f"Its values are {_spellings(parts, said)}; name those that mean default."
+                f"data.bad: no row of {name!r} has {wanted}. "
+                f"Its values are {show_values(parts, said)}; name those that mean default."
             )
         if unknown := [key for key in present if key not in meanings]:
             part = next(part for part in parts if unknown[0] in part.keys)
+            shifted = " Check that no cell has slipped there from another column." * bool(strays)
+            example = as_option("data.good", as_written(parts, [*keys["good"], unknown[0]]))
             raise InputError(
                 f"{part.raw.at(part.among(set(unknown)))}: the outcome {name!r} has values of "
-                f"unknown meaning: {_spellings(parts, unknown)}. {self.remedy}"
+                f"unknown meaning: {show_values(parts, unknown)}.{shifted} "
+                + self.remedy.format(example=example)
             )
-        keys = {option: [key for key in present if meanings[key] == option] for option in WORDING}
-        told = self.given["bad"] or self.given["good"]
-        if not told and "1" in keys["bad"] and MEANS_GOOD.match(status_key(name)):
+        bad, good, running = (rows_with(parts, keys[option]) for option in WORDING)
+        shown = {WORDING[option]: keys[option] for option in WORDING}
+        shown["no outcome"] = list(filter(None, keys["no_outcome"]))
+        note = "; ".join(f"{way}: {show_values(parts, on)}" for way, on in shown.items() if on)
+        values = np.where(bad, 1.0, np.where(good, 0.0, np.nan))
+        return Outcomes(values, running, note, parts, keys)
+
+    def check_missing_words(self, outcomes: Outcomes, candidates: np.ndarray) -> None:
+        """Ask about a word like "None", which may mean no outcome or no arrears.
+
+        `candidates` are the rows that nothing else marks as rejects.
+        """
+        parts, good = outcomes.parts, outcomes.keys["good"]
+        if any(key in USUAL["good"] or "0" in outcomes.keys["bad"] for key in good):
+            return  # the column has its own plain word for repaid
+        defaults, repaid = ((outcomes.values[candidates] == value).sum() for value in (1, 0))
+        settled = {"", *map(status_key, self.given["no_outcome"])}
+        for key in (key for key in outcomes.keys["no_outcome"] if key in NOTHING - settled):
+            rows = rows_with(parts, [key]) & candidates
+            commonest = rows.sum() > repaid and (
+                key not in EXPORTED_MISSING or 2 * defaults > repaid
+            )
+            none = key in ("none", "nil") and not self.given["good"]
+            if rows.any() and (commonest or none or not good or any(map(ARREARS.search, good))):
+                (word,) = as_written(parts, [key])
+                as_repaid = as_option("data.good", [word, *as_written(parts, good)])
+                as_empty = as_option("data.no_outcome", [*self.given["no_outcome"], word])
+                raise InputError(
+                    f"The outcome {parts[0].raw.name!r} is {word!r} in {rows.sum():,} rows. If "
+                    f"that means repaid, set {as_repaid}. If it means no outcome, as for a reject, "
+                    f"set {as_empty}."
+                )
+
+    def check_direction(self, outcomes: Outcomes, weight: np.ndarray) -> None:
+        """A flag does not say whether 1 is default. `weight` is 0 for the rejects."""
+        parts, (bad, good) = outcomes.parts, (outcomes.keys[side][:1] for side in ("bad", "good"))
+        if self.given["bad"] or self.given["good"] or bad not in (["1"], ["t"]) or not good:
+            return
+        name, (flag, other) = parts[0].raw.name, as_written(parts, bad + good)
+        words, known = _name_words(name), ~np.isnan(outcomes.values) & (weight > 0)
+        rate = np.average(outcomes.values[known], weights=weight[known]) if known.any() else 0
+        choice = " or ".join(as_option("data.bad", value) for value in (other, flag))
+        negated = re.search(rf"\b({NOT}) (fully )?({GOOD})", words)
+        if MEANS_GOOD.match(words) or (MENTIONS_GOOD.search(words) and not negated and rate > 0.4):
             raise InputError(
-                f"data.target: by its name, 1 in {name!r} may mean repaid. "
-                "Say which value means default: data.bad=0 or data.bad=1."
+                f"data.target: by its name, {flag} in {name!r} may mean repaid. {rate:.0%} of "
+                f"loans have it. Say which value means default: {choice}."
             )
-        bad, good, running = (
-            np.concatenate([part.among(set(keys[option])) for part in parts]) for option in WORDING
-        )
-        note = "; ".join(f"{WORDING[o]}: {_spellings(parts, keys[o])}" for o in WORDING if keys[o])
-        return Outcomes(np.where(bad, 1.0, np.where(good, 0.0, np.nan)), running, note)
-
-
-def read_rejected(
-    raw: Raw, accept: Sequence[Any], has_outcome: np.ndarray
-) -> tuple[np.ndarray, str]:
-    """Which rows a decision column rejects, and a note on how it was understood."""
-    column = Statuses.of(raw)
-    accepted = set(map(status_key, accept))
-    if (empty := column.among(NOTHING - accepted)).any():
-        raise InputError(
-            f"{raw.at(empty)}: the decision {raw.name!r} is empty. Fill it in, or remove the rows."
-        )
-    present = [key for key in dict.fromkeys(column.keys) if key]
-    if not accepted and set(present) <= ACCEPTED | REJECTED | {"a", "r", "d"}:
-        accepted = ACCEPTED | {"a"}
-    elif not accepted and set(present) <= {"0", "1"}:
-        accepted = _accepting_flag(column, has_outcome)
-    if not accepted.intersection(present):
-        raise InputError(
-            f"data.accept: say which values of {raw.name!r} mean accepted. "
-            f"It has {_spellings([column], present)}."
-        )
-    sides = {
-        "accepted": [key for key in present if key in accepted],
-        "rejected": [key for key in present if key not in accepted],
-    }
-    note = "; ".join(
-        f"{side}: {_spellings([column], keys)}" for side, keys in sides.items() if keys
-    )
-    if len(sides["rejected"]) > 1 and not set(sides["rejected"]) <= REJECTED:
-        raw.habits.remarks.warn(f"has several decisions that are not in data.accept ({note}).")
-    return ~column.among(accepted), note
-
-
-def _accepting_flag(column: Statuses, has_outcome: np.ndarray) -> set[str]:
-    """1 can mean either. The column's name may tell, or else the side that has the outcomes."""
-    name = status_key(column.raw.name)
-    rejecting, accepting = (any(word in name for word in words) for words in (REJECTED, ACCEPTED))
-    if rejecting != accepting and not re.search(r"\b(not?|non|un\w+)\b", name):
-        return {"0" if rejecting else "1"}
-    shares = pd.Series(has_outcome).groupby(column.among({"1"})).mean()
-    if len(shares) == 2 and shares.max() - shares.min() < 0.5:
-        return set()
-    return {"1" if shares.idxmax() else "0"}
+        named_bad = negated or re.search(rf"\b({BAD})\b", words)
+        if known.sum() >= FEW_LOANS and rate > (0.75 if named_bad else LIKELY_DEFAULT_RATE):
+            log.warning(
+                "%s in %r was read as default, and %.0f%% of loans have it. If it means repaid, "
+                "every PD is reversed. Say which value means default: %s.",
+                *(flag, name, 100 * rate, choice),
+            )

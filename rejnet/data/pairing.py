@@ -1,6 +1,7 @@
 """One file, or the accepts' and the rejects', as one table with columns matched by name."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,17 @@ class Pair:
         for side, file in enumerate(files):
             self._add(side, file)
         self.names = list(self.places)
-        self.in_rejects_file = np.repeat(np.arange(len(files)) > 0, list(map(len, files)))
+
+    @property
+    def in_rejects_file(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.files)) > 0, list(map(len, self.files)))
+
+    def drop_rows(self, masks: Sequence[np.ndarray]) -> None:
+        """`masks` has one for each file."""
+        self.files = [
+            replace(file, cells=file.cells.filter(~mask)) if mask.any() else file
+            for file, mask in zip(self.files, masks, strict=True)
+        ]
 
     def _add(self, side: int, file: File) -> None:
         sheet = file.sheet
@@ -54,6 +65,11 @@ class Pair:
             for repeat, first in file.sheet.repeats.items()
             if first == place and not file.is_copy(repeat)
         ]
+
+    def declared_categories(self) -> set[str]:
+        """The columns that the first file itself calls categories."""
+        nominal = self.files[0].sheet.nominal
+        return {name for name, places in self.places.items() if places[0] in nominal}
 
     def raws(self, name: str) -> list[Raw]:
         places = zip(self.files, self.places[name], strict=True)

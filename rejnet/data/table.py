@@ -75,6 +75,8 @@ class Table(Source):
         member: str | None = None,
         missing: Any = None,
         malformed: str = "error",
+        undecided: Any = None,
+        legacy: bool = False,
     ) -> None:
         self.path, self.rejects = file_path("data.path", path), file_path("data.rejects", rejects)
         if self.path is not None and self.path == self.rejects:
@@ -83,6 +85,7 @@ class Table(Source):
             encoding, separator, decimal, percent, date_order,
             header, names, sheet, member, missing, malformed,
         )  # fmt: skip
+        self.form = replace(self.form, legacy=flag("data.legacy", legacy))
         single = {"target": target, "decision": decision, "policy": policy, "weight": weight}
         single |= {"propensity": propensity, "id": id, "time": time}
         roles = {role: _names(role, value) for role, value in single.items()}
@@ -104,6 +107,7 @@ class Table(Source):
             {str(name): _codes(codes) for name, codes in special.items()}
             if isinstance(special, Mapping)
             else _codes(special),
+            None if undecided is None else listed("data.undecided", undecided),
         )
 
     def locate(self, *, download: bool) -> Path:

@@ -40,7 +40,8 @@ def essential(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _as_released(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     kept = {}
     for name, value in options.items():
-        if (f"{prefix}{name}", value) not in _moved.ADDED_OPTIONS.items():
+        option = f"{prefix}{name}"
+        if option not in _moved.ADDED_OPTIONS or _moved.ADDED_OPTIONS[option] not in (value, ...):
             if isinstance(value, Mapping):
                 value = _as_released(value, f"{prefix}{name}.")
             kept[name] = _moved.released(str(value)) if name == "_target_" else value

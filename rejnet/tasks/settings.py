@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rejnet.errors import InputError, suggest
-from rejnet.tasks.quoting import FREE_TEXT, add_quotes  # noqa: F401
+from rejnet.tasks.quoting import add_quotes
 
 Settings = dict[str, Any]
 _PACKAGE = Path(__file__).resolve().parent.parent

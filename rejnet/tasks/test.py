@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from rejnet.report.page import as_text
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model
 from rejnet.tasks.console import printable
-from rejnet.tasks.job import make_job
+from rejnet.tasks.job import Job, make_job
 from rejnet.tasks.loading import load_portfolio
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,35 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
         )
     fitted = load_model(folder.model)
     saved |= {"data": saved["data"] | settings["data"], "sweep": None}
+    metrics = _job_as_trained(saved, folder).retest(fitted)
+    shown = [name for name in metrics if not name.startswith("member_")]
+    table = pd.DataFrame({"Metric": shown, "Now": [metrics[name] for name in shown]}, dtype=object)
+    table["In training"] = pd.Series([recorded.get(name) for name in shown], dtype=object)
+    print(printable(as_text(table)))
+    if moved := [name for name in shown if _differs(metrics[name], recorded.get(name))]:
+        log.warning("%s differs from the run's own record. Compare package versions.", moved[0])
+    if out is not None:
+        write_json(Path(out.path, "metrics.json"), metrics)
+    return metrics
+
+
+def _job_as_trained(saved: Mapping[str, Any], folder: RunFolder) -> Job:
+    """Version 0.1.0, which had no data.undecided, read some files otherwise than today."""
+    if "malformed" not in saved["data"] or "undecided" in saved["data"]:
+        return _job(saved, folder)
+    with suppress(InputError):
+        job = _job(saved, folder)
+        if job.test_fingerprint() == saved["recorded"].get("test_sha256", job.test_fingerprint()):
+            return job
+    job = _job({**saved, "data": saved["data"] | {"legacy": True}}, folder)
+    log.warning(
+        "Today's reader corrects or questions how this run's file was read. The test below reads "
+        "it as in training. Train again to see what changes."
+    )
+    return job
+
+
+def _job(saved: Mapping[str, Any], folder: RunFolder) -> Job:
     try:
         portfolio = load_portfolio(saved, trusted=False)
         job = make_job(saved, portfolio)
@@ -41,16 +71,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
             f"The data is not what {folder.path} was trained on, so its test rows cannot be found "
             "again. Give the original with data.path=FILE, or use task=score for new applicants."
         )
-    metrics = job.retest(fitted)
-    shown = [name for name in metrics if not name.startswith("member_")]
-    table = pd.DataFrame({"Metric": shown, "Now": [metrics[name] for name in shown]}, dtype=object)
-    table["In training"] = pd.Series([recorded.get(name) for name in shown], dtype=object)
-    print(printable(as_text(table)))
-    if moved := [name for name in shown if _differs(metrics[name], recorded.get(name))]:
-        log.warning("%s differs from the run's own record. Compare package versions.", moved[0])
-    if out is not None:
-        write_json(Path(out.path, "metrics.json"), metrics)
-    return metrics
+    return job
 
 
 def _differs(now: float, before: float | None) -> bool:

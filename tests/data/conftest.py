@@ -1,6 +1,13 @@
+import re
+import shlex
+
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
 from rejnet.data.table import Table
+from rejnet.errors import InputError
+from rejnet.tasks.settings import mended, resolve
 
 
 @pytest.fixture
@@ -25,3 +32,28 @@ def table(saved):
         return Table(path, rejects, **{"target": "bad"} | options).load(0)
 
     return load
+
+
+@pytest.fixture
+def follow(table):
+    """Load content as the command line would, with the options as a shell would split them."""
+
+    def load(content, line=""):
+        given = OverridesParser.create().parse_overrides(list(map(mended, shlex.split(line))))
+        options = {each.key_or_group.removeprefix("data."): each.value() for each in given}
+        return table(content, **resolve(OmegaConf.create(options)))
+
+    return load
+
+
+@pytest.fixture
+def advice(follow):
+    """The options in the error that loading raises, as they stand there."""
+
+    def options(content, line=""):
+        with pytest.raises(InputError) as error:
+            follow(content, line)
+        pasted = r"""'data\.\w+=(?:[^']|'"'"')*'|data\.\w+=[^\s,;]*[^\s,;.]"""
+        return re.findall(pasted, str(error.value))
+
+    return options

@@ -185,3 +185,99 @@ def test_a_date_that_is_not_the_time_is_left_out_even_if_ambiguous(dates, cells)
     portfolio = dates(cells, time=None)
     assert list(portfolio.applications.features) == ["z"]
     assert portfolio.columns["used as"][0] == "left out: a date, and not data.time"
+
+
+DAYS = pd.Series(pd.date_range("2021-01-01", "2023-06-01", freq="11D"))
+
+
+@pytest.mark.parametrize("zeros", [True, False])
+@pytest.mark.parametrize("layout", ["%d%m%Y", "%m%d%Y", "%d%m%Y%H%M", "%Y%d%m", "%m%Y", "%m.%Y"])
+def test_dates_in_digits_alone_are_dates(dates, caplog, layout, zeros):
+    cells = DAYS.dt.strftime(layout)
+    times = dates(cells if zeros else cells.str.lstrip("0")).applications.details["x"]
+    assert times.tolist() == pd.to_datetime(cells, format=layout).tolist()
+    assert not caplog.text
+
+
+def test_an_unpadded_month_or_a_week_is_put_in_order(dates):
+    for cells in (["2023.9", "2023.10", "2024.1"], ["092023", "522023", "012024"]):
+        assert dates(cells).applications.details["x"].diff()[1:].dt.days.min() > 0
+
+
+@pytest.mark.parametrize(
+    ("layout", "order"), [("%d%m%y", "dmy"), ("%m%d%y", "mdy"), ("%m%y", "dmy")]
+)
+def test_digits_with_a_short_year_are_asked_about(dates, layout, order):
+    cells = DAYS.dt.strftime(layout)
+    with pytest.raises(InputError, match=r"data\.date_order.*data\.numeric"):
+        dates(cells)
+    times = dates(cells, date_order=order).applications.details["x"]
+    assert times.tolist() == pd.to_datetime(cells, format=layout).tolist()
+    assert dates(cells, numeric="x").applications.details["x"].tolist() == list(map(int, cells))
+
+
+def test_digits_that_fit_two_orders_or_hold_no_date_are_asked_about(dates):
+    with pytest.raises(InputError, match=r"line 3: '01022024'.*data\.date_order"):
+        dates(["01012024", "01022024"])
+    assert dates(["01012024", "01022024"], date_order="mdy").applications.details["x"][1].day == 2
+    with pytest.raises(InputError, match="'31022021' in 'x' is not a date"):
+        dates([*DAYS.dt.strftime("%d%m%Y"), "31022021"])
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        *(DAYS.dt.strftime(layout) for layout in ("%Y%m", "%y%m%d", "%y%m", "%Y%j", "%Y.%m")),
+        [201001, 201012, 201101, 201212],
+        [20194, 20201, 20204, 20211],
+        range(1, 1400),
+        range(22_000, 23_000, 30),
+    ],
+)
+def test_numbers_that_are_in_order_already_stay_numbers(dates, cells):
+    assert dates(cells).applications.details["x"].tolist() == list(map(float, cells))
+
+
+def test_dates_in_digits_are_no_feature(dates):
+    assert list(dates(DAYS.dt.strftime("%d%m%Y"), time=None).applications.features) == ["z"]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1+", "1", "1-", "2+", "2", "2-"],
+        ["1+", "1-", "2+", "2-"],
+        ["1", "1-", "2", "2-", "3"],
+        ["1", "2+", "2", "3"],
+        ["<5", "5", ">5", "6", "7", "4", "3"],
+        ["<=30", "30+", "60+"],
+        ["1.1", "1.2", "1.9", "1.10", "2.1"],
+        ["1E1", "10", "2E1", "30", "5"],
+        ["90071992547409921", "90071992547409922", "1"],
+    ],
+)
+def test_labels_that_numbers_would_confuse_are_categories(column, cells):
+    assert column(cells * 3).tolist() == cells * 3
+    assert column(cells, numeric="x").dtype == float
+
+
+@pytest.mark.parametrize(
+    "cells", [["1", "2", "3", "3+"], ["<1", "0", "2"], ["01", "1", "001", "2"]]
+)
+def test_two_labels_that_may_be_one_number_are_pointed_out(column, caplog, cells):
+    assert column(cells, numeric="x").dtype == float and not caplog.text
+    assert column(cells).dtype == float
+    assert "read as one number" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["1.1", "1.10", "1.5", "1.50"],
+        ["2-", "1-", "0", "1", "2"],
+        ["+1", "1", "1.0", "1e+00", "$1"],
+    ],
+)
+def test_numbers_written_unevenly_stay_numbers(column, caplog, cells):
+    assert column(cells).dtype == float
+    assert not caplog.text

@@ -14,6 +14,12 @@ from rejnet.data.named import NamedTable
 from rejnet.errors import InputError
 
 CONTENT = b"x,bad\n1,0\n2,1\n"
+BODIES = {
+    "/unmeasured-cut": CONTENT[:-4],
+    "/unmeasured-cut-in-a-row": CONTENT[:-3],
+    "/other": b"x,y\n1,0\n2,1\n",
+    "/disguised": b'{"status": "queued"}',
+}
 ZIPPED = io.BytesIO()
 with zipfile.ZipFile(ZIPPED, "w") as archive:
     archive.writestr("their name.csv", CONTENT)
@@ -25,10 +31,12 @@ class Handler(BaseHTTPRequestHandler):
         if self.path == "/silent":
             self.server.finished.wait()
             return
-        body = ZIPPED.getvalue() if self.path.endswith(".zip") else CONTENT
-        self.send_response(404 if self.path == "/gone" else 200)
-        self.send_header("Content-Type", "text/html" if self.path == "/login" else "text/csv")
-        self.send_header("Content-Length", str(len(body) + 9 * (self.path == "/cut")))
+        body = ZIPPED.getvalue() if self.path.endswith(".zip") else BODIES.get(self.path, CONTENT)
+        self.send_response({"/gone": 404, "/later": 202, "/part": 206}.get(self.path, 200))
+        kinds = {"/login": "text/html", "/message": "application/json"}
+        self.send_header("Content-Type", kinds.get(self.path, "text/csv"))
+        if "unmeasured" not in self.path:
+            self.send_header("Content-Length", str(len(body) + 9 * (self.path == "/cut")))
         self.end_headers()
         self.wfile.write(body)
 
@@ -48,9 +56,9 @@ def server(tmp_path, monkeypatch):
         server.shutdown()
 
 
-def named(server, page, sha256=None):
+def named(server, page, sha256=None, rows=None):
     url = page and f"http://127.0.0.1:{server.server_port}/{page}"
-    return NamedTable("set/loans.csv", "its publisher", url, sha256, target="bad")
+    return NamedTable("set/loans.csv", "its publisher", url, sha256, rows, target="bad")
 
 
 @pytest.mark.parametrize(("page", "body"), [("a.csv", CONTENT), ("a.zip", ZIPPED.getvalue())])
@@ -66,6 +74,12 @@ def test_a_public_file_is_fetched_once(server, page, body):
         ("a.csv", "0" * 64, "checksum"),
         ("gone", None, "Not Found"),
         ("login", None, "a web page"),
+        ("later", None, "202 Accepted"),
+        ("part", None, "206 Partial"),
+        ("message", None, "a message"),
+        ("disguised", None, "what arrived is not a table"),
+        ("other", None, "no column 'bad'"),
+        ("unmeasured", None, "no length"),
         ("cut", None, "closed before the end"),
         ("silent", None, "timed out"),
     ],
@@ -76,6 +90,14 @@ def test_a_failed_download_leaves_nothing(server, tmp_path, monkeypatch, page, s
     with pytest.raises(InputError, match=rf"{cause}.*its publisher.*loans\.csv"):
         named(server, page, sha256).load(0)
     assert not list((tmp_path / "set").iterdir())
+
+
+def test_a_reply_of_no_length_is_kept_only_with_all_its_rows(server, tmp_path):
+    for page, cause in (("cut", "1 row, not 2"), ("cut-in-a-row", "1 malformed row")):
+        with pytest.raises(InputError, match=rf"Cannot download.*{cause}.*its publisher"):
+            named(server, f"unmeasured-{page}", rows=2).load(0)
+        assert not list((tmp_path / "set").iterdir())
+    assert len(named(server, "unmeasured", rows=2).load(0)) == 2
 
 
 def test_a_file_that_may_not_be_fetched_says_where_to_get_it(server):

@@ -299,6 +299,54 @@ def test_a_malformed_row_is_refused_by_line_or_skipped_aloud(table, saved, caplo
     assert "1 malformed row (line 5)" in caplog.text
 
 
+@pytest.mark.parametrize(("header_end", "row_end"), [(",", ","), ("", ","), (",,", ",,")])
+@pytest.mark.parametrize("line", ["004,2022-01-01,1,500,36,North,0", "004,x,2022-01-01,5,36,Aa,b"])
+def test_a_separator_at_the_end_hides_no_extra_cell(table, saved, header_end, row_end, line):
+    rows = BODY.replace("\n", f"{row_end}\n")
+    content = HEADER.replace("\n", f"{header_end}\n") + rows + f"{line}{row_end[1:]}\n"
+    with pytest.raises(InputError, match=r"1 malformed row \(line 7\).*data\.malformed=skip"):
+        table(content)
+    assert_reads_right(saved(content), malformed="skip")
+
+
+def test_a_shifted_row_is_found_in_a_workbook_too(tmp_path, table):
+    frame = pd.DataFrame({"x": [1, 2, 3, 4], "bad": [0, 1, 0, 500], "": ["", "", "", 1]})
+    path = workbook(tmp_path / "a.xlsx", loans=frame)
+    with pytest.raises(InputError, match=r"1 malformed row \(row 5\)"):
+        table(path)
+    assert len(table(path, malformed="skip")) == 3
+
+
+@pytest.mark.parametrize("note", ["call back", "0.25"])
+def test_a_note_in_the_margin_is_no_extra_cell(saved, note):
+    assert_reads_right(saved(CLEAN.replace("\n", ",\n").replace("h,1,", f"h,1,{note}", 1)))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [",-,-,-,-,-", "NA,NA,NA,NA,NA,NA", "?,.,—,*,(-),", ",,#N/A,null,,", "None," * 5 + "None"],
+)
+def test_a_row_of_placeholders_is_no_applicant(saved, caplog, line):
+    for content in (f"{HEADER}{line}\n{BODY}", among_rows(f"{line}\n"), f"{CLEAN}{line}\n"):
+        caplog.clear()
+        assert_reads_right(saved(content))
+        assert "left out" in caplog.text
+
+
+def test_a_row_of_placeholders_is_no_applicant_in_parquet_either(tmp_path):
+    TYPED.reindex([0, 1, 9, 2, 3, 4]).to_parquet(tmp_path / "a", index=False)
+    assert_reads_right(tmp_path / "a")
+
+
+def test_without_a_key_a_row_of_nas_keeps_its_place_among_the_scores(saved):
+    (new,) = Table().read_new(saved("x,y\n-,-\n1,2\nNA,NA\n3,4\n"), {"x": "number"})
+    np.testing.assert_array_equal(new["x"], [1, np.nan, 3])
+
+
+def test_an_applicant_of_whom_little_is_known_stays(table):
+    assert len(table("id,x,home,bad\n1,2,own,0\n2,3,own,1\n3,-,-,\n,NA,None,\n")) == 4
+
+
 def test_two_stray_quotes_do_not_swallow_the_rows_between_them(table):
     with pytest.raises(InputError, match=r"2 malformed rows \(lines 3, 6\)"):
         table(CLEAN.replace("60,North", '60,"').replace("36,South", '36,"'))

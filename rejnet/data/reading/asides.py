@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 
@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 
 from rejnet.data.reading.cells import Cells, Remarks, Tally, count_of, quoted
 from rejnet.data.reading.dates import looks_like_date
-from rejnet.data.reading.layout import RULE, Layout, Row, is_figure
+from rejnet.data.reading.layout import RULE, Layout, Row, is_figure, is_said
 from rejnet.data.reading.numbers import read_numbers
-from rejnet.data.reading.words import MISSING_NUMBER, name_key
+from rejnet.data.reading.words import MISSING, MISSING_NUMBER, as_text, name_key
+from rejnet.errors import InputError
 
 TOTALS = r"(grand |sub[- ]?)?totals?|sum|(zwischen|gesamt)?summe|gesamt(ergebnis)?|totale|totaal"
 TOTAL = re.compile(rf"({TOTALS}|итого|合计|总计|合計):?")
@@ -26,11 +27,39 @@ BENEFIT_OF_DOUBT = 20  # a label that so many applicants have had is an ordinary
 BATCH = 100
 REMARK = re.compile(r"[#*`].*|\(?\d+ (rows?|records?)\b.*|[^\W\d].*(: .*| .* .*)")
 
+SIGNS_ONLY = r"^[^\pL\pN]*$"
+# These can be answers too, so they count as placeholders only where they fill most of a row.
+NO_ANSWER = (MISSING_NUMBER - MISSING) | {"x", "tbd", "n.d.", "n/d", "n.c.", "s/o", "s/d", "n.v.t."}
+NO_ANSWER |= {"н/д", "无"}
+
+
+def placeholder_rows(cells: Cells, missing: Iterable[str] | None) -> np.ndarray:
+    """Which rows have nothing but signs and, unless `missing` is None, words for "missing"."""
+    sets = ((), ()) if missing is None else (MISSING, {*NO_ANSWER, *map(name_key, missing)})
+    blanks, words = (pa.array(each, pa.large_string()) for each in sets)
+    rows, answers = np.arange(len(cells)), np.zeros(len(cells), int)
+    for column in cells.columns:
+        if len(rows) < len(cells):
+            column = column.take(rows)
+        texts = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column))).fill_null("")
+        blank = np.asarray(
+            pc.or_(pc.is_in(texts, blanks), pc.match_substring_regex(texts, SIGNS_ONLY))
+        )
+        answer = np.asarray(pc.is_in(texts, words)) & ~blank
+        answers[rows] += answer
+        if not len(rows := rows[blank | answer]):
+            break
+    flags = np.zeros(len(cells), bool)
+    flags[rows] = (answers[rows] == 0) | (2 * answers[rows] > len(cells.columns))
+    return flags
+
 
 class Asides:
     """Takes such rows out of a table's chunks, and keeps count for the user."""
 
-    def __init__(self, layout: Layout, remarks: Remarks) -> None:
+    def __init__(self, layout: Layout, remarks: Remarks, *, skip_malformed: bool = False) -> None:
+        self.padding, self.malformed = layout.padding, Tally()
+        self.skip_malformed, self.may_skip = skip_malformed, True
         self.names, self.profile, self.remarks = layout.names, layout.profile, remarks
         self.found: defaultdict[str, Tally] = defaultdict(Tally)
         self.empty_at_end = np.empty(0, np.int64)
@@ -78,9 +107,42 @@ class Asides:
         if among.any():
             self.found["empty row"].add(waiting[among])
         self.empty_at_end, self.first_chunk = waiting[~among], False
-        return cells if keep.all() else cells.filter(keep)
+        return self._without_shifted(cells if keep.all() else cells.filter(keep))
+
+    def _without_shifted(self, cells: Cells) -> Cells:
+        """Where every line ends with a separator, a row with a cell too many has the usual width.
+
+        Its last cell has then moved into the column without a name, which may also hold notes.
+        """
+        last = len(self.names) - self.padding - 1
+        if not self.padding or cells.columns[last + 1].null_count == len(cells):
+            return cells
+        spilled = np.asarray(pc.utf8_trim_whitespace(cells.columns[last + 1]).fill_null("")) != ""
+        usual = set(map(name_key, cells.columns[last].filter(pa.array(~spilled)).unique().tolist()))
+        measured = last in self.profile.figures and len(usual) > BENEFIT_OF_DOUBT
+        keep = np.ones(len(cells), bool)
+        for index, row in self._rows(cells, dict.fromkeys(np.flatnonzero(spilled).tolist(), "")):
+            figures = (row[at] for at in self.profile.figures if at <= last and is_said(row[at]))
+            extra = row[last + 1]
+            fits_last = name_key(extra) in usual or (measured and is_figure(extra))
+            keep[index] = not fits_last and all(map(is_figure, figures))
+        if not keep.all():
+            self.malformed.add(
+                cells.lines[~keep], f"a cell beyond the last column, {self.names[last]!r}"
+            )
+        return cells.filter(keep)
 
     def report(self) -> None:
+        faults, where = self.malformed, self.malformed.where(self.remarks.unit)
+        malformed = f"has {count_of(faults.count, 'malformed row')} ({where})"
+        if faults.count and not self.skip_malformed:
+            raise InputError(
+                f"{self.remarks.file} {malformed}; the first has {faults.example}. Mend the file "
+                "(a cell that holds the separator needs quotes)"
+                + (", or set data.malformed=skip." if self.may_skip else ".")
+            )
+        if faults.count:
+            self.remarks.warn(f"{malformed}: left out.")
         for kind, tally in self.found.items():
             example = f", such as {quoted(tally.example)}" if tally.example else ""
             where = tally.where(self.remarks.unit)

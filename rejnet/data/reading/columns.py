@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,8 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rejnet.data.reading.cells import Remarks, Tally, count_of, quoted
-from rejnet.data.reading.dates import from_numbers, looks_like_date, read_dates
+from rejnet.data.reading.dates import (
+    Dates,
+    from_digits,
+    from_numbers,
+    in_layout,
+    looks_like_date,
+    read_dates,
+)
 from rejnet.data.reading.form import Form
+from rejnet.data.reading.labels import merged_labels
 from rejnet.data.reading.limits import MAX_CATEGORIES
 from rejnet.data.reading.numbers import PERIODS, Numbers, read_numbers
 from rejnet.data.reading.sheet import joined
@@ -30,6 +38,7 @@ PROOF = {  # a number that only this decimal mark can explain
     for mark, group in ((".", ","), (",", "."))
 }
 DATE_NAME = re.compile(r"(^|[ _.])(date|dt|datum|fecha)($|[ _.])|[a-z]Date$", re.I)
+YEAR_AND_MONTH = r"^(19|20)[0-9]{2}[.,]([1-9]|1[0-2])$"  # 2024.10 comes after 2024.9
 
 ReadAs = Literal["number", "category", "date", "empty"]
 
@@ -122,18 +131,21 @@ class Raw:
 
     def dates(self) -> np.ndarray:
         form = self.habits.form
-        found = read_dates(self.cells, form.date_order, form.missing)
-        if found.stray.any():
+        return self.accept_dates(read_dates(self.cells, form.date_order, form.missing))
+
+    def accept_dates(self, dates: Dates, otherwise: str = "") -> np.ndarray:
+        """Take `dates` as this column's, unless a doubt is left."""
+        if (row := dates.doubtful) is not None:
             raise InputError(
-                f"{self.at(found.stray)}: {quoted(self.text(found.stray))} in {self.name!r} is not "
-                "a date of the same form as the others. Write it as they are, or as 2024-01-31."
+                f"{self.at(row)}: {quoted(self.text(row))} in {self.name!r} can be read in more "
+                f"than one way. Set data.date_order to dmy, mdy or ymd.{otherwise}"
             )
-        if (row := found.doubtful) is not None:
+        if dates.stray.any():
             raise InputError(
-                f"{self.at(row)}: {quoted(self.text(row))} in {self.name!r} can be read as more "
-                "than one date. Set data.date_order to dmy, mdy or ymd."
+                f"{self.at(dates.stray)}: {quoted(self.text(dates.stray))} in {self.name!r} is not "
+                f"a date of the same form as the others. Write it as they are.{otherwise}"
             )
-        return found.values
+        return dates.values
 
     def holds_dates(self) -> bool:
         if not is_text(self.cells):
@@ -228,8 +240,33 @@ def _dates_among(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> bool:
     for raw, each in zip(raws, attempts, strict=True):
         if 2 * each.stray.sum() > (~np.isnan(each.values)).sum() and raw.holds_dates():
             return True
-    serials = bool(DATE_NAME.search(raws[0].name))
-    return all(from_numbers(each.values, serials=serials) is not None for each in attempts)
+    serials, legacy = bool(DATE_NAME.search(raws[0].name)), raws[0].habits.form.legacy
+    return all(
+        from_numbers(each.values, serials=serials) is not None
+        or (not legacy and _ends_in_years(each.values))
+        for each in attempts
+    )
+
+
+def _ends_in_years(values: np.ndarray) -> bool:
+    """Whether the numbers are dates like 31012024, in more cases than chance would give."""
+    sample = np.unique(values[~np.isnan(values)][:SAMPLED_ROWS])
+    return len(sample) >= 10 and any(
+        not np.isnat(in_layout(sample, layout)).any() for layout in ("ddmmyyyy", "mmddyyyy")
+    )
+
+
+def _holds_labels(raws: Sequence[Raw]) -> bool:
+    """Whether what reads as numbers are labels, such as the ratings 2+, 2 and 2-."""
+    merges = [(raw, merge) for raw in raws if (merge := merged_labels(raw.cells))]
+    if any(merge.categorical for _, merge in merges):
+        return True
+    for raw, merge in merges:
+        raw.habits.remarks.warn(
+            f"has both {' and '.join(map(quoted, merge.labels))} in {raw.name!r}: read as one "
+            "number. Put the column in data.categorical if they differ, or else in data.numeric."
+        )
+    return False
 
 
 def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None = None) -> Column:
@@ -240,6 +277,9 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     if kind is None and _dates_among(raws, attempts):
         return Column(pd.Series(joined([as_text(raw.cells) for raw in raws]), dtype="str"), "date")
     if kind == "number" or _is_numeric(raws, attempts):
+        if kind is None and not raws[0].habits.form.legacy and _holds_labels(raws):
+            column = _category_column(raws)
+            return replace(column, note=f"{column.note}; as numbers, some would be confused")
         return _number_column(raws, attempts)
     column = _category_column(raws)
     if not any(each.stray.any() or each.units for each in attempts):
@@ -256,11 +296,27 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     return column
 
 
-def read_time(raws: Sequence[Raw]) -> Column:
+def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
+    if numbers.stray.any():
+        return raw.dates()
+    dates, form = from_numbers(numbers.values, serials=True), raw.habits.form
+    if dates is not None or plain or form.legacy:
+        return dates
+    texts = pc.utf8_trim_whitespace(as_text(raw.cells))
+    if pc.all(pc.match_substring_regex(texts, YEAR_AND_MONTH)).as_py() and (
+        pc.max(pc.utf8_length(texts)).as_py() == len("2024.10")
+    ):
+        return replace(raw, cells=pc.replace_substring_regex(texts, "[.,]", "-")).dates()
+    if (digits := from_digits(numbers.values, form.date_order)) is None:
+        return None
+    return raw.accept_dates(digits, " If these are plain numbers, put the column in data.numeric.")
+
+
+def read_time(raws: Sequence[Raw], kind: Literal["number", "category"] | None = None) -> Column:
     """Dates, or plain numbers such as a year: all that a split needs is their order."""
     attempts = [raw.attempt() for raw in raws]
     parts = [
-        raw.dates() if each.stray.any() else from_numbers(each.values, serials=True)
+        _as_dates(raw, each, plain=kind == "number")
         for raw, each in zip(raws, attempts, strict=True)
     ]
     if all(part is not None for part in parts):

@@ -32,6 +32,7 @@ FORMATS = {
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
 }
 TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".sas7bdat", ".xpt", ".gz"}
+TABLE_SUFFIXES |= {".arff"}
 
 
 def damaged(file: str, error: object) -> InputError:

@@ -40,6 +40,14 @@ TIME = (
 )
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 QUARTER = re.compile(r"([0-9]{4})[- ]?q([1-4])|q([1-4])[- /]?([0-9]{4})")
+# Dates in digits alone, each with the values of data.date_order that mean it.
+DIGIT_LAYOUTS = {
+    **{f"ddmmyyyy{time}": "dmy" for time in ("", "HHMM", "HHMMSS")},
+    **{f"mmddyyyy{time}": "mdy" for time in ("", "HHMM", "HHMMSS")},
+    **{"mmyyyy": "dmy mdy", "wwyyyy": "dmy mdy", "yyyymmdd": "ymd", "yyyyddmm": "dmy"},
+    **{"ddmmyy": "dmy", "mmddyy": "mdy", "yymmdd": "ymd", "mmyy": "dmy mdy", "yymm": "ymd"},
+}
+MOSTLY = 0.9  # a few typing errors or fillers do not hide a layout
 SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 _TIME = re.compile(TIME)
 
@@ -154,3 +162,76 @@ def from_numbers(values: np.ndarray, *, serials: bool) -> np.ndarray | None:
     if serials and known.min() >= 30_000 and known.max() < 60_000:
         return np.asarray(SERIAL_ZERO + pd.to_timedelta(values, unit="D").round("s").as_unit("us"))
     return None
+
+
+def in_layout(values: np.ndarray, layout: str) -> np.ndarray:
+    """Numbers as dates in one of DIGIT_LAYOUTS, and NaT where they are none."""
+    if layout == "mmyyyy":  # 01.2024
+        values = np.where(values < 13, np.round(values * 10_000, 6), values)
+    fits = (values > 0) & (values < 10 ** len(layout)) & (values % 1 == 0)
+    digits = np.where(fits, values, 0).astype(np.int64)
+
+    def part(sign: str, absent: int = 0) -> np.ndarray:
+        if sign not in layout:
+            return np.full(len(digits), absent)
+        return digits // 10 ** layout[::-1].index(sign) % 10 ** layout.count(sign)
+
+    year, month, day, week = part("y"), part("m", 1), part("d", 1), part("w", 1)
+    if "yyyy" not in layout:
+        year = year + np.where(year < 69, 2000, 1900)
+    first = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    date = first.astype("datetime64[D]") + day - 1
+    fits &= (year >= 1900) & (year < 2100) & (month >= 1) & (month <= 12) & (date >= first)
+    fits &= (date < first + 1) & (week >= 1) & (week <= 53) & (part("H") < 24)
+    seconds = 3600 * (7 * 24 * (week - 1) + part("H")) + 60 * part("M") + part("S")
+    stamps = date.astype("datetime64[us]") + seconds.astype("timedelta64[s]")
+    return np.where(fits, stamps, np.datetime64("NaT"))
+
+
+def from_digits(values: np.ndarray, order: str | None) -> Dates | None:
+    """Numbers such as 31012024 or 0124 as dates, where sorting them as numbers would mislead.
+
+    A year of two digits could be part of any number, so it is doubtful unless `order` is given.
+    """
+    filled = ~np.isnan(values)
+    known, places, counts = np.unique(values[filled], return_inverse=True, return_counts=True)
+
+    def mostly(flags: np.ndarray) -> bool:
+        return bool(len(known) and counts[flags].sum() >= MOSTLY * counts.sum())
+
+    def years(layout: str) -> float:
+        dates = readings[layout]
+        return float(np.ptp(dates[~np.isnat(dates)]) / np.timedelta64(365, "D"))
+
+    def sorts_alike(dates: np.ndarray) -> bool:
+        return bool((np.diff(dates[~np.isnat(dates)]) >= np.timedelta64(0)).all())
+
+    readings = {layout: in_layout(known, layout) for layout in DIGIT_LAYOUTS}
+    fitting = [layout for layout, dates in readings.items() if mostly(~np.isnat(dates))]
+    leading = np.abs(known) // 10 ** np.floor(np.log10(np.abs(known).clip(1)) - 3)
+    if "yyyymmdd" in fitting or (mostly((leading >= 1969) & (leading < 2069)) and not any(
+        len(layout) >= 8 for layout in fitting
+    )):  # fmt: skip
+        return None  # the year comes first, as in 202401 or 20241
+    told = [layout for layout in fitting if order in DIGIT_LAYOUTS[layout].split()]
+    if full := [layout for layout in fitting if "yyyy" in layout]:
+        merits = {each: counts[~np.isnat(readings[each])].sum() for each in full}
+        best = [each for each in full if merits[each] == max(merits.values())]
+        fitting = [each for each in full if each in told] or best
+        fitting = ["mmyyyy"] if "mmyyyy" in best else fitting  # rather than weeks 1 to 12
+    else:
+        # Read in the wrong order, days become years, and those are spread over decades.
+        plausible = [each for each in fitting if years(each) <= 40]
+        fitting = [each for each in plausible if each in told]
+        fitting = fitting or [each for each in plausible if years(each) <= 10] or plausible
+        if all(sorts_alike(readings[each]) for each in fitting):
+            return None
+    dates = np.full(len(values), np.datetime64("NaT", "us"))
+    dates[filled] = (chosen := readings[fitting[0]])[places]
+    differs = np.any([(readings[each] != chosen) & ~np.isnat(chosen) for each in fitting], axis=0)
+    doubtful = None
+    if differs.any() or not (full or fitting[0] in told):
+        doubtful = int(
+            np.argmax(values == known[np.argmax(differs | (not full) & ~np.isnat(chosen))])
+        )
+    return Dates(dates, filled & np.isnat(dates), doubtful)

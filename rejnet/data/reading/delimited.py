@@ -11,13 +11,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from rejnet.data.reading import arff
 from rejnet.data.reading.asides import Asides
-from rejnet.data.reading.cells import Cells, Remarks, Tally, count_of
+from rejnet.data.reading.cells import Cells, Remarks, count_of
 from rejnet.data.reading.decoding import utf8_blocks
 from rejnet.data.reading.form import SEPARATORS, Form
-from rejnet.data.reading.layout import HEAD_ROWS, filled_width, find_layout, hits, usual_width
+from rejnet.data.reading.layout import (
+    HEAD_ROWS,
+    Layout,
+    filled_width,
+    find_layout,
+    hits,
+    usual_width,
+)
 from rejnet.data.reading.limits import MAX_CELL_BYTES, MAX_COLUMNS, cell_too_long, check_columns
-from rejnet.errors import InputError
 
 ALIGNED = "  "  # columns lined up with runs of spaces
 HEAD_BYTES = 1 << 20
@@ -113,13 +120,25 @@ class Delimited:
     def __init__(
         self, stream: IO[bytes], form: Form, wanted: Collection[str], remarks: Remarks
     ) -> None:
-        self.remarks, self.skip_malformed, self.may_skip = remarks, form.skip_malformed, True
+        self.remarks = remarks
+        self.nominal: Collection[int] = ()
         self.blocks = utf8_blocks(stream, form.encoding, remarks)
         block = next(self.blocks, b"")
         while block.count(b"\n") < HEAD_ROWS and len(block) < HEAD_BYTES:
             if not (more := next(self.blocks, b"")):
                 break
             block += more
+        if arff.START.match(block):
+            header, self.line, self.rest = arff.read_header(block, self.blocks, remarks.file)
+            self.separator, layout, self.nominal = ",", header.layout, header.nominal
+            self.rest, self.blocks = header.to_csv(self.rest), map(header.to_csv, self.blocks)
+        else:
+            layout = self._find_table(block, form, wanted)
+        self.names, self.width = layout.names, len(layout.names)
+        self.asides = Asides(layout, remarks, skip_malformed=form.skip_malformed)
+
+    def _find_table(self, block: bytes, form: Form, wanted: Collection[str]) -> Layout:
+        remarks = self.remarks
         if declared := DECLARED.match(block):
             block = block[declared.end() - 1 :]
         lines = _lines(block[: block.find(b"\n", HEAD_BYTES) + 1 or None])[: 20 * HEAD_ROWS]
@@ -132,14 +151,13 @@ class Delimited:
             self._check_length(cells, line + 1)
         numbers = [line + 1 for line, _ in head]
         layout = find_layout([cells for _, cells in head], numbers, form, wanted, remarks)
-        self.names, self.width = layout.names, len(layout.names)
-        self.asides, self.malformed = Asides(layout, remarks), Tally()
         # Reading starts right after the header, so that nothing below it goes unseen.
         passed = 0
         if layout.start:
             line, cells = head[layout.start - 1]
             passed = line + 1 + sum(cell.count("\n") for cell in cells)
         self.line, self.rest = passed + 1, block.split(b"\n", passed)[-1]
+        return layout
 
     def chunks(self) -> Iterator[Cells]:
         block = self.rest
@@ -152,10 +170,10 @@ class Delimited:
                 cells, unread = self._careful(block, final=final)
             self.line += block.count(b"\n") - unread.count(b"\n")
             cells = self.asides.without(cells, last=final)
-            if self.skip_malformed or not self.malformed.count:
+            if self.asides.skip_malformed or not self.asides.malformed.count:
                 yield cells
             block = unread + (following or b"")
-        self._report()
+        self.asides.report()
 
     def _regular(self, block: bytes) -> Cells | None:
         """The block, if each of its lines is one row of the right width."""
@@ -195,7 +213,7 @@ class Delimited:
         for line, cells in _records(lines, self.separator, self.width, final=final):
             number, done = self.line + line, line + 1
             if cells is None:
-                self.malformed.add([number], "a quote that is not closed")
+                self.asides.malformed.add([number], "a quote that is not closed")
                 continue
             if lines[line].count('"'):
                 done += sum(cell.count("\n") for cell in cells)
@@ -205,22 +223,11 @@ class Delimited:
                 rows.append(cells)
                 numbers.append(number)
             elif not self.asides.takes_odd(cells, number):
-                self.malformed.add([number], f"{count_of(len(cells), 'cell')}, not {self.width}")
+                self.asides.malformed.add(
+                    [number], f"{count_of(len(cells), 'cell')}, not {self.width}"
+                )
         return Cells.of_rows(rows, numbers, self.width), "".join(lines[done:]).encode()
 
     def _check_length(self, cells: Sequence[str], line: int) -> None:
         if max(map(len, cells)) > MAX_CELL_BYTES:
             raise cell_too_long(self.remarks.at([line]))
-
-    def _report(self) -> None:
-        faults = self.malformed
-        found = f"has {count_of(faults.count, 'malformed row')} ({faults.where('line')})"
-        if faults.count and not self.skip_malformed:
-            raise InputError(
-                f"{self.remarks.file} {found}; the first has {faults.example}. Mend the file (a "
-                "cell that holds the separator needs quotes)"
-                + (", or set data.malformed=skip." if self.may_skip else ".")
-            )
-        if faults.count:
-            self.remarks.warn(f"{found}: left out.")
-        self.asides.report()

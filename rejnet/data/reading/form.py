@@ -1,5 +1,7 @@
 """The options that settle what a file leaves open."""
 
+import re
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -21,6 +23,23 @@ def listed(option: str, value: Any) -> tuple[Any, ...]:
     return values
 
 
+def as_option(name: str, value: Any) -> str:
+    """`name=value` for advice, quoted so that it can be pasted into a shell."""
+
+    def written(each: object) -> str:
+        text = str(each)
+        if re.fullmatch(r"[^\W\d][\w .+/-]*|-?[1-9][0-9]*\+?|0", text) and text.lower() != "null":
+            return text
+        return '"' + re.sub(r'(\\*)("|\$\{|$)', _escaped, text) + '"'
+
+    text = f"[{','.join(map(written, value))}]" if isinstance(value, list) else written(value)
+    return shlex.quote(f"{name}={text}")
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return 2 * match[1] + "\\" * bool(match[2]) + match[2]
+
+
 @dataclass(frozen=True)
 class Form:
     """What a file shows plainly wins over these, since a run's options outlive its file."""
@@ -38,6 +57,7 @@ class Form:
     skip_malformed: bool = False
     inherited: bool = False  # the options may have been given for another file
     optional: tuple[str, ...] = ()  # those of `names` that this file may lack
+    legacy: bool = False  # without the checks that came after version 0.1.0, to retest its runs
 
     @classmethod
     def of(

@@ -36,13 +36,14 @@ class Layout:
     names: list[str]  # empty where a column has none
     start: int  # the first row that is not title or header
     profile: Profile
+    padding: int = 0  # nameless columns at the end that come from separators ending the lines
 
 
 def is_figure(cell: str) -> bool:
     return looks_like_number(cell) or looks_like_date(cell) or name_key(cell) in ("true", "false")
 
 
-def _said(cell: str) -> bool:
+def is_said(cell: str) -> bool:
     return name_key(cell) not in MISSING_NUMBER and not RULE.fullmatch(cell)
 
 
@@ -64,7 +65,7 @@ def hits(row: Row, wanted: Collection[str]) -> int:
 def _profile(rows: Sequence[Row]) -> Profile:
     figures, labels, keys = set(), set(), set()
     for index in range(max(map(len, rows), default=0)):
-        cells = [row[index] for row in rows if index < len(row) and _said(row[index])]
+        cells = [row[index] for row in rows if index < len(row) and is_said(row[index])]
         numbers = sum(map(looks_like_number, cells))
         if 2 * numbers > len(cells) or 2 * sum(map(is_figure, cells)) > len(cells):
             figures.add(index)
@@ -77,13 +78,13 @@ def _profile(rows: Sequence[Row]) -> Profile:
 
 def _first_applicant(rows: Sequence[Row], profile: Profile, width: int) -> int:
     """The first row with figures where the later rows have them."""
-    fullest = max(sum(map(_said, row)) for row in rows)
+    fullest = max(sum(map(is_said, row)) for row in rows)
     started = False  # a title block can hold figures too, but its rows are mostly empty
     for index, row in enumerate(rows):
         if started and not profile.figures:
             return index
-        started |= 2 * sum(map(_said, row)) > fullest or (width <= 2 and len(row) == width)
-        cells = [row[at] for at in profile.figures if at < len(row) and _said(row[at])]
+        started |= 2 * sum(map(is_said, row)) > fullest or (width <= 2 and len(row) == width)
+        cells = [row[at] for at in profile.figures if at < len(row) and is_said(row[at])]
         if started and 2 * sum(map(is_figure, cells)) > len(cells):
             return index
     return len(rows)
@@ -123,7 +124,7 @@ def _find_header(
 
     def merit(index: int) -> tuple[int, bool, bool, int, int]:
         names = _names(rows, index)
-        own = {name for name in names if _said(name) and not _is_unit(name)}
+        own = {name for name in names if is_said(name) and not _is_unit(name)}
         broad = 2 * sum(map(bool, names)) > min(
             width, filled_width(rows[min(first, len(rows) - 1)])
         )
@@ -142,7 +143,7 @@ def _find_header(
 
 def _is_second_header(row: Row, later: Sequence[Row], profile: Profile) -> bool:
     """Units or labels under the names: words above the figures, and none of the rows' own."""
-    cells = {index: cell for index, cell in enumerate(row) if _said(cell)}
+    cells = {index: cell for index, cell in enumerate(row) if is_said(cell)}
     words = [cell for index, cell in cells.items() if index in profile.figures]
     if not words or any(map(is_figure, words)):
         return False
@@ -200,7 +201,14 @@ def find_layout(
     if above := lines[: start if header is None else header]:
         where = Tally().add(above).where(remarks.unit)
         remarks.note(f"has a title or a further header on {where}, which is not data.")
-    return Layout(["" if UNNAMED.fullmatch(name) else name for name in names], start, profile)
+    names = ["" if UNNAMED.fullmatch(name) else name for name in names]
+    named = filled_width(names)
+    padded = named and not form.legacy and _share_within(named, rows[start:]) > 0.5
+    return Layout(names, start, profile, len(names) - named if padded else 0)
+
+
+def _share_within(width: int, rows: Sequence[Row]) -> float:
+    return sum(filled_width(row) <= width for row in rows) / max(len(rows), 1)
 
 
 def _fitted(names: list[str], rows: Sequence[Row]) -> list[str]:
@@ -208,7 +216,7 @@ def _fitted(names: list[str], rows: Sequence[Row]) -> list[str]:
     width = usual_width(rows)
     if filled_width(names) <= width <= len(names):
         return names[:width]
-    if width > len(names) and all(filled_width(row) <= len(names) < len(row) for row in rows):
+    if width > len(names) and _share_within(len(names), rows) > 0.75:
         return names + [""] * (width - len(names))
     return names
 

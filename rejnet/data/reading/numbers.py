@@ -58,6 +58,26 @@ def looks_like_number(text: str) -> bool:
     return parts is not None and any(valid.match(parts["digits"]) for valid in _VALID)
 
 
+def exact_number(text: str) -> float | None:
+    """One value by itself, such as an outcome, in which a lone mark is the decimal mark.
+
+    None for a label that only looks like a number: 90+, <30, 2-, "30 days".
+    """
+    key = name_key(text)
+    if (parts := _WRITTEN.match(key)) is None:
+        return 0.0 if re.match(ACCOUNTING_ZERO, key) else None
+    unit = parts["before"] or parts["after"]
+    labelled = any(parts[name] for name in ("open", "bound", "inner", "thousands", "close"))
+    if labelled or "+" in key[parts.end("exponent") :] or unit not in ("", "%", *CURRENCIES):
+        return None
+    digits = parts["digits"]
+    for mark in sorted(VALID, key=digits.rfind, reverse=True):
+        if re.match(VALID[mark], digits):
+            size = float(re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + parts["exponent"])
+            return (size if parts["sign"] in "+" else -size) / (100 if unit == "%" else 1)
+    return None
+
+
 @dataclass
 class Numbers:
     """A column read as numbers, with what a caller needs to judge whether it is one."""

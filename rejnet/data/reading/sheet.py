@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rejnet.data.reading.cells import Cells, Remarks
+from rejnet.data.reading.asides import placeholder_rows
+from rejnet.data.reading.cells import Cells, Remarks, Tally, count_of
 from rejnet.data.reading.containers import unpack
 from rejnet.data.reading.delimited import Delimited
 from rejnet.data.reading.form import Form
@@ -30,6 +31,8 @@ class Sheet:
         self.names, self.repeats = distinct_names(
             name or f"column_{index + 1}" for index, name in enumerate(source.names)
         )
+        self.nominal = source.nominal if isinstance(source, Delimited) else ()
+        self.placeholders: tuple[str, ...] | None = form.missing
         # Where commas separate the cells, and in programs' own files, 1.234 is not a thousand.
         self.points_by_custom = isinstance(source, Parquet | Sas) or (
             isinstance(source, Delimited) and source.separator == ","
@@ -39,22 +42,32 @@ class Sheet:
         return find_name(name, self.names)
 
     def keep_every_row(self) -> None:
-        """Refuse to skip a malformed row, for when only its place identifies an applicant."""
-        if isinstance(self.source, Delimited):
-            self.source.skip_malformed, self.source.may_skip = False, False
+        """Skip no malformed row and no row of NAs: only its place identifies an applicant."""
+        if isinstance(self.source, Delimited | Workbook):
+            self.source.asides.skip_malformed = self.source.asides.may_skip = False
+        self.placeholders = None
 
     def chunks(self) -> Iterator[Cells]:
         """The rows in order. A fault that has to be counted is raised after the last of them."""
-        empty = True
+        empty, placeholders = True, Tally()
         for cells in self.source.chunks():
             for column in cells.columns:
                 if is_text(column) and column.nbytes > MAX_CELL_BYTES:
                     lengths = pc.binary_length(column).fill_null(0).to_numpy()
                     if lengths.max() > MAX_CELL_BYTES:
                         raise cell_too_long(self.remarks.at([cells.lines[lengths.argmax()]]))
+            if len(self.names) > 1 and not self.form.legacy:
+                void = placeholder_rows(cells, self.placeholders)
+                placeholders.add(cells.lines[void])
+                cells = cells.filter(~void) if void.any() else cells
             if len(cells):
                 empty = False
                 yield cells
+        if placeholders.count:
+            self.remarks.warn(
+                f"has {count_of(placeholders.count, 'row')} with nothing but placeholders "
+                f"({placeholders.where(self.remarks.unit)}): left out."
+            )
         if empty:
             raise InputError(f"{self.file} has column names but no rows. Export it again.")
 

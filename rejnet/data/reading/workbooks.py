@@ -156,7 +156,10 @@ class Workbook:
                 break
         lines = list(head)
         layout = find_layout(list(head.values()), lines, form, wanted, remarks)
-        self.names, self.asides = layout.names, Asides(layout, remarks)
+        self.names, self.asides = (
+            layout.names,
+            Asides(layout, remarks, skip_malformed=form.skip_malformed),
+        )
         self.start = lines[layout.start - 1] if layout.start else 0
 
     def chunks(self) -> Iterator[Cells]:
