@@ -211,11 +211,11 @@ class Assembly:
     def _amounts(self, role: str, high: float) -> np.ndarray:
         name, parts = self.roles[role], []
         for raw in self.table.raws(name):
-            found = raw.accept(raw.attempt())
-            values = found.values
-            if found.percent is not None:
-                values = np.where(found.percent, values / 100, values)
-            if (wrong := found.stray | (values < 0) | (values > high)).any():
+            amounts = raw.accept(raw.attempt())
+            values = amounts.values
+            if amounts.percent is not None:
+                values = np.where(amounts.percent, values / 100, values)
+            if (wrong := amounts.stray | (values < 0) | (values > high)).any():
                 wanted = "a number from 0 to 1" if high == 1 else "a number of at least 0"
                 raise InputError(
                     f"{raw.at(wrong)}: {quoted(raw.text(wrong))} in {name!r} is not {wanted}. "
@@ -281,9 +281,9 @@ class Assembly:
 
     def _leave_out(self, name: str, reason: str) -> None:
         """Nothing in a column that is not used may stop the run, or cause a warning."""
-        found = [raw.attempt() for raw in self.table.raws(name)]
-        clear = not any(f.stray.any() or (f.doubtful is not None and not f.mark) for f in found)
-        numbers = pd.Series(np.concatenate([each.values for each in found]))
+        attempts = [raw.attempt() for raw in self.table.raws(name)]
+        clear = not any(f.stray.any() or (f.doubtful is not None and not f.mark) for f in attempts)
+        numbers = pd.Series(np.concatenate([each.values for each in attempts]))
         self.details[name] = numbers if clear else self._text(name)
         self.account[name] = ("number" if clear else "text", f"left out: {reason}", "")
 

@@ -83,8 +83,8 @@ class LendingClub(Source):
             return layout.files_named(option, given)
         folder = data_folder() / "lending_club"
         for pattern in patterns:
-            if found := layout.files_in(folder, pattern):
-                return found
+            if paths := layout.files_in(folder, pattern):
+                return paths
         raise InputError(
             f"{folder} has no file called {' or '.join(patterns)}. Get it from {OBTAIN} and save "
             f"it there, or name it with {option}."
@@ -159,7 +159,7 @@ class LendingClub(Source):
                         raw = chunk.raw(name, rows)
                         kind = kinds[name] = kinds[name] or KINDS.get(read_column([raw]).kind)
                         if kind is not None:
-                            columns[name] = chunk.mended(name, imposer.read(raw, kind), rows)
+                            columns[name] = chunk.standardise(name, imposer.read(raw, kind), rows)
                     side.add(pd.DataFrame(columns, copy=False))
         meter.close()
 
@@ -256,5 +256,5 @@ class LendingClub(Source):
             for chunk in layout.aligned_chunks(sheet):
                 columns = {"id": identifiers(chunk.raw("id").cells)} if "id" in positions else {}
                 for name, kind in kinds.items():
-                    columns[name] = chunk.mended(name, imposer.read(chunk.raw(name), kind))
+                    columns[name] = chunk.standardise(name, imposer.read(chunk.raw(name), kind))
                 yield pd.DataFrame(columns, copy=False)

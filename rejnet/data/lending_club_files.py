@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from rejnet.data.reading.cells import Cells
-from rejnet.data.reading.columns import Habits, Raw
+from rejnet.data.reading.columns import NumberFormat, Raw
 from rejnet.data.reading.form import Form
+from rejnet.data.reading.in_memory import number_format_of
 from rejnet.data.reading.sheet import Sheet, open_sheet
-from rejnet.data.reading.whole import habits_of
 from rejnet.errors import InputError
 
 # Our name, then the names that it has in the accepts' and the rejects' files.
@@ -46,29 +46,29 @@ def files_named(option: str, patterns: Collection[str]) -> list[Path]:
     paths: list[Path] = []
     for pattern in patterns:
         path = Path(pattern).expanduser()
-        found = [path] if path.is_file() else files_in(path.parent, path.name or ".")
-        if not found:
+        matches = [path] if path.is_file() else files_in(path.parent, path.name or ".")
+        if not matches:
             raise InputError(f"{option}: no file matches {pattern}. Check the path.")
-        paths += found
+        paths += matches
     return list(dict.fromkeys(paths))
 
 
 def files_in(folder: Path, pattern: str) -> list[Path]:
     """A file that is there both packed and unpacked counts once."""
-    found: dict[str, Path] = {}
+    by_stem: dict[str, Path] = {}
     for path in sorted(folder.glob(pattern) if pattern != "." else ()):
         # Kaggle's archive unpacks each file into a folder of the same name.
         for each in sorted(path.glob("*.csv*")) if path.is_dir() else [path]:
-            found.setdefault(re.sub(r"(\.csv)?(\.gz|\.zip)?$", "", each.name.lower()), each)
-    return list(found.values())
+            by_stem.setdefault(re.sub(r"(\.csv)?(\.gz|\.zip)?$", "", each.name.lower()), each)
+    return list(by_stem.values())
 
 
 def aligned_positions(sheet: Sheet) -> dict[str, int]:
     """Each named column's position, under our name for it."""
     positions = {}
     for name, spellings in ALIASES.items():
-        found = (index for index in map(sheet.find, spellings) if index is not None)
-        if (index := next(found, None)) is not None:
+        indices = (index for index in map(sheet.find, spellings) if index is not None)
+        if (index := next(indices, None)) is not None:
             positions[name] = index
     passed = {*positions.values(), *sheet.unnamed, *sheet.repeats}
     others = {name.lower(): at for at, name in enumerate(sheet.names) if at not in passed}
@@ -93,7 +93,7 @@ def columns_of(paths: Sequence[Path], *, accepts: bool) -> list[str]:
 
 class Chunk:
     def __init__(
-        self, sheet: Sheet, positions: Mapping[str, int], cells: Cells, habits: Habits
+        self, sheet: Sheet, positions: Mapping[str, int], cells: Cells, habits: NumberFormat
     ) -> None:
         self.sheet, self.positions, self.cells, self.habits = sheet, positions, cells, habits
 
@@ -106,7 +106,9 @@ class Chunk:
             cells, lines = cells.take(rows), lines[rows]
         return Raw(name, cells, lines, self.habits)
 
-    def mended(self, name: str, values: pd.Series, rows: np.ndarray | None = None) -> pd.Series:
+    def standardise(
+        self, name: str, values: pd.Series, rows: np.ndarray | None = None
+    ) -> pd.Series:
         """Lending Club's own conventions: -1% and a score of 0 mean missing; FICO is a range."""
         if name == "dti":
             return values.mask(values < 0)
@@ -121,7 +123,7 @@ class Chunk:
 def aligned_chunks(sheet: Sheet) -> Iterator[Chunk]:
     positions, habits = aligned_positions(sheet), None
     for cells in sheet.chunks():
-        habits = habits or habits_of(sheet, cells)
+        habits = habits or number_format_of(sheet, cells)
         yield Chunk(sheet, positions, cells, habits)
     if habits is not None:
         habits.report()

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rejnet.data.download import locate
-from rejnet.data.reading.whole import read_file
+from rejnet.data.reading.in_memory import read_file
 from rejnet.data.table import Table
 from rejnet.errors import InputError, whole
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.whole import File
+from rejnet.data.reading.in_memory import File
 from rejnet.data.reading.words import find_name
 from rejnet.errors import InputError, suggest
 

@@ -11,7 +11,7 @@ from rejnet.errors import InputError
 from rejnet.files import write_json
 from rejnet.runs.folder import RunFolder, digest, run_name
 from rejnet.tasks.console import show_log
-from rejnet.tasks.settings import CONFIGS, compose, mended, plain_errors
+from rejnet.tasks.settings import CONFIGS, compose, plain_errors, quote_override
 
 PLANS = ".plans"  # in the sweep's folder; `task=compare` reads them to find missing runs
 
@@ -23,7 +23,7 @@ def expand(overrides: Sequence[str]) -> list[list[str]]:
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.types import RunMode
 
-    overrides = [mended(each, sweep=True) for each in overrides]
+    overrides = [quote_override(each, sweep=True) for each in overrides]
     loader = ConfigLoaderImpl(create_config_search_path(str(CONFIGS)))
     with plain_errors():
         config = loader.load_configuration("train", list(overrides), RunMode.MULTIRUN)

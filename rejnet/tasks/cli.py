@@ -16,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from rejnet import __version__
 from rejnet.errors import InputError, suggest
 from rejnet.tasks.console import printable, show_log
-from rejnet.tasks.settings import CONFIGS, choices, mended, plain_errors, resolve
+from rejnet.tasks.settings import CONFIGS, choices, plain_errors, quote_override, resolve
 
 OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a test figure
 TRAINING_GROUPS = [
@@ -121,7 +121,7 @@ def plainly(command: Callable[[], Any]) -> Any:
 
 def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
     sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
-    sys.argv[1:] = plainly(lambda: [mended(each, sweep=sweep) for each in sys.argv[1:]])
+    sys.argv[1:] = plainly(lambda: [quote_override(each, sweep=sweep) for each in sys.argv[1:]])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach `plainly`
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     OmegaConf.register_new_resolver("choices", lambda: _choices(name), replace=True)

@@ -28,7 +28,7 @@ def choices(group: str) -> list[str]:
     return sorted(path.stem for path in (CONFIGS / group).glob("[!_]*.yaml"))
 
 
-def mended(argument: str, *, sweep: bool = False) -> str:
+def quote_override(argument: str, *, sweep: bool = False) -> str:
     """A command-line argument as Hydra needs it: it takes "bücher (1).csv" only in quotes."""
     name, _, value = argument.partition("=")
     if value == "null" and name in GROUPS - {"experiment"}:
@@ -57,7 +57,7 @@ def _compose(overrides: tuple[str, ...], name: str) -> Settings:
     theirs, shared.hydra = shared.hydra, None
     try:
         with plain_errors(), initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return resolve(hydra_compose(name, list(map(mended, overrides))))
+            return resolve(hydra_compose(name, list(map(quote_override, overrides))))
     finally:
         GlobalHydra.instance().hydra = theirs
 

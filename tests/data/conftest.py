@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 
 from rejnet.data.table import Table
 from rejnet.errors import InputError
-from rejnet.tasks.settings import mended, resolve
+from rejnet.tasks.settings import quote_override, resolve
 
 
 @pytest.fixture
@@ -39,7 +39,9 @@ def follow(table):
     """Load content as the command line would, with the options as a shell would split them."""
 
     def load(content, line=""):
-        given = OverridesParser.create().parse_overrides(list(map(mended, shlex.split(line))))
+        given = OverridesParser.create().parse_overrides(
+            list(map(quote_override, shlex.split(line)))
+        )
         options = {each.key_or_group.removeprefix("data."): each.value() for each in given}
         return table(content, **resolve(OmegaConf.create(options)))
 

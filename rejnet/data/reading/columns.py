@@ -43,7 +43,7 @@ YEAR_AND_MONTH = r"^(19|20)[0-9]{2}[.,]([1-9]|1[0-2])$"  # 2024.10 comes after 2
 ReadAs = Literal["number", "category", "date", "empty"]
 
 
-class Habits:
+class NumberFormat:
     """How one file writes its numbers, kept from chunk to chunk so that all are read alike."""
 
     def __init__(
@@ -75,7 +75,7 @@ class Raw:
     name: str
     cells: pa.Array
     lines: np.ndarray
-    habits: Habits
+    habits: NumberFormat
 
     def at(self, rows: int | np.ndarray) -> str:
         """Where one row is, or those of a mask."""
@@ -181,17 +181,17 @@ def scale_percents(
 
 
 def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
-    found = [raw.accept(each) for raw, each in zip(raws, attempts, strict=True)]
-    values = np.concatenate([each.values for each in found])
-    notes = ["decimal comma"] * any(each.mark == "," for each in found)
-    units = list(dict.fromkeys(unit for each in found for unit in each.units))
+    parts = [raw.accept(each) for raw, each in zip(raws, attempts, strict=True)]
+    values = np.concatenate([each.values for each in parts])
+    notes = ["decimal comma"] * any(each.mark == "," for each in parts)
+    units = list(dict.fromkeys(unit for each in parts for unit in each.units))
     if len(units) > 1:
         raise InputError(
             f"{raws[0].name!r} is in {units[0]} among accepts and in {units[1]} among rejects. "
             "Convert it to one unit, or put it in data.drop."
         )
     if units == ["%"]:
-        signs = [np.zeros(len(f.values), bool) if f.percent is None else f.percent for f in found]
+        signs = [np.zeros(len(f.values), bool) if f.percent is None else f.percent for f in parts]
         percent = np.concatenate(signs)
         bare = values[~percent & (values % 1 > 0)]  # a whole number could be a special code
         usual = usual_size(bare) if 20 * len(bare) > percent.sum() else None
@@ -199,7 +199,7 @@ def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
         notes.append(f"12% read as {'0.12' if scale == 'fraction' else '12'}")
     elif units:
         notes.append(f"in {units[0]}")
-    if strays := sum(int(each.stray.sum()) for each in found):
+    if strays := sum(int(each.stray.sum()) for each in parts):
         notes.append(f"{count_of(strays, 'cell')} with no number read as missing")
     samples = (raw.cells[:SAMPLED_ROWS] for raw in raws if is_text(raw.cells))
     if any(pc.any(pc.match_substring_regex(s, r"^0[0-9]+$")).as_py() for s in samples):

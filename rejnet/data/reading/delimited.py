@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rejnet.data.reading import arff
-from rejnet.data.reading.asides import Asides
 from rejnet.data.reading.cells import Cells, Remarks, count_of
 from rejnet.data.reading.decoding import utf8_blocks
 from rejnet.data.reading.form import SEPARATORS, Form
@@ -25,6 +24,7 @@ from rejnet.data.reading.layout import (
     usual_width,
 )
 from rejnet.data.reading.limits import MAX_CELL_BYTES, MAX_COLUMNS, cell_too_long, check_columns
+from rejnet.data.reading.non_data_rows import NonDataRows
 
 ALIGNED = "  "  # columns lined up with runs of spaces
 HEAD_BYTES = 1 << 20
@@ -135,7 +135,7 @@ class Delimited:
         else:
             layout = self._find_table(block, form, wanted)
         self.names, self.width = layout.names, len(layout.names)
-        self.asides = Asides(layout, remarks, skip_malformed=form.skip_malformed)
+        self.non_data_rows = NonDataRows(layout, remarks, skip_malformed=form.skip_malformed)
 
     def _find_table(self, block: bytes, form: Form, wanted: Collection[str]) -> Layout:
         remarks = self.remarks
@@ -169,11 +169,11 @@ class Delimited:
             if cells is None:
                 cells, unread = self._careful(block, final=final)
             self.line += block.count(b"\n") - unread.count(b"\n")
-            cells = self.asides.without(cells, last=final)
-            if self.asides.skip_malformed or not self.asides.malformed.count:
+            cells = self.non_data_rows.without(cells, last=final)
+            if self.non_data_rows.skip_malformed or not self.non_data_rows.malformed.count:
                 yield cells
             block = unread + (following or b"")
-        self.asides.report()
+        self.non_data_rows.report()
 
     def _regular(self, block: bytes) -> Cells | None:
         """The block, if each of its lines is one row of the right width."""
@@ -213,7 +213,7 @@ class Delimited:
         for line, cells in _records(lines, self.separator, self.width, final=final):
             number, done = self.line + line, line + 1
             if cells is None:
-                self.asides.malformed.add([number], "a quote that is not closed")
+                self.non_data_rows.malformed.add([number], "a quote that is not closed")
                 continue
             if lines[line].count('"'):
                 done += sum(cell.count("\n") for cell in cells)
@@ -222,8 +222,8 @@ class Delimited:
             if len(cells) == self.width and (self.width > 1 or lines[line].strip()):
                 rows.append(cells)
                 numbers.append(number)
-            elif not self.asides.takes_odd(cells, number):
-                self.asides.malformed.add(
+            elif not self.non_data_rows.is_non_data(cells, number):
+                self.non_data_rows.malformed.add(
                     [number], f"{count_of(len(cells), 'cell')}, not {self.width}"
                 )
         return Cells.of_rows(rows, numbers, self.width), "".join(lines[done:]).encode()

@@ -131,14 +131,14 @@ def _find_header(
         return hits(names, wanted), index < first, broad, len(own), index
 
     best = max(range(min(first + 1, len(rows))), key=merit)
-    found, above, broad, _, _ = merit(best)
+    matches, above, broad, _, _ = merit(best)
     counted = [cell.strip() for cell in rows[best] if cell.strip()]
     numbered = len(counted) > 1 and counted == [str(n) for n in range(len(counted))]  # by pandas
-    if above and (found or broad):
+    if above and (matches or broad):
         return best
     # Names can be figures, such as years. But an outcome called "bad" can hold that word too.
-    repeated = any(hits(row, wanted) >= found for row in rows[best + 1 :])
-    return best if numbered or (found and not repeated) else None
+    repeated = any(hits(row, wanted) >= matches for row in rows[best + 1 :])
+    return best if numbered or (matches and not repeated) else None
 
 
 def _is_second_header(row: Row, later: Sequence[Row], profile: Profile) -> bool:
@@ -169,8 +169,8 @@ def find_layout(
     profile = _profile([row for row in body if filled_width(row) > 1] or body)
     header = _find_header(table, profile, width, wanted)
     header = None if header is None else top + header
-    found = 0 if header is None else hits(_names(rows, header), wanted)
-    if form.header == 0 and 2 * found <= len(wanted):
+    matches = 0 if header is None else hits(_names(rows, header), wanted)
+    if form.header == 0 and 2 * matches <= len(wanted):
         header = None
     elif form.header:
         told = lines.index(form.header) if form.header in lines else None
@@ -178,7 +178,7 @@ def find_layout(
             raise InputError(
                 f"data.header={form.header}: {remarks.at([form.header])} has no names."
             )
-        if told is not None and (not form.inherited or hits(rows[told], wanted) >= found):
+        if told is not None and (not form.inherited or hits(rows[told], wanted) >= matches):
             header = told
 
     if header is None:

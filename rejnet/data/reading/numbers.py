@@ -94,12 +94,15 @@ class Numbers:
 def read_numbers(cells: pa.Array, usual: str | None, missing: Iterable[str] = ()) -> Numbers:
     """`usual` is the decimal mark for cells that could be read either way, if one is known."""
     missing = [name_key(word) for word in missing]
-    found = _plain(cells, usual) or _written(as_text(cells), usual, missing)
-    if (infinite := np.isinf(found.values)).any():
-        found.values, found.stray = np.where(infinite, np.nan, found.values), found.stray | infinite
+    numbers = _plain(cells, usual) or _written(as_text(cells), usual, missing)
+    if (infinite := np.isinf(numbers.values)).any():
+        numbers.values, numbers.stray = (
+            np.where(infinite, np.nan, numbers.values),
+            numbers.stray | infinite,
+        )
     if codes := [float(word) for word in missing if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word)]:
-        found.values = np.where(np.isin(found.values, codes), np.nan, found.values)
-    return found
+        numbers.values = np.where(np.isin(numbers.values, codes), np.nan, numbers.values)
+    return numbers
 
 
 def _plain(cells: pa.Array, usual: str | None) -> Numbers | None:
@@ -150,17 +153,17 @@ def _written(cells: pa.Array, usual: str | None, missing: list[str]) -> Numbers:
     def row_of(flags: np.ndarray) -> int:
         return int(np.argmax(places == np.argmax(flags)))
 
-    found = Numbers(np.empty(0), np.empty(0, bool))
+    numbers = Numbers(np.empty(0), np.empty(0, bool))
     typed = _among(parts["exponent"], [""])  # a workbook's own numbers say nothing about its text
     for mark, own, other in ((".", point, comma), (",", comma, point)):
         if (typed & ~np.isnan(own) & np.isnan(other)).any():
-            found.shown.add(mark)
+            numbers.shown.add(mark)
     either = typed & (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
-    if len(found.shown) == 1:
-        (found.mark,) = found.shown
+    if len(numbers.shown) == 1:
+        (numbers.mark,) = numbers.shown
     elif either.any():
-        found.mark, found.doubtful = usual, row_of(either)
-    values = np.where(np.isnan(point) | (either & (found.mark == ",")), comma, point)
+        numbers.mark, numbers.doubtful = usual, row_of(either)
+    values = np.where(np.isnan(point) | (either & (numbers.mark == ",")), comma, point)
 
     with np.errstate(over="ignore"):
         values = np.where(_among(parts["thousands"], "k"), np.round(1000 * values, 6), values)
@@ -173,15 +176,15 @@ def _written(cells: pa.Array, usual: str | None, missing: list[str]) -> Numbers:
     for side in ("before", "after"):
         for word in filter(None, parts[side].unique().tolist()):
             if (has := _among(parts[side], [word]) & ~np.isnan(values)).any():
-                found.units.setdefault(UNITS[word], row_of(has))
-    if "%" in found.units:
+                numbers.units.setdefault(UNITS[word], row_of(has))
+    if "%" in numbers.units:
         percent = _among(parts["before"], "%") | _among(parts["after"], PERCENT)
-        found.percent = np.append(percent, False)[places]
+        numbers.percent = np.append(percent, False)[places]
     values[_among(texts, ["true"])] = 1
     values[_among(texts, ["false"]) | _flags(pc.match_substring_regex(texts, ACCOUNTING_ZERO))] = 0
-    found.values = np.append(values, np.nan)[places]
-    found.stray = np.append(np.isnan(values) & ~absent, False)[places]
-    return found
+    numbers.values = np.append(values, np.nan)[places]
+    numbers.stray = np.append(np.isnan(values) & ~absent, False)[places]
+    return numbers
 
 
 def _simplified(texts: pa.Array) -> pa.Array:

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rejnet.data.reading.asides import placeholder_rows
 from rejnet.data.reading.cells import Cells, Remarks, Tally, count_of
 from rejnet.data.reading.containers import unpack
 from rejnet.data.reading.delimited import Delimited
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.limits import MAX_CELL_BYTES, cell_too_long
+from rejnet.data.reading.non_data_rows import placeholder_rows
 from rejnet.data.reading.typed_files import Parquet, Sas
 from rejnet.data.reading.words import distinct_names, find_name, is_text, loose_key
 from rejnet.data.reading.workbooks import Workbook
@@ -44,7 +44,7 @@ class Sheet:
     def keep_every_row(self) -> None:
         """Skip no malformed row and no row of NAs: only its place identifies an applicant."""
         if isinstance(self.source, Delimited | Workbook):
-            self.source.asides.skip_malformed = self.source.asides.may_skip = False
+            self.source.non_data_rows.skip_malformed = self.source.non_data_rows.may_skip = False
         self.placeholders = None
 
     def chunks(self) -> Iterator[Cells]:
@@ -71,7 +71,7 @@ class Sheet:
         if empty:
             raise InputError(f"{self.file} has column names but no rows. Export it again.")
 
-    def whole(self) -> Cells:
+    def read_all(self) -> Cells:
         parts = list(self.chunks())
         lines = np.concatenate([part.lines for part in parts])
         columns = []

@@ -40,9 +40,9 @@ def loose_key(name: object) -> str:
 def find_name(name: object, names: Sequence[str]) -> int | None:
     for key in (str, name_key, loose_key):
         wanted = key(name)
-        found = [index for index, each in enumerate(names) if key(each) == wanted]
-        if len(found) == 1:
-            return found[0]
+        matches = [index for index, each in enumerate(names) if key(each) == wanted]
+        if len(matches) == 1:
+            return matches[0]
     return None
 
 

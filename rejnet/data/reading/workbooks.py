@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rejnet.data.reading.asides import Asides
 from rejnet.data.reading.cells import Cells, Remarks, cell_text
 from rejnet.data.reading.containers import guarded
 from rejnet.data.reading.form import Form
@@ -19,6 +18,7 @@ from rejnet.data.reading.limits import (
     check_columns,
     check_unpacked,
 )
+from rejnet.data.reading.non_data_rows import NonDataRows
 from rejnet.data.reading.words import find_name
 from rejnet.errors import InputError, suggest
 
@@ -44,8 +44,8 @@ def _check_xlsx(path: Path, remarks: Remarks) -> None:
             with archive.open(name) as part:
                 while block := part.read(1 << 22):
                     block, rest = rest + block, block[-200:]
-                    if found := FILLED_CELL.findall(block):
-                        letters, digits = map(set, zip(*found, strict=True))
+                    if filled := FILLED_CELL.findall(block):
+                        letters, digits = map(set, zip(*filled, strict=True))
                         height = max(height, *map(int, digits))
                         width = max(width, *map(_column_number, letters))
                     if UNCALCULATED.search(block) and (cell := FORMULA_TAG.search(block)):
@@ -124,8 +124,8 @@ def _choose(
         rows = sheets[name]()
         head = [_texts(row) for row in rows[:HEAD_ROWS]]
         is_table = sum(sum(map(bool, row)) > 1 for row in head) > 1
-        found = max((hits(row, wanted) for row in head), default=0)
-        merits[name] = (found, index == told, is_table, name not in hidden, bool(rows))
+        matches = max((hits(row, wanted) for row in head), default=0)
+        merits[name] = (matches, index == told, is_table, name not in hidden, bool(rows))
         if merits[name] == max(merits.values()):
             best = rows
     tied = [name for name in names if merits[name] == max(merits.values())]
@@ -156,9 +156,9 @@ class Workbook:
                 break
         lines = list(head)
         layout = find_layout(list(head.values()), lines, form, wanted, remarks)
-        self.names, self.asides = (
+        self.names, self.non_data_rows = (
             layout.names,
-            Asides(layout, remarks, skip_malformed=form.skip_malformed),
+            NonDataRows(layout, remarks, skip_malformed=form.skip_malformed),
         )
         self.start = lines[layout.start - 1] if layout.start else 0
 
@@ -168,5 +168,5 @@ class Workbook:
         for start in range(self.start, len(self.rows), step):
             rows = [_texts(row) for row in self.rows[start : start + step]]
             cells = Cells.of_rows(rows, range(start + 1, start + 1 + len(rows)), width)
-            yield self.asides.without(cells, last=start + step >= len(self.rows))
-        self.asides.report()
+            yield self.non_data_rows.without(cells, last=start + step >= len(self.rows))
+        self.non_data_rows.report()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from rejnet.data.reading.cells import Cells
-from rejnet.data.reading.columns import Habits, Raw
+from rejnet.data.reading.columns import NumberFormat, Raw
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.sheet import Sheet, open_sheet
 
@@ -16,7 +16,7 @@ from rejnet.data.reading.sheet import Sheet, open_sheet
 class File:
     sheet: Sheet
     cells: Cells
-    habits: Habits
+    habits: NumberFormat
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -32,11 +32,13 @@ class File:
         return first is not None and bool(columns[index].equals(columns[first]))
 
 
-def habits_of(sheet: Sheet, cells: Cells) -> Habits:
-    return Habits(cells.columns, sheet.form, sheet.remarks, points_by_custom=sheet.points_by_custom)
+def number_format_of(sheet: Sheet, cells: Cells) -> NumberFormat:
+    return NumberFormat(
+        cells.columns, sheet.form, sheet.remarks, points_by_custom=sheet.points_by_custom
+    )
 
 
 def read_file(path: Path, form: Form, wanted: Iterable[str] = ()) -> File:
     with open_sheet(path, form, wanted) as sheet:
-        cells = sheet.whole()
-    return File(sheet, cells, habits_of(sheet, cells))
+        cells = sheet.read_all()
+    return File(sheet, cells, number_format_of(sheet, cells))

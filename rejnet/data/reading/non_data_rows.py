@@ -54,19 +54,19 @@ def placeholder_rows(cells: Cells, missing: Iterable[str] | None) -> np.ndarray:
     return flags
 
 
-class Asides:
+class NonDataRows:
     """Takes such rows out of a table's chunks, and keeps count for the user."""
 
     def __init__(self, layout: Layout, remarks: Remarks, *, skip_malformed: bool = False) -> None:
         self.padding, self.malformed = layout.padding, Tally()
         self.skip_malformed, self.may_skip = skip_malformed, True
         self.names, self.profile, self.remarks = layout.names, layout.profile, remarks
-        self.found: defaultdict[str, Tally] = defaultdict(Tally)
+        self.left_out: defaultdict[str, Tally] = defaultdict(Tally)
         self.empty_at_end = np.empty(0, np.int64)
         self.cleared: Counter[str] = Counter()
         self.first_chunk = True
 
-    def takes_odd(self, row: Row, line: int) -> bool:
+    def is_non_data(self, row: Row, line: int) -> bool:
         """Whether a row with the wrong number of cells is one of them, and not a broken one."""
         said = [cell for cell in row if not RULE.fullmatch(cell)]
         if not said:
@@ -80,7 +80,7 @@ class Asides:
         if kind == "remark" and len(row) > 1 and not label.startswith("# "):
             kind = None  # "#1042" is a key
         if kind is not None:
-            self.found[kind].add([line], said[0])
+            self.left_out[kind].add([line], said[0])
         return kind is not None
 
     def without(self, cells: Cells, *, last: bool) -> Cells:
@@ -98,14 +98,14 @@ class Asides:
                 keep[index] = False
                 sums.taken.append(index)
                 label = next((cell for cell in row if cell.strip()), "")
-                self.found[kind].add([cells.lines[index]], label)
+                self.left_out[kind].add([cells.lines[index]], label)
             elif suspects[index]:
                 self.cleared[suspects[index]] += 1
         # Empty rows after the last applicant shift nothing, so they need no mention.
         waiting = np.concatenate([self.empty_at_end, cells.lines[empty]])
         among = waiting < (cells.lines[keep][-1] if keep.any() else 0)
         if among.any():
-            self.found["empty row"].add(waiting[among])
+            self.left_out["empty row"].add(waiting[among])
         self.empty_at_end, self.first_chunk = waiting[~among], False
         return self._without_shifted(cells if keep.all() else cells.filter(keep))
 
@@ -143,7 +143,7 @@ class Asides:
             )
         if faults.count:
             self.remarks.warn(f"{malformed}: left out.")
-        for kind, tally in self.found.items():
+        for kind, tally in self.left_out.items():
             example = f", such as {quoted(tally.example)}" if tally.example else ""
             where = tally.where(self.remarks.unit)
             self.remarks.warn(f"has {count_of(tally.count, kind)} ({where}){example}: left out.")
@@ -160,11 +160,15 @@ class Asides:
         cleared = [label for label, count in self.cleared.items() if count >= BENEFIT_OF_DOUBT]
 
         def sift(rows: np.ndarray, labels: pa.Array, pattern: str) -> None:
-            found = pc.match_substring_regex(labels, pattern).fill_null(False)
+            matching = pc.match_substring_regex(labels, pattern).fill_null(False)
             if cleared:
-                found = pc.and_not(found, pc.is_in(labels, pa.array(cleared)))
+                matching = pc.and_not(matching, pc.is_in(labels, pa.array(cleared)))
             suspects.update(
-                zip(rows[np.asarray(found)].tolist(), labels.filter(found).tolist(), strict=True)
+                zip(
+                    rows[np.asarray(matching)].tolist(),
+                    labels.filter(matching).tolist(),
+                    strict=True,
+                )
             )
 
         everyone = np.arange(len(cells))
