@@ -163,7 +163,15 @@ class OutcomeWords:
         if unknown := [key for key in present if key not in meanings]:
             part = next(part for part in parts if unknown[0] in part.keys)
             shifted = " Check that no cell has slipped there from another column." * bool(strays)
-            example = as_option("data.good", as_written(parts, [*keys["good"], unknown[0]]))
+            # With nothing repaid yet, the 1 that was taken for default is itself in doubt.
+            sides = {
+                "bad": keys["bad"] if keys["good"] or self.given["bad"] else [],
+                "good": keys["good"],
+            }
+            example = " or ".join(
+                as_option(f"data.{side}", as_written(parts, [*others, unknown[0]]))
+                for side, others in sides.items()
+            )
             raise InputError(
                 f"{part.raw.at(part.among(set(unknown)))}: the outcome {name!r} has values of "
                 f"unknown meaning: {show_values(parts, unknown)}.{shifted} "
@@ -181,18 +189,23 @@ class OutcomeWords:
 
         `candidates` are the rows that nothing else marks as rejects.
         """
-        parts, good = outcomes.parts, outcomes.keys["good"]
-        if any(key in USUAL["good"] or "0" in outcomes.keys["bad"] for key in good):
-            return  # the column has its own plain word for repaid
+        parts, bad, good = outcomes.parts, outcomes.keys["bad"], outcomes.keys["good"]
+        plain = any(key in USUAL["good"] or "0" in bad for key in good)  # a word for repaid
         defaults, repaid = ((outcomes.values[candidates] == value).sum() for value in (1, 0))
+
+        def doubtful(key: str, count: int) -> bool:
+            if key in ("none", "nil") and any(map(ARREARS.search, bad + good)):
+                return True
+            if plain:
+                return False
+            unnamed = key in ("none", "nil") and not self.given["good"]
+            commonest = count > repaid and (key not in EXPORTED_MISSING or 2 * defaults > repaid)
+            return unnamed or commonest or not good or any(map(ARREARS.search, good))
+
         settled = {"", *map(status_key, self.given["no_outcome"])}
         for key in (key for key in outcomes.keys["no_outcome"] if key in NOTHING - settled):
             rows = rows_with(parts, [key]) & candidates
-            commonest = rows.sum() > repaid and (
-                key not in EXPORTED_MISSING or 2 * defaults > repaid
-            )
-            none = key in ("none", "nil") and not self.given["good"]
-            if rows.any() and (commonest or none or not good or any(map(ARREARS.search, good))):
+            if rows.any() and doubtful(key, rows.sum()):
                 (word,) = as_written(parts, [key])
                 as_repaid = as_option("data.good", [word, *as_written(parts, good)])
                 as_empty = as_option("data.no_outcome", [*self.given["no_outcome"], word])

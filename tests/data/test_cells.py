@@ -205,7 +205,14 @@ def test_an_unpadded_month_or_a_week_is_put_in_order(dates):
 
 
 @pytest.mark.parametrize(
-    ("layout", "order"), [("%d%m%y", "dmy"), ("%m%d%y", "mdy"), ("%m%y", "dmy")]
+    ("layout", "order"),
+    [
+        ("%d%m%y", "dmy"),
+        ("%m%d%y", "mdy"),
+        ("%m%y", "dmy"),
+        ("%m.%y", "mdy"),
+        ("%d%m%y%H%M", "dmy"),
+    ],
 )
 def test_digits_with_a_short_year_are_asked_about(dates, layout, order):
     cells = DAYS.dt.strftime(layout)
@@ -213,7 +220,7 @@ def test_digits_with_a_short_year_are_asked_about(dates, layout, order):
         dates(cells)
     times = dates(cells, date_order=order).applications.details["x"]
     assert times.tolist() == pd.to_datetime(cells, format=layout).tolist()
-    assert dates(cells, numeric="x").applications.details["x"].tolist() == list(map(int, cells))
+    assert dates(cells, numeric="x").applications.details["x"].tolist() == list(map(float, cells))
 
 
 def test_digits_that_fit_two_orders_or_hold_no_date_are_asked_about(dates):
@@ -229,6 +236,7 @@ def test_digits_that_fit_two_orders_or_hold_no_date_are_asked_about(dates):
     [
         *(DAYS.dt.strftime(layout) for layout in ("%Y%m", "%y%m%d", "%y%m", "%Y%j", "%Y.%m")),
         [201001, 201012, 201101, 201212],
+        [20238, 20239, 202310],
         [20194, 20201, 20204, 20211],
         range(1, 1400),
         range(22_000, 23_000, 30),
@@ -236,6 +244,12 @@ def test_digits_that_fit_two_orders_or_hold_no_date_are_asked_about(dates):
 )
 def test_numbers_that_are_in_order_already_stay_numbers(dates, cells):
     assert dates(cells).applications.details["x"].tolist() == list(map(float, cells))
+
+
+@pytest.mark.parametrize("cells", [["20239", "202310", "20241"], ["1112023", "3652023", "22024"]])
+def test_digits_with_a_year_in_no_known_layout_are_not_sorted_as_numbers(dates, cells):
+    with pytest.raises(InputError, match=r"not a date of a known form.*data\.numeric"):
+        dates(cells)
 
 
 def test_dates_in_digits_are_no_feature(dates):
@@ -249,6 +263,8 @@ def test_dates_in_digits_are_no_feature(dates):
         ["1+", "1-", "2+", "2-"],
         ["1", "1-", "2", "2-", "3"],
         ["1", "2+", "2", "3"],
+        ["1-", "2-", "3", "4"],
+        ["1++", "1+", "1"],
         ["<5", "5", ">5", "6", "7", "4", "3"],
         ["<=30", "30+", "60+"],
         ["1.1", "1.2", "1.9", "1.10", "2.1"],

@@ -168,7 +168,17 @@ def test_bands_in_an_outcome_stay_apart(table):
 @pytest.mark.parametrize("odd", ["à jour, payé", "l'été", "${x}", 'a""b\\', "[1]", "1_0"])
 def test_the_example_for_an_unknown_value_works(follow, advice, odd):
     content = outcomes({"Paid": 2, "Default": 1, f'"{odd}"': 4})
-    assert tally(follow(content, advice(content)[0])) == (6, 1, 0)
+    assert [tally(follow(content, option)) for option in advice(content)] == [(2, 5, 0), (6, 1, 0)]
+
+
+def test_codes_of_one_and_two_can_be_settled_either_way(follow, advice):
+    content = outcomes({1: 7, 2: 3})
+    assert [tally(follow(content, option)) for option in advice(content)] == [(7, 3, 0), (3, 7, 0)]
+
+
+def test_none_among_days_in_arrears_is_asked_about_even_beside_zero(follow, advice):
+    content, line = outcomes({"None": 5, 0: 3, "90+": 2}), "data.bad=90+"
+    assert tally(follow(content, f"{line} {advice(content, line)[0]}")) == (8, 2, 0)
 
 
 @pytest.mark.parametrize(

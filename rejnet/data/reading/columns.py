@@ -143,7 +143,8 @@ class Raw:
         if dates.stray.any():
             raise InputError(
                 f"{self.at(dates.stray)}: {quoted(self.text(dates.stray))} in {self.name!r} is not "
-                f"a date of the same form as the others. Write it as they are.{otherwise}"
+                "a date of a known form, or not of the others' form. Write the column's dates as "
+                f"2024-01-31.{otherwise}"
             )
         return dates.values
 

@@ -46,6 +46,7 @@ DIGIT_LAYOUTS = {
     **{f"mmddyyyy{time}": "mdy" for time in ("", "HHMM", "HHMMSS")},
     **{"mmyyyy": "dmy mdy", "wwyyyy": "dmy mdy", "yyyymmdd": "ymd", "yyyyddmm": "dmy"},
     **{"ddmmyy": "dmy", "mmddyy": "mdy", "yymmdd": "ymd", "mmyy": "dmy mdy", "yymm": "ymd"},
+    **{"ddmmyyHHMM": "dmy", "mmddyyHHMM": "mdy", "yymmddHHMM": "ymd"},
 }
 MOSTLY = 0.9  # a few typing errors or fillers do not hide a layout
 SERIAL_ZERO = np.datetime64("1899-12-30", "us")
@@ -166,8 +167,8 @@ def from_numbers(values: np.ndarray, *, serials: bool) -> np.ndarray | None:
 
 def in_layout(values: np.ndarray, layout: str) -> np.ndarray:
     """Numbers as dates in one of DIGIT_LAYOUTS, and NaT where they are none."""
-    if layout == "mmyyyy":  # 01.2024
-        values = np.where(values < 13, np.round(values * 10_000, 6), values)
+    if layout.startswith("mmyy"):  # 01.2024 and 01.24
+        values = np.where(values % 1 > 0, np.round(values * 10 ** layout.count("y"), 6), values)
     fits = (values > 0) & (values < 10 ** len(layout)) & (values % 1 == 0)
     digits = np.where(fits, values, 0).astype(np.int64)
 
@@ -199,39 +200,47 @@ def from_digits(values: np.ndarray, order: str | None) -> Dates | None:
     def mostly(flags: np.ndarray) -> bool:
         return bool(len(known) and counts[flags].sum() >= MOSTLY * counts.sum())
 
-    def years(layout: str) -> float:
-        dates = readings[layout]
-        return float(np.ptp(dates[~np.isnat(dates)]) / np.timedelta64(365, "D"))
-
-    def sorts_alike(dates: np.ndarray) -> bool:
-        return bool((np.diff(dates[~np.isnat(dates)]) >= np.timedelta64(0)).all())
-
     readings = {layout: in_layout(known, layout) for layout in DIGIT_LAYOUTS}
-    fitting = [layout for layout, dates in readings.items() if mostly(~np.isnat(dates))]
-    leading = np.abs(known) // 10 ** np.floor(np.log10(np.abs(known).clip(1)) - 3)
-    if "yyyymmdd" in fitting or (mostly((leading >= 1969) & (leading < 2069)) and not any(
-        len(layout) >= 8 for layout in fitting
-    )):  # fmt: skip
-        return None  # the year comes first, as in 202401 or 20241
-    told = [layout for layout in fitting if order in DIGIT_LAYOUTS[layout].split()]
-    if full := [layout for layout in fitting if "yyyy" in layout]:
-        merits = {each: counts[~np.isnat(readings[each])].sum() for each in full}
-        best = [each for each in full if merits[each] == max(merits.values())]
-        fitting = [each for each in full if each in told] or best
-        fitting = ["mmyyyy"] if "mmyyyy" in best else fitting  # rather than weeks 1 to 12
-    else:
-        # Read in the wrong order, days become years, and those are spread over decades.
-        plausible = [each for each in fitting if years(each) <= 40]
-        fitting = [each for each in plausible if each in told]
-        fitting = fitting or [each for each in plausible if years(each) <= 10] or plausible
-        if all(sorts_alike(readings[each]) for each in fitting):
-            return None
-    dates = np.full(len(values), np.datetime64("NaT", "us"))
-    dates[filled] = (chosen := readings[fitting[0]])[places]
-    differs = np.any([(readings[each] != chosen) & ~np.isnat(chosen) for each in fitting], axis=0)
-    doubtful = None
-    if differs.any() or not (full or fitting[0] in told):
-        doubtful = int(
-            np.argmax(values == known[np.argmax(differs | (not full) & ~np.isnat(chosen))])
-        )
-    return Dates(dates, filled & np.isnat(dates), doubtful)
+    readings = {layout: dates for layout, dates in readings.items() if mostly(~np.isnat(dates))}
+    told = [layout for layout in readings if order in DIGIT_LAYOUTS[layout].split()]
+    lengths = np.floor(np.log10(known.clip(1))) + 1
+    leading = known // 10 ** (lengths - 4)
+    starts, ends = ((years >= 1969) & (years < 2069) for years in (leading, known % 10_000))
+    unreadable = Dates(np.full(len(values), np.datetime64("NaT", "us")), filled)
+    if "yyyymmdd" in readings:
+        return None
+    if mostly(starts) and not any(len(layout) >= 8 and "yyyy" in layout for layout in readings):
+        # 202401 sorts as it should, but not 202410 beside 20251.
+        one_year = not np.ptp(leading[starts]) and lengths[starts].max() <= len("202410")
+        return unreadable if np.ptp(lengths[starts]) and not one_year else None
+    full = _with_full_year(readings, counts, told)
+    if not (fitting := full or _with_short_year(readings, told)):
+        return unreadable if mostly(ends & (lengths > 4)) else None
+    chosen, dates = readings[fitting[0]], unreadable.values
+    dates[filled] = chosen[places]
+    doubtful = np.any([readings[each] != chosen for each in fitting], axis=0)
+    doubtful = (doubtful | (not full and fitting[0] not in told)) & ~np.isnat(chosen)
+    row = int(np.argmax(values == known[doubtful.argmax()])) if doubtful.any() else None
+    return Dates(dates, filled & np.isnat(dates), row)
+
+
+def _with_full_year(
+    readings: dict[str, np.ndarray], counts: np.ndarray, told: list[str]
+) -> list[str]:
+    """The layouts that were asked for, or else those that explain the most rows."""
+    rows = {each: counts[~np.isnat(readings[each])].sum() for each in readings if "yyyy" in each}
+    best = [each for each in rows if rows[each] == max(rows.values())]
+    if "mmyyyy" in best:  # rather than weeks 1 to 12
+        return ["mmyyyy"]
+    return [each for each in rows if each in told] or best
+
+
+def _with_short_year(readings: dict[str, np.ndarray], told: list[str]) -> list[str]:
+    """The plausible layouts, unless the numbers are in order under all of them."""
+    dates = {layout: each[~np.isnat(each)] for layout, each in readings.items()}
+    # Read in the wrong order, days become years, and those are spread over decades.
+    years = {layout: np.ptp(each) / np.timedelta64(365, "D") for layout, each in dates.items()}
+    plausible = [each for each in dates if years[each] <= 40]
+    fitting = [each for each in plausible if each in told]
+    fitting = fitting or [each for each in plausible if years[each] <= 10] or plausible
+    return [] if all((np.sort(dates[each]) == dates[each]).all() for each in fitting) else fitting

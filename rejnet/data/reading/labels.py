@@ -11,15 +11,16 @@ from rejnet.data.reading.numbers import read_numbers
 from rejnet.data.reading.words import is_text, name_key
 
 MAX_LABELS = 200  # a column with more values is a measurement
+MAX_GRADE = 30
 SAMPLED_ROWS = 2_000
 # What a number does not keep of its text, beyond its format.
-BOUND = re.compile(r"[<>≤≥]=?|(?<=[0-9a-z ])(?<![0-9]e)\+")
+BOUND = re.compile(r"[<>≤≥]=?|(?<=[0-9a-z +])(?<![0-9]e)\+")
 CODE = re.compile(r"[0-9]+e[0-9]+|[0-9]{16,}")
 
 
 @dataclass(frozen=True)
 class Merge:
-    labels: tuple[str, ...]  # two that would be confused
+    labels: tuple[str, ...]  # examples
     categorical: bool  # the column surely holds labels, and not numbers written unevenly
 
 
@@ -56,8 +57,8 @@ def _notches(numbers: dict[str, float]) -> tuple[str, ...]:
     minus, plus = ([text for text in numbers if text.endswith(sign)] for sign in "-+")
     if not minus or not all(re.fullmatch(r"[0-9]{1,2} ?[-+]?", text) for text in numbers):
         return ()
-    paired = all(-numbers[text] in numbers.values() for text in minus) and 0 not in numbers.values()
-    return (minus[0], (plus or [minus[0][:-1]])[0]) if plus or paired else ()
+    notched = plus or all(0 < abs(value) <= MAX_GRADE for value in numbers.values())
+    return (minus[0], *plus[:1]) if notched else ()
 
 
 def _sections(numbers: dict[str, float]) -> tuple[str, ...]:
