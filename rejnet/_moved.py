@@ -35,6 +35,7 @@ MOVED = {
     "data.reading.sheet:Sheet.whole": "read_all",
     "data.reading.whole": "data.reading.in_memory",
     "data.reading.whole:habits_of": "data.reading.in_memory:number_format_of",
+    "data.reading.scoring:Imposer": "data.reading.scoring:ColumnReader",
     "errors:whole": "errors:check_int",
     "inference.crossfit:deal": "stats.folds:assign_folds",
     "inference.matching.propensity": "stats.approval",

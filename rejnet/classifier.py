@@ -6,14 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from rejnet.data.applications import Applications, Kind, Roles
 from rejnet.data.encoder import Encoder
-from rejnet.data.reading import conform
+from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes
 from rejnet.errors import InputError
 from rejnet.metrics.scores import auc
 from rejnet.tasks.settings import compose
@@ -56,22 +54,15 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         features, and `propensity` is the logged chance of approval.
         """
         recipe = self._recipe()
-        features = conform(_frame(X))
-        count = len(features)
-        groups = pd.DataFrame(index=range(count)) if protected is None else pd.DataFrame(protected)
-        groups = groups.add_prefix("protected ")
-        _require_length("protected", groups, count)
-        if policy is not None:
-            policy = pd.factorize(_column("policy", policy, count), True, use_na_sentinel=False)[0]
-        applications = Applications.of(
-            features,
-            _outcomes(y, count),
-            weight=_amounts("sample_weight", sample_weight, count, np.finfo(float).max),
+        applications = from_frame(
+            X,
+            y,
+            sample_weight=sample_weight,
             policy=policy,
-            propensity=_amounts("propensity", propensity, count, 1),
-            details=groups,
-            roles=Roles(protected=tuple(groups.columns)),
+            protected=protected,
+            propensity=propensity,
         )
+        features = applications.features
         rows = Encoder.fit(applications).encode(applications)
         recipe.check(rows)
         self.fitted_ = recipe.fit(rows)
@@ -110,7 +101,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """Columns are repaid and default. Named columns are matched by name, others by place."""
         check_is_fitted(self)
-        frame = _frame(X)
+        frame = as_frame(X)
         if not (_has_names(X) and hasattr(self, "feature_names_in_")):
             if frame.shape[1] != self.n_features_in_:
                 raise InputError(
@@ -118,8 +109,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
                     f"{self.n_features_in_} features as input."
                 )
             frame = frame.set_axis(self.columns_, axis=1)
-        kinds: dict[str, Kind] = self.fitted_.encoder.kinds
-        risk = self.fitted_.score(conform(frame, kinds))
+        risk = self.fitted_.score(frame)
         return np.column_stack([1 - risk, risk])
 
     def predict(self, X: Any) -> np.ndarray:
@@ -128,9 +118,9 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """AUC among rows with an outcome. Accuracy would favour calling everyone good."""
         risk = self.predict_proba(X)[:, 1]
-        outcome = _outcomes(y, len(risk))
+        outcome = outcomes(y, len(risk))
         known = ~np.isnan(outcome)
-        weight = _amounts("sample_weight", sample_weight, len(risk), np.finfo(float).max)
+        weight = amounts("sample_weight", sample_weight, len(risk))
         return auc(risk[known], outcome[known], None if weight is None else weight[known])
 
     def __sklearn_tags__(self) -> Tags:
@@ -142,42 +132,3 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
 
 def _has_names(X: Any) -> bool:
     return isinstance(X, pd.DataFrame) and all(isinstance(name, str) for name in X.columns)
-
-
-def _frame(X: Any) -> pd.DataFrame:
-    if issparse(X):
-        X = X.toarray()
-    if np.ndim(X) != 2:
-        raise InputError("X must be a table, with a row for each applicant.")
-    return pd.DataFrame(X).rename(columns=str)
-
-
-def _require_length(name: str, values: Any, count: int) -> None:
-    if len(values) != count:
-        raise InputError(f"{name} has {len(values):,} values for {count:,} rows of X.")
-
-
-def _column(name: str, values: Any, count: int) -> pd.Series:
-    column = pd.Series(np.asarray(values).ravel())
-    _require_length(name, column, count)
-    return column
-
-
-def _outcomes(y: Any, count: int) -> np.ndarray:
-    given = _column("y", y, count)
-    if len(odd := given[given.notna() & ~given.isin([-1, 0, 1, False, True])]):
-        raise InputError(
-            f"y holds '{odd.iloc[0]}'. Use 1 for default, 0 for repaid, and -1 or NaN for rejects."
-        )
-    outcome = given.to_numpy(float, na_value=np.nan)
-    return np.where(outcome < 0, np.nan, outcome)
-
-
-def _amounts(name: str, values: Any, count: int, highest: float) -> np.ndarray | None:
-    if values is None:
-        return None
-    amounts = pd.to_numeric(_column(name, values, count), errors="coerce").to_numpy(float)
-    if not ((amounts >= 0) & (amounts <= highest)).all():
-        wanted = "from 0 to 1" if highest == 1 else "of at least 0"
-        raise InputError(f"{name} must be a number {wanted} in every row.")
-    return amounts

@@ -1,10 +1,12 @@
-"""Building a configured object from its plain settings."""
+"""Objects that know their constructor's options, and building one from a stored description."""
 
 import importlib
 import inspect
 import sys
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Self, TypeVar
 
 from rejnet import _moved
 from rejnet.errors import InputError, suggest
@@ -13,47 +15,126 @@ Built = TypeVar("Built")
 Spec = Mapping[str, Any]  # `name`, `_target_` and the constructor's keywords, as in a YAML
 
 
-def find_class(spec: Spec, base: Any, group: str, *, trusted: bool = True) -> Any:
+class Configurable:
+    """Remembers its constructor's arguments, as scikit-learn's parameters.
+
+    So it can be copied afresh, searched over and saved, with no work from a subclass.
+    """
+
+    _given: dict[str, Any]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        instance = super().__new__(cls)
+        for key in kwargs.keys() - _parameters(cls).keys():
+            raise TypeError(f"{cls.__name__} has no option {key!r}. {suggest(key, keywords(cls))}")
+        vars(instance)["_given"] = dict(zip(_parameters(cls), args, strict=False)) | kwargs
+        return instance
+
+    @property
+    def name(self) -> str:
+        """What messages and reports call it: its name on the command line, or its class's."""
+        return vars(self).get("name", type(self).__name__)
+
+    @name.setter
+    def name(self, name: str) -> None:
+        vars(self)["name"] = name
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: each.default for name, each in _parameters(type(self)).items()} | self._given
+
+    def set_params(self, **params: Any) -> Self:
+        """Starts afresh, so whatever was fitted is gone."""
+        fresh = self.clone(**params)
+        vars(self).clear()
+        vars(self).update(vars(fresh))
+        return self
+
+    def clone(self, **params: Any) -> Self:
+        """An unfitted copy, with other options if given."""
+        fresh = type(self)(**self._given | params)
+        fresh.name = self.name
+        return fresh
+
+    __sklearn_clone__ = clone
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        target = f"{type(self).__module__}.{type(self).__qualname__}"
+        return {"name": self.name, "_target_": target, **self.get_params()}
+
+
+@cache
+def plugins() -> list[EntryPoint]:
+    return list(entry_points(group="rejnet.plugins"))
+
+
+def find_class(
+    spec: Spec, base: Any, group: str, *, trusted: bool = True, trust: Sequence[str] = ()
+) -> Any:
     """The subclass of `base` that `spec` names.
 
-    Settings from someone else's run folder are not `trusted`: they cannot cause an import from
-    outside rejnet, since importing a module runs it.
+    A `spec` from a run folder is not `trusted`. Importing a module runs it, so it may then only
+    name one that is imported already, or is in rejnet, a plug-in or a package of `trust`.
     """
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
     module, name = _moved.current(module, name)
-    if not (trusted or module.startswith("rejnet.") or module in sys.modules):
+    if not (trusted or module in sys.modules or _is_trusted(module, trust)):
+        package = module.partition(".")[0]
         raise InputError(
-            f"{group}._target_ is {target}, which is not part of rejnet and will not be run. "
-            "If you trust that class, import it yourself and use the Python interface."
+            f"{group}._target_ is {target}, which is not part of rejnet and will not be run. If "
+            f"you trust that package, add 'trust=[{package}]', or in Python trust=[{package!r}]."
         )
     try:
-        found = vars(importlib.import_module(module)).get(name)
+        cls = vars(importlib.import_module(module)).get(name)
+        if cls is None and (trusted or module.startswith("rejnet.")):  # a lazy export
+            cls = getattr(sys.modules[module], name, None)
     except (ImportError, ValueError) as error:
-        raise InputError(f"{group}._target_={target} cannot be imported: {error}.") from error
-    if not (inspect.isclass(found) and issubclass(found, base)) or inspect.isabstract(found):
+        raise InputError(
+            f"{group}._target_={target} cannot be imported: {error}. Install its package, or add "
+            "its folder to PYTHONPATH."
+        ) from error
+    if not (inspect.isclass(cls) and issubclass(cls, base)):
         raise InputError(f"{group}._target_={target} is not a {base.__name__}. Correct the name.")
-    return found
+    if inspect.isabstract(cls):
+        lacking = ", ".join(sorted(cls.__abstractmethods__))
+        raise InputError(f"{group}._target_={target} lacks the methods {lacking}. Add them.")
+    return cls
 
 
-def keywords(cls: type) -> dict[str, bool]:
-    """A constructor's keywords and whether each is required, following `**` to its parents."""
-    found: dict[str, bool] = {}
+def _is_trusted(module: str, trust: Sequence[str]) -> bool:
+    named = ["rejnet", *([trust] if isinstance(trust, str) else trust)]
+    named += [each.module.partition(".")[0] for each in plugins()]
+    return any(f"{module}.".startswith(f"{package}.") for package in named)
+
+
+@cache
+def _parameters(cls: type) -> dict[str, inspect.Parameter]:
+    """A constructor's parameters, following `**` to its parents."""
+    named: dict[str, inspect.Parameter] = {}
     for parent in cls.__mro__:
         if "__init__" not in vars(parent) or parent.__module__.startswith(("builtins", "pytorch")):
             continue
         parameters = list(inspect.signature(vars(parent)["__init__"]).parameters.values())[1:]
         for each in parameters:
-            if each.kind is not each.VAR_KEYWORD:
-                found.setdefault(each.name, parent is cls and each.default is each.empty)
+            if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
+                named.setdefault(each.name, each)
         if all(each.kind is not each.VAR_KEYWORD for each in parameters):
             break
-    return found
+    return named
 
 
-def build(spec: Spec, base: Any, group: str, *, trusted: bool = True) -> Any:
+def keywords(cls: type) -> dict[str, bool]:
+    """A constructor's keywords, and whether each is required."""
+    own = inspect.signature(cls.__init__).parameters  # type: ignore[misc]
+    return {k: k in own and each.default is each.empty for k, each in _parameters(cls).items()}
+
+
+def build(
+    spec: Spec, base: Any, group: str, *, trusted: bool = True, trust: Sequence[str] = ()
+) -> Any:
     """Construct the `group=` choice in `spec`. An option that it does not take is an error."""
-    return construct(find_class(spec, base, group, trusted=trusted), spec, group)
+    return construct(find_class(spec, base, group, trusted=trusted, trust=trust), spec, group)
 
 
 def construct(cls: type[Built], spec: Spec, group: str) -> Built:
@@ -67,4 +148,7 @@ def construct(cls: type[Built], spec: Spec, group: str) -> Built:
         raise InputError(f"{group}.{key} is not an option. {suggest(key, known)}")
     for key in (key for key, required in known.items() if required and key not in given):
         raise InputError(f"{group}.{key} is missing. Give it a value.")
-    return cls(**given)
+    built = cls(**given)
+    if isinstance(built, Configurable) and "name" in spec:
+        built.name = str(spec["name"])
+    return built

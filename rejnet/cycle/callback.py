@@ -22,7 +22,7 @@ from rejnet.data.applications import Portfolio
 from rejnet.errors import InputError
 from rejnet.training import devices
 from rejnet.training.archive import read_archive, write_archive
-from rejnet.training.fitted import Fitted
+from rejnet.training.fitted import Fitted, under, within
 from rejnet.training.module import Arrays
 from rejnet.training.recipe import Recipe
 
@@ -114,8 +114,8 @@ class LendingCycle(pl.Callback):
     def on_train_epoch_end(self, trainer: pl.Trainer, _: pl.LightningModule) -> None:
         lender, market, size = self.lender, self.market, self.book.size
         if lender.fitted is not None and np.isnan(self.baseline[0]):
-            samples = [each.features for each in (market.applicants, market.population)]
-            self.baseline = np.concatenate([lender.fitted.score(each) for each in samples])
+            samples = map(lender.fitted.encoder.encode, (market.applicants, market.population))
+            self.baseline = np.concatenate([lender.fitted.predict(each) for each in samples])
         true_rate = share(market.truth[:size], market.applicants.weight[:size])
         record: Record = {
             "cycle": lender.cycle,
@@ -124,8 +124,8 @@ class LendingCycle(pl.Callback):
             "population_default_rate": true_rate,
             "default_rate_gap": lender.default_rate - true_rate,
         }
-        record |= self._lending | _under("own", self._own())
-        record |= _under("population", self._population())
+        record |= self._lending | under("own", self._own())
+        record |= under("population", self._population())
         self.records.append(record)
         for note in lender.notes:
             self.notes.setdefault(note, []).append(lender.cycle)
@@ -171,7 +171,7 @@ class LendingCycle(pl.Callback):
             "exploration_cost": cost - stakes.cost(~rejected, outcome),
             "cost": cost,
             "profit": stakes.profit(lent, outcome),
-        } | _under("arrivals", arrivals)
+        } | under("arrivals", arrivals)
 
     def _own(self) -> Record:
         lender, rows = self.lender, self.lender.everything
@@ -214,7 +214,7 @@ class LendingCycle(pl.Callback):
             "model": description,
             "default_rate": lender.fitted_default_rate,
         }
-        arrays = _under("model", weights) | _under("book", self.book.arrays())
+        arrays = under("model", weights) | under("book", self.book.arrays())
         return state, arrays | {"baseline": self.baseline}
 
     def _restore(self, state: Any, arrays: Arrays) -> None:
@@ -226,10 +226,10 @@ class LendingCycle(pl.Callback):
         lender = self.lender
         self.records, self.notes = state["records"], state["notes"]
         self.baseline = arrays["baseline"]
-        self.book.restore(_within("book", arrays))
+        self.book.restore(within("book", arrays))
         lender.cycle, lender.fitted_default_rate = len(self.records) - 1, state["default_rate"]
         if state["model"] is not None:
-            lender.fitted = Fitted.unpack(state["model"], _within("model", arrays))
+            lender.fitted = Fitted.unpack(state["model"], within("model", arrays))
         lender.read_book(lender.fitted.encoder if lender.fitted else self.book.fit_encoder())
         lender.calibrate()
 
@@ -265,12 +265,3 @@ def _true_figures(view: View, baseline: np.ndarray, groups: dict[str, np.ndarray
     sample = view.risk, view.outcome, view.weight
     found["two_model_kickout"] = two_model_kickout(baseline, *sample, found["approval_rate"])
     return found | view.by_group(groups)
-
-
-def _under(prefix: str, named: dict[str, Any]) -> dict[str, Any]:
-    return {f"{prefix}/{name}": value for name, value in named.items()}
-
-
-def _within(prefix: str, named: Arrays) -> Arrays:
-    start = f"{prefix}/"
-    return {k.removeprefix(start): v for k, v in named.items() if k.startswith(start)}

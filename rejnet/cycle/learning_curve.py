@@ -57,7 +57,11 @@ class LearningCurve:
             rows = Encoder.fit(sample).encode(sample)
             row = {"rows": size} | dict.fromkeys(FIGURES, np.nan)
             if has_both_outcomes(rows):
-                scored = recipe.fit(rows).score(test.features), test.outcome, test.weight
+                scored = (
+                    recipe.fit(rows).predict(rows.encoder.encode(test)),
+                    test.outcome,
+                    test.weight,
+                )
                 row |= {name: getattr(scores, name)(*scored) for name in FIGURES}
             found.append(row)
         groups = pd.DataFrame(found).groupby("rows")

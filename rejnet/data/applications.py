@@ -4,7 +4,6 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -28,6 +27,8 @@ class Roles:
     time: str | None = None
     protected: tuple[str, ...] = ()
     special: Mapping[str, Sequence[float]] = field(default_factory=dict)  # codes, by column
+    units: Mapping[str, str] = field(default_factory=dict)  # such as months, by column
+    reading: Mapping[str, Any] = field(default_factory=dict)  # as `Source.reading` gives it
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,10 @@ class Portfolio:
         seen = self.applications.outcome
         return np.where(np.isnan(seen), self.hidden, seen)
 
+    def with_roles(self, **changes: Any) -> Self:
+        known = self.applications
+        return replace(self, applications=replace(known, roles=replace(known.roles, **changes)))
+
     def revealed(self) -> Applications:
         """The applications as the oracle sees them."""
         return replace(self.applications, outcome=self.truth)
@@ -137,16 +142,22 @@ class Source(ABC):
 
     seeded = False  # whether what it loads depends on the seed
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The `_target_` and options that read a DataFrame as this source reads its files."""
+        return {}
+
     @abstractmethod
     def load(self, seed: int, *, download: bool = True) -> Portfolio:
         """Read everything. Without `download`, a missing file is an error."""
 
     @abstractmethod
     def read_new(
-        self, path: Path, kinds: Mapping[str, Kind], typical: Mapping[str, float] | None = None
+        self, path: Any, kinds: Mapping[str, Kind], typical: Mapping[str, float] | None = None
     ) -> Iterator[pd.DataFrame]:
         """Yield a file of new applicants in chunks, one row per input row, in order.
 
         Each chunk has the columns of `kinds`, under those names and read as those kinds, after
         the id column if the file has one. `typical` gives the numbers' sizes in training.
+        `path` is a DataFrame only for a source that `reading` names.
         """

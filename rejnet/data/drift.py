@@ -1,13 +1,20 @@
 """Whether the applicants being scored still look like those of training."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.stats import hypergeom
 
 from rejnet.data.check import population_stability
-from rejnet.data.encoder import Encoder
+from rejnet.data.encoder import Category, Encoder
+from rejnet.data.reading import quoted
 
 LARGE_SHIFT = 0.25
+FAR = 3  # times the width of training's range, beyond either of its ends
+BY_CHANCE = 0.01
 
 
 def band_counts(encoder: Encoder, x: np.ndarray) -> list[np.ndarray]:
@@ -29,7 +36,7 @@ def drifted(
     encoder: Encoder, trained: Sequence[Sequence[int]], scored: Sequence[np.ndarray]
 ) -> dict[str, float]:
     """The population stability index of each column that shifted a lot, the largest first."""
-    found = {}
+    shifts = {}
     for name, before, now in zip(encoder.kinds, map(np.array, trained), scored, strict=True):
         # A few made-up rows, and an allowance for chance, keep small files from alarming.
         used = (before + now) > 0
@@ -37,5 +44,67 @@ def drifted(
         smoothed = [(c[used] + 0.5 * used.sum() * expected + 0.01) for c in (before, now)]
         index = population_stability(*(each / each.sum() for each in smoothed))
         if index > LARGE_SHIFT + 2 * used.sum() * (1 / now.sum() + 1 / before.sum()):
-            found[name] = float(index)
-    return dict(sorted(found.items(), key=lambda item: -item[1]))
+            shifts[name] = float(index)
+    return dict(sorted(shifts.items(), key=lambda item: -item[1]))
+
+
+class DriftCheck:
+    """Is shown new applicants chunk by chunk, and then says how they differ from training's."""
+
+    def __init__(self, encoder: Encoder) -> None:
+        self.encoder = encoder
+        self.counts = band_counts(encoder, np.zeros((0, len(encoder.kinds)), np.float32))
+        self.odd: Counter[str] = Counter()  # by column: unseen levels, or numbers far out of range
+        self.examples: dict[str, str] = {}
+
+    def update(self, chunk: pd.DataFrame, x: np.ndarray) -> None:
+        encoder = self.encoder
+        self.counts = [a + b for a, b in zip(self.counts, band_counts(encoder, x), strict=True)]
+        for column, values in zip(encoder.columns, x.T, strict=True):
+            if isinstance(column, Category):
+                odd = values == len(column.levels)
+            else:
+                low, high = column.quantiles[0], column.quantiles[-1]
+                reach = FAR * (high - low) or np.inf
+                ordinary = column.split(values)[0].astype(float)
+                odd = (ordinary < low - reach) | (ordinary > high + reach)
+            if odd.any():
+                self.odd[column.name] += int(odd.sum())
+                self.examples.setdefault(column.name, _shown(chunk[column.name].iloc[odd.argmax()]))
+
+    def warnings(self) -> Iterator[str]:
+        columns, rows = self.encoder.columns, int(self.counts[0].sum())
+        for column in (each for each in columns if self.odd[each.name]):
+            count, example = self.odd[column.name], self.examples[column.name]
+            where = f"{column.name!r} has, in {count:,} of {rows:,} rows,"
+            if not isinstance(column, Category):
+                yield (
+                    f"{where} a number far outside training's range of {column.quantiles[0]:g} to "
+                    f"{column.quantiles[-1]:g}, such as {example}. Check its unit and its codes."
+                )
+            elif _more_than_in_training(column, count, rows):
+                yield (
+                    f"{where} a level that training {'hardly or ' * column.has_other}never saw, "
+                    f"such as {example}. The model knows nothing of it: check the spelling."
+                )
+        trained = [each.counts for each in columns]
+        if all(trained) and (shifted := drifted(self.encoder, trained, self.counts)):
+            listed = ", ".join(f"{name} {index:.2f}" for name, index in list(shifted.items())[:10])
+            yield (
+                f"These applicants have drifted from those of training (PSI): {listed}. "
+                "Check the columns' units and codes, or retrain."
+            )
+
+
+def _shown(value: Any) -> str:
+    if pd.isna(value):
+        return "an empty cell"
+    return quoted(value) if isinstance(value, str) else f"{value:g}"
+
+
+def _more_than_in_training(category: Category, count: int, rows: int) -> bool:
+    """Rare levels are not stored, as they could name an applicant. Their share is."""
+    if not (category.has_other and category.counts):
+        return not category.has_other
+    rare, trained = category.counts[-1], sum(category.counts)
+    return bool(hypergeom.sf(count - 1, rows + trained, count + rare, rows) < BY_CHANCE)

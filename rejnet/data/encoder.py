@@ -1,7 +1,8 @@
 """The one encoder: raw columns to a compact matrix, and that to each learner's view of it."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ QUANTILE_STEPS = 64
 MAX_LEVELS = 64  # rarer levels share one code with the unseen, which thereby gets trained
 MIN_LEVEL_ROWS = 3
 CLIP = 5.0  # standard deviations; keeps one typing error from steering a linear model
+NUMERAL = re.compile(r"[-+]?(\d{1,15}(\.\d*)?|\.\d+)")
 LARGEST = 1e30  # leaves float32 room to subtract
 
 
@@ -29,14 +31,18 @@ class Number:
     has_missing: bool
     binary: bool
     integer: bool
+    unit: str | None = None
+    counts: Sequence[int] = ()  # training's rows in each decile, then with no value, then by state
 
     @classmethod
-    def fit(cls, name: str, values: np.ndarray, special: Sequence[float]) -> Self:
+    def fit(
+        cls, name: str, values: np.ndarray, special: Sequence[float], unit: str | None = None
+    ) -> Self:
         codes = [float(code) for code in special if (values == np.float32(code)).any()]
         ordinary = np.sort(
             values[~np.isnan(values) & ~np.isin(values, np.array(codes, np.float32))]
         )
-        if not len(ordinary):
+        if not (seen := len(ordinary)):
             ordinary = np.zeros(1, np.float32)
         last = len(ordinary) - 1
         steps = np.linspace(0, last, QUANTILE_STEPS + 1).round().astype(int)
@@ -44,7 +50,7 @@ class Number:
         body = ordinary.clip(ordinary[last // 100], ordinary[last - last // 100]).astype(float)
         if body[0] == body[-1]:
             body = ordinary.astype(float)
-        return cls(
+        number = cls(
             name,
             ordinary[steps].tolist(),
             float(body.mean()),
@@ -54,7 +60,11 @@ class Number:
             has_missing=bool(np.isnan(values).any()),
             binary=bool(np.count_nonzero(np.diff(ordinary)) <= 1),
             integer=bool((ordinary == ordinary.round()).all()),
+            unit=unit,
         )
+        below = ordinary[:seen].searchsorted(number.edges(10)[:-1].astype(np.float32), "right")
+        states = np.bincount(number.split(values)[1], minlength=1 + len(number.states))[1:]
+        return replace(number, counts=[*np.diff([0, *below, seen]).tolist(), 0, *states.tolist()])
 
     @property
     def median(self) -> float:
@@ -82,35 +92,53 @@ class Category:
     name: str
     levels: list[str | None]  # most common first; None is "missing"
     has_other: bool  # whether training had rare levels; these and unseen ones get code len(levels)
+    counts: Sequence[int] = ()  # training's rows, by code
 
     @classmethod
     def fit(cls, name: str, values: pd.Series) -> Self:
-        codes, found = _levels(values)
+        codes, levels = _levels(values)
         counts: dict[str | None, int] = {}
         spelling: dict[str | None, str | None] = {}
-        for level, count in zip(found, np.bincount(codes, minlength=len(found)), strict=True):
+        for level, count in zip(levels, np.bincount(codes, minlength=len(levels)), strict=True):
             counts[_key(level)] = counts.get(_key(level), 0) + int(count)
             spelling.setdefault(_key(level), level)
         ranked = sorted(counts, key=lambda key: (-counts[key], key or ""))
         kept = [key for key in ranked[:MAX_LEVELS] if counts[key] >= MIN_LEVEL_ROWS]
-        return cls(name, [spelling[key] for key in kept], has_other=len(kept) < len(ranked))
+        rows = [counts[key] for key in kept]
+        rare = len(values) - sum(rows)
+        return cls(name, [spelling[key] for key in kept], rare > 0, [*rows, rare])
 
     @property
     def width(self) -> int:
         return len(self.levels) + self.has_other
 
     def encode(self, values: pd.Series) -> np.ndarray:
-        codes, found = _levels(values)
+        codes, levels = _levels(values)
         known = {_key(level): code for code, level in enumerate(self.levels)}
-        return np.array([known.get(_key(level), len(known)) for level in found], np.float32)[codes]
+        # Spreadsheets and pandas turn the code 001 into 1.
+        alike = {value: same[0] for value, same in self.by_number().items() if len(same) == 1}
+        places = [known.get(_key(each), alike.get(_value(each), len(known))) for each in levels]
+        return np.array(places, np.float32)[codes]
+
+    def by_number(self) -> dict[float | None, list[int]]:
+        """The codes of the levels that are written as numbers, by their value."""
+        codes: dict[float | None, list[int]] = {}
+        for code, level in enumerate(self.levels):
+            if (value := _value(level)) is not None:
+                codes.setdefault(value, []).append(code)
+        return codes
+
+
+def _value(level: str | None) -> float | None:
+    return float(level) if level and NUMERAL.fullmatch(level) else None
 
 
 def _levels(values: pd.Series) -> tuple[np.ndarray, list[str | None]]:
-    codes, found = pd.factorize(values, use_na_sentinel=False)
+    codes, levels = pd.factorize(values, use_na_sentinel=False)
     # One empty cell turns a column of whole numbers into floats; 3.0 is still level "3".
     return codes, [
         None if pd.isna(v) else str(int(v) if isinstance(v, float) and v.is_integer() else v)
-        for v in found
+        for v in levels
     ]
 
 
@@ -120,13 +148,13 @@ def _key(level: str | None) -> str | None:
 
 def _numbers(values: pd.Series) -> np.ndarray:
     try:
-        found = values.to_numpy(float, na_value=np.nan)
+        floats = values.to_numpy(float, na_value=np.nan)
     except (ValueError, TypeError) as error:
         raise InputError(
             f"Column {values.name!r} held numbers in training but not now ({error}). "
             "Correct the value or leave it empty."
         ) from error
-    return np.where(np.isinf(found), np.nan, found).clip(-LARGEST, LARGEST).astype(np.float32)
+    return np.where(np.isinf(floats), np.nan, floats).clip(-LARGEST, LARGEST).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -135,19 +163,20 @@ class Encoder:
 
     numbers: list[Number]
     categories: list[Category]
+    reading: Mapping[str, Any] | None = None  # how the cells were read: see `Source.reading`
 
     @classmethod
     def fit(cls, applications: Applications) -> Self:
         if applications.features.shape[1] == 0:
             raise InputError("No column is left to learn from. Check data.drop and the file.")
-        numbers, categories = [], []
+        numbers, categories, roles = [], [], applications.roles
         for name, values in applications.features.items():
             if pd.api.types.is_numeric_dtype(values):
-                special = applications.roles.special.get(str(name), ())
-                numbers.append(Number.fit(str(name), _numbers(values), special))
+                special, unit = roles.special.get(str(name), ()), roles.units.get(str(name))
+                numbers.append(Number.fit(str(name), _numbers(values), special, unit))
             else:
                 categories.append(Category.fit(str(name), values))
-        return cls(numbers, categories)
+        return cls(numbers, categories, dict(roles.reading))
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -157,7 +186,12 @@ class Encoder:
         return cls(
             [Number(**each) for each in saved["numbers"]],
             [Category(**each) for each in saved["categories"]],
+            saved.get("reading"),
         )
+
+    @property
+    def columns(self) -> list[Number | Category]:
+        return [*self.numbers, *self.categories]
 
     @property
     def kinds(self) -> dict[str, Kind]:
@@ -169,7 +203,7 @@ class Encoder:
     def typical(self) -> dict[str, float]:
         """The size of each number, which settles whether "12%" in a new file is 12 or 0.12."""
         sizes = {each.name: [abs(q) for q in each.quantiles if q] for each in self.numbers}
-        return {name: float(np.median(found)) for name, found in sizes.items() if found}
+        return {name: float(np.median(each)) for name, each in sizes.items() if each}
 
     def matrix(self, frame: pd.DataFrame) -> np.ndarray:
         """[rows, columns], matched by name."""

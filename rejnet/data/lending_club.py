@@ -15,7 +15,7 @@ from rejnet.data.download import data_folder
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.reading.columns import read_column
 from rejnet.data.reading.form import listed
-from rejnet.data.reading.scoring import Imposer
+from rejnet.data.reading.scoring import ColumnReader
 from rejnet.data.reading.sheet import open_sheet
 from rejnet.data.reading.words import identifiers
 from rejnet.errors import InputError, check_int, flag, number, one_of, suggest
@@ -147,7 +147,7 @@ class LendingClub(Source):
         self, side: layout.Side, paths: Sequence[Path], kinds: dict[str, Kind | None]
     ) -> None:
         """A column's kind is settled by the first chunk in which it is filled."""
-        imposer, meter = Imposer(), Progress(f"Reading {side.name}")
+        reader, meter = ColumnReader(), Progress(f"Reading {side.name}")
         for path in paths:
             with open_sheet(path, layout.FORM, layout.LANDMARKS) as sheet:
                 for chunk in layout.aligned_chunks(sheet):
@@ -159,7 +159,7 @@ class LendingClub(Source):
                         raw = chunk.raw(name, rows)
                         kind = kinds[name] = kinds[name] or KINDS.get(read_column([raw]).kind)
                         if kind is not None:
-                            columns[name] = chunk.standardise(name, imposer.read(raw, kind), rows)
+                            columns[name] = chunk.standardise(name, reader.read(raw, kind), rows)
                     side.add(pd.DataFrame(columns, copy=False))
         meter.close()
 
@@ -239,22 +239,30 @@ class LendingClub(Source):
         if uses := ["time"] * bool(self.time) + ["policy, by year"] * bool(self.policy):
             account["date"] = ("date", " and ".join(uses), "")
         columns = pd.DataFrame([(name, *rest) for name, rest in account.items()], columns=ACCOUNT)
-        return Portfolio(applications, np.full(len(table), np.nan), tuple(notes), columns)
+        portfolio = Portfolio(applications, np.full(len(table), np.nan), tuple(notes), columns)
+        return portfolio.with_roles(reading=self.reading)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        return {"_target_": f"{__name__}.LendingClub"}
 
     def read_new(
-        self, path: Path, kinds: Mapping[str, Kind], typical: Mapping[str, float] | None = None
+        self,
+        path: Path | pd.DataFrame,
+        kinds: Mapping[str, Kind],
+        typical: Mapping[str, float] | None = None,
     ) -> Iterator[pd.DataFrame]:
-        imposer = Imposer()
+        reader = ColumnReader()
         with open_sheet(path, layout.FORM, [*layout.LANDMARKS, *kinds]) as sheet:
             sheet.keep_every_row()
             positions = layout.aligned_positions(sheet)
             for name in (name for name in kinds if name not in positions):
                 spellings = " or ".join(map(repr, layout.ALIASES.get(name, [name])))
                 raise InputError(
-                    f"{path} has no column {spellings}, which the model needs. Add it."
+                    f"{sheet.file} has no column {spellings}, which the model needs. Add it."
                 )
             for chunk in layout.aligned_chunks(sheet):
                 columns = {"id": identifiers(chunk.raw("id").cells)} if "id" in positions else {}
                 for name, kind in kinds.items():
-                    columns[name] = chunk.standardise(name, imposer.read(chunk.raw(name), kind))
+                    columns[name] = chunk.standardise(name, reader.read(chunk.raw(name), kind))
                 yield pd.DataFrame(columns, copy=False)

@@ -122,14 +122,25 @@ class Table(Source):
             # Without a header, the rejects' columns are the accepts', perhaps less the outcome.
             form = self._for_other_file(names if self.form.header == 0 else self.form.names)
             files.append(read_file(self.rejects, form, names))
-        return Assembly(Pair(files), self.meanings).portfolio()
+        portfolio = Assembly(Pair(files), self.meanings).portfolio()
+        units = {k: v for file in files for k, v in file.habits.unit_by_column().items()}
+        return portfolio.with_roles(units=units, reading=self.reading)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        options = {name: getattr(self.form, name) for name in ("decimal", "percent", "date_order")}
+        options |= {"missing": list(self.form.missing), "numeric": list(self.meanings.numeric)}
+        return {"_target_": f"{__name__}.Table", **options}
 
     def _for_other_file(self, names: Any) -> Form:
         optional = (self.meanings.roles.get("target", ""),)
         return replace(self.form, names=tuple(names), optional=optional, inherited=True)
 
     def read_new(
-        self, path: Path, kinds: Mapping[str, Kind], typical: Mapping[str, float] | None = None
+        self,
+        path: Path | pd.DataFrame,
+        kinds: Mapping[str, Kind],
+        typical: Mapping[str, float] | None = None,
     ) -> Iterator[pd.DataFrame]:
         names = self.form.names
         if self.form.header == 0 and not names:

@@ -66,10 +66,8 @@ class Assessment:
         known = self.groups["test"]
         measured = replace(self, rows=self.rows[known], truth=self.truth[known])
         return {
-            f"member_{index}/{name}": getattr(scores, name)(
-                *measured.sample(risk=fitted.curve(risk))
-            )
-            for index, risk in enumerate(fitted.model.predict_members(measured.rows))
+            f"member_{index}/{name}": getattr(scores, name)(*measured.sample(risk=risk))
+            for index, risk in enumerate(fitted.predict_members(measured.rows))
             for name in ("auc", "ks", "brier", "log_loss")
         }
 

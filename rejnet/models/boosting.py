@@ -6,11 +6,13 @@ import numpy as np
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import check_int, number
+from rejnet.errors import InputError, check_int, number
 from rejnet.training.module import Arrays, ClassicalModel
 
 if TYPE_CHECKING:
     from xgboost import Booster
+
+LEAST_VERSION = "3.1.1"
 
 
 def pack(booster: "Booster") -> np.ndarray:
@@ -19,8 +21,14 @@ def pack(booster: "Booster") -> np.ndarray:
 
 
 def unpack(packed: np.ndarray) -> "Booster":
-    from xgboost import Booster
+    from packaging.version import Version
+    from xgboost import Booster, __version__
 
+    if Version(__version__) < Version(LEAST_VERSION):
+        raise InputError(
+            f"XGBoost {__version__} misreads the trees of later versions, and gives wrong PDs. "
+            f"Upgrade it to {LEAST_VERSION} or later."
+        )
     if not packed.size:  # XGBoost would abort the process
         raise ValueError("the trees are empty")
     return Booster(model_file=bytearray(packed.tobytes()))

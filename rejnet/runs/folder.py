@@ -6,13 +6,15 @@ import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import yaml
 from filelock import FileLock, Timeout
 
-from rejnet import _moved
+from rejnet import __version__, _moved
 from rejnet.errors import InputError
 from rejnet.files import write_json, write_text
 
@@ -30,6 +32,8 @@ OUTPUTS = [
     "failed.txt",
     "config.yaml",
 ]
+PACKAGES = ["torch", "pytorch-lightning", "numpy", "pandas", "scikit-learn"]
+PACKAGES += ["xgboost", "xgboost-cpu"]
 
 
 def essential(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -46,6 +50,16 @@ def _as_released(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
                 value = _as_released(value, f"{prefix}{name}.")
             kept[name] = _moved.released(str(value)) if name == "_target_" else value
     return kept
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of the packages that a result depends on."""
+    installed = {"rejnet": __version__}
+    for name in PACKAGES:
+        with suppress(PackageNotFoundError):
+            installed[name] = version(name)
+    return installed
 
 
 def flatten(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

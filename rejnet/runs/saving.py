@@ -2,19 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from safetensors.numpy import load, save
 
+from rejnet.data.applications import Source
 from rejnet.errors import InputError
 from rejnet.files import write_bytes, write_json
+from rejnet.options import build
+from rejnet.runs import self_check
+from rejnet.runs.folder import RunFolder, versions
 from rejnet.training.fitted import Fitted
 
-FORMAT = 1
+FORMAT = 2
 
 
 def save_model(folder: Path, fitted: Fitted, extras: Mapping[str, Any] | None = None) -> None:
@@ -22,7 +26,8 @@ def save_model(folder: Path, fitted: Fitted, extras: Mapping[str, Any] | None = 
     weights = save(arrays)
     write_bytes(folder / "weights.safetensors", weights)
     head = {"format": FORMAT, "weights_sha256": hashlib.sha256(weights).hexdigest()}
-    write_json(folder / "model.json", head | description | dict(extras or {}))
+    checks = {"self_check": self_check.record(fitted), "versions": versions()}
+    write_json(folder / "model.json", head | description | checks | dict(extras or {}))
 
 
 def describe_model(folder: Path) -> dict[str, Any]:
@@ -42,8 +47,11 @@ def describe_model(folder: Path) -> dict[str, Any]:
     return description
 
 
-def load_model(folder: Path | str) -> Fitted:
-    """Open a run folder, or the `model` folder in it."""
+def load_model(folder: Path | str, trust: Sequence[str] = ()) -> Fitted:
+    """Open a run folder, or the `model` folder in it.
+
+    A model of your own class is imported only if its package is in `trust`, or is a plug-in.
+    """
     folder = Path(folder)
     folder = folder / "model" if (folder / "model").is_dir() else folder
     description = describe_model(folder)
@@ -51,11 +59,10 @@ def load_model(folder: Path | str) -> Fitted:
         weights = (folder / "weights.safetensors").read_bytes()
         if hashlib.sha256(weights).hexdigest() != description["weights_sha256"]:
             raise ValueError("weights.safetensors does not match its checksum")
-        fitted = Fitted.unpack(description, load(weights))
-        # Parts that do not fit together should fail here, not half-way through a file.
-        blank = pd.DataFrame(np.nan, [0], list(fitted.encoder.kinds))
-        if not np.isfinite(fitted.score(blank)).all():
-            raise ValueError("it gives no finite score")
+        if description["format"] == 1:
+            _upgrade_format_1(description, RunFolder(folder.resolve().parent))
+        fitted = Fitted.unpack(description, load(weights), trust)
+        _check(fitted, description)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from error
     except Exception as error:  # each library has errors of its own for bad bytes
@@ -64,3 +71,32 @@ def load_model(folder: Path | str) -> Fitted:
             f"The model in {folder} is damaged ({cause}). Restore it from a copy, or train again."
         ) from error
     return fitted
+
+
+def _upgrade_format_1(description: dict[str, Any], run: RunFolder) -> None:
+    """It kept training's counts beside the encoder, and how columns were read in config.yaml."""
+    encoder = description["encoder"]
+    columns = [*encoder["numbers"], *encoder["categories"]]
+    for column, counts in zip(columns, description.get("band_counts") or (), strict=False):
+        column["counts"] = counts
+    with suppress(InputError):  # a model saved by itself has no run around it
+        encoder["reading"] = build(run.settings()["data"], Source, "data", trusted=False).reading
+
+
+def _check(fitted: Fitted, description: dict[str, Any]) -> None:
+    # Format 1 stored no PDs. Parts that do not fit together should still fail here.
+    recorded = description["self_check"] if description["format"] > 1 else self_check.record(fitted)
+    if not np.isfinite(recorded["pd"]).all():
+        raise ValueError("it gives no finite score")
+    if (differing := self_check.mismatch(fitted, recorded)) is not None:
+        now = versions()
+        changed = [f"{k}=={v}" for k, v in description["versions"].items() if now.get(k) != v]
+        raise InputError(
+            "The model does not score as it did when it was saved: a made-up applicant now has a "
+            f"PD of {differing[0]:.4f}, and had {differing[1]:.4f}. "
+            + (
+                f"Install the versions that saved it ({' '.join(changed)}), or train again."
+                if changed
+                else "Its files or its class have changed. Restore them, or train again."
+            )
+        )

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rejnet.audit.moves import column_names
 from rejnet.audit.reasons import Reasons
 from rejnet.data.applications import Source
-from rejnet.data.drift import band_counts, drifted
+from rejnet.data.new_applicants import read_applicants
 from rejnet.errors import InputError, check_int, flag, number
 from rejnet.files import atomic, csv_text
 from rejnet.options import build
@@ -31,35 +30,24 @@ def run(settings: Mapping[str, Any]) -> None:
     _check_output(output, path, folder, saved["data"])
     source = build(saved["data"] | settings["data"], Source, "data", trusted=False)
     fitted = load_model(folder.model)
-    encoder = fitted.encoder
     reasons = _reasons(settings, saved["data"], folder, fitted)
-    counts = band_counts(encoder, np.zeros((0, len(encoder.kinds)), np.float32))
     meter = Progress("Rows scored")
     with (
         threads.limited(settings["threads"]),
         atomic(output) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
-        for chunk in source.read_new(path, encoder.kinds, encoder.typical):
-            rows = encoder.encode_new(chunk)
-            scored = chunk.drop(columns=list(encoder.kinds)).rename(columns={"pd": "id"})
+        for keys, rows in read_applicants(path, fitted.encoder, source):
+            scored = keys.rename(columns={"pd": "id"})
             scored["pd"] = fitted.predict(rows)
             if reasons is not None:
                 said = reasons.columns(rows)
                 scored = scored.rename(columns=dict.fromkeys(said, "id")).assign(**said)
             file.write(csv_text(pd.DataFrame(scored), header=not file.tell()))
-            counts = [a + b for a, b in zip(counts, band_counts(encoder, rows.x), strict=True)]
-            meter.advance(len(chunk))
+            meter.advance(len(rows))
         meter.close()
         if not meter.done:
             raise InputError(f"{path} has no rows to score. Check input=.")
-    trained = describe_model(folder.model).get("band_counts")
-    if trained and (shifted := drifted(encoder, trained, counts)):
-        log.warning(
-            "These applicants have drifted from those of training (PSI): %s. "
-            "Check the columns' units and codes, or retrain.",
-            ", ".join(f"{name} {index:.2f}" for name, index in list(shifted.items())[:10]),
-        )
     print(f"Wrote {meter.done:,} scores to {output}.")
 
 

@@ -2,24 +2,20 @@
 
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from rejnet import __version__
 from rejnet.audit.reasons import usual_cutoff
-from rejnet.data.drift import band_counts
 from rejnet.errors import flag, number
 from rejnet.files import write_csv
 from rejnet.options import build
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.run import summary
-from rejnet.runs.folder import RunFolder, essential, exclusive, flatten, run_name
+from rejnet.runs.folder import RunFolder, essential, exclusive, flatten, run_name, versions
 from rejnet.runs.saving import save_model
 from rejnet.runs.tracking import Tracker, tracked
 from rejnet.tasks import threads
@@ -30,15 +26,6 @@ from rejnet.training.devices import process_rank
 from rejnet.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
-PACKAGES = [
-    "torch",
-    "pytorch-lightning",
-    "numpy",
-    "pandas",
-    "scikit-learn",
-    "xgboost",
-    "xgboost-cpu",
-]
 
 
 def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
@@ -64,7 +51,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         if not leader:
             job.run(folder, Tracker())
             return {}
-        settings["recorded"] |= {"test_sha256": job.test_fingerprint(), "versions": _versions()}
+        settings["recorded"] |= {"test_sha256": job.test_fingerprint(), "versions": versions()}
         settings["recorded"]["uses_rejects"] = recipe.new_model().uses_rejects
         settings["recorded"]["started"] = datetime.now(UTC).isoformat()
         with exclusive(folder.path):
@@ -94,9 +81,8 @@ def _already_finished(folder: RunFolder, settings: Mapping[str, Any]) -> Mapping
 
 
 def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> None:
-    counts = band_counts(result.fitted.encoder, result.trained_on.x)
     cutoff = usual_cutoff(result.fitted, result.trained_on)
-    save_model(folder.model, result.fitted, {"band_counts": counts, "cutoff": cutoff})
+    save_model(folder.model, result.fitted, {"cutoff": cutoff})
     for name, table in result.tables.items():
         write_csv(folder.path / name, table)
     if settings["report"]:
@@ -105,11 +91,3 @@ def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> No
         result.page.table(table, folded="Settings")
         result.page.write(folder.path / "report.html")
     folder.finish(result.metrics)
-
-
-def _versions() -> dict[str, str]:
-    found = {"rejnet": __version__}
-    for name in PACKAGES:
-        with suppress(PackageNotFoundError):
-            found[name] = version(name)
-    return found

@@ -1,12 +1,15 @@
 """A model ready to score: encoder, learner and calibration together."""
 
+import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rejnet.data.encoder import Encoder
+from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
@@ -17,7 +20,7 @@ SCORING_ROWS = 50_000  # bounds the memory that the wide views take
 
 @dataclass
 class Fitted:
-    spec: Spec
+    spec: Spec  # the model's class and options
     encoder: Encoder
     model: CreditModel
     curve: Curve = field(default_factory=Curve)
@@ -30,9 +33,14 @@ class Fitted:
         starts = range(0, len(rows), SCORING_ROWS)
         return np.concatenate([[], *(self.predict(rows[i : i + SCORING_ROWS]) for i in starts)])
 
+    def predict_members(self, rows: Rows) -> np.ndarray:
+        """[members, rows]."""
+        return self.curve(self.model.predict_members(rows))
+
     def score(self, frame: pd.DataFrame) -> np.ndarray:
-        """The same for raw columns, matched by name."""
-        return self.predict(self.encoder.encode_new(frame))
+        """The same for raw columns, which are matched by name and read as they were in training."""
+        chunks = read_applicants(frame, self.encoder) if len(frame) else ()
+        return np.concatenate([[], *(self.predict(rows) for _, rows in chunks)])
 
     def pack(self) -> tuple[dict[str, Any], Arrays]:
         """JSON and arrays, from which `unpack` rebuilds it."""
@@ -45,9 +53,65 @@ class Fitted:
         return description, {k: np.array(v, order="C") for k, v in self.model.arrays().items()}
 
     @classmethod
-    def unpack(cls, description: dict[str, Any], arrays: Arrays) -> Self:
+    def unpack(
+        cls, description: dict[str, Any], arrays: Arrays, trust: Sequence[str] = ()
+    ) -> "Fitted":
+        if "folds" in description:
+            shared = dict(description)
+            folds = [
+                Fitted.unpack(shared | own, within(f"fold {fold}", arrays), trust)
+                for fold, own in enumerate(shared.pop("folds"))
+            ]
+            return CrossFitted.of(folds)
         encoder = Encoder.from_json(description["encoder"])
-        model = build(description["model"], CreditModel, "model", trusted=False)
+        model = build(description["model"], CreditModel, "model", trusted=False, trust=trust)
         model.restore(encoder, arrays)
         curve = Curve(**description["calibration"])
-        return cls(description["model"], encoder, model, curve, description["facts"])
+        return Fitted(description["model"], encoder, model, curve, description["facts"])
+
+
+@dataclass
+class CrossFitted(Fitted):
+    """A model for each fold, which scores that fold's applicants and never saw their outcomes.
+
+    An applicant's fold follows from their columns, so this holds however they are scored.
+    """
+
+    folds: list[Fitted] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, folds: list[Fitted]) -> "CrossFitted":
+        return cls(**vars(folds[0]), folds=folds)
+
+    @staticmethod
+    def fold_of(rows: Rows, folds: int) -> np.ndarray:
+        x = np.where(
+            np.isnan(rows.x), np.inf, rows.x + 0
+        )  # one bit pattern for a gap, and one for zero
+        return np.array([zlib.crc32(row.tobytes()) % folds for row in x], int)
+
+    def _by_fold(self, scores: list[np.ndarray], rows: Rows) -> np.ndarray:
+        return np.choose(self.fold_of(rows, len(self.folds)), scores)
+
+    def predict(self, rows: Rows) -> np.ndarray:
+        return self._by_fold([each.predict(rows) for each in self.folds], rows)
+
+    def predict_members(self, rows: Rows) -> np.ndarray:
+        return self._by_fold([each.predict_members(rows) for each in self.folds], rows)
+
+    def pack(self) -> tuple[dict[str, Any], Arrays]:
+        arrays: Arrays = {}
+        for fold, each in enumerate(self.folds):
+            arrays |= under(f"fold {fold}", each.pack()[1])
+        own = [{"calibration": asdict(each.curve)} for each in self.folds]
+        return self.folds[0].pack()[0] | {"folds": own}, arrays
+
+
+def under(prefix: str, named: dict[str, Any]) -> dict[str, Any]:
+    return {f"{prefix}/{name}": value for name, value in named.items()}
+
+
+def within(prefix: str, named: dict[str, Any]) -> dict[str, Any]:
+    """The reverse of `under`."""
+    start = f"{prefix}/"
+    return {k.removeprefix(start): v for k, v in named.items() if k.startswith(start)}

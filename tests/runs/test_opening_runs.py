@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 import yaml
+from safetensors.numpy import save
 
 from rejnet.errors import InputError
 from rejnet.runs.saving import load_model, save_model
@@ -90,7 +91,10 @@ def test_a_newer_format_asks_for_an_upgrade(run):
 
 def test_a_tree_that_loops_is_refused(recipe, rows, tmp_path):
     fitted = recipe("model=tree").fit(rows)
-    fitted.model.nodes["children"][0] = np.zeros(2)
     save_model(tmp_path, fitted)
+    fitted.model.nodes["children"][0] = np.zeros(2)
+    (tmp_path / "weights.safetensors").write_bytes(weights := save(fitted.pack()[1]))
+    checksum = hashlib.sha256(weights).hexdigest()
+    edit(tmp_path / "model.json", lambda content: content.update(weights_sha256=checksum))
     with pytest.raises(InputError, match="points outside"):
         load_model(tmp_path)

@@ -60,6 +60,9 @@ class NumberFormat:
         self.units: defaultdict[str, dict[str, int]] = defaultdict(dict)
         self.strays: defaultdict[str, Tally] = defaultdict(Tally)
 
+    def unit_by_column(self) -> dict[str, str]:
+        return {name: unit for name, units in self.units.items() for unit in units}
+
     def report(self) -> None:
         for name, tally in self.strays.items():
             self.remarks.warn(

@@ -59,6 +59,10 @@ class Form:
     optional: tuple[str, ...] = ()  # those of `names` that this file may lack
     legacy: bool = False  # without the checks that came after version 0.1.0, to retest its runs
 
+    @property
+    def missing_numbers(self) -> list[float]:
+        return [float(word) for word in self.missing if re.fullmatch(r"-?\d+(\.\d+)?", word)]
+
     @classmethod
     def of(
         cls,

@@ -13,14 +13,29 @@ from rejnet.data.reading.cells import Cells, quoted
 from rejnet.data.reading.columns import FEW_WORDS, LARGEST_FRACTION, Raw, scale_percents
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.sheet import Sheet, open_sheet
-from rejnet.data.reading.whole import habits_of
-from rejnet.data.reading.words import MISSING, categories, find_name, identifiers, loose_key
+from rejnet.data.reading.typed_files import Frame
+from rejnet.data.reading.in_memory import number_format_of
+from rejnet.data.reading.words import (
+    MISSING,
+    categories,
+    find_name,
+    identifiers,
+    is_text,
+    loose_key,
+)
 from rejnet.errors import InputError, suggest
 
 log = logging.getLogger(__name__)
 
 
-class Imposer:
+def days(raw: Raw) -> pd.Series | None:
+    """A column of dates as days since 1970, which is how a DataFrame's become a feature."""
+    if not (raw.holds_dates() and raw.attempt().stray.any()):
+        return None
+    return pd.Series((raw.dates() - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"))
+
+
+class ColumnReader:
     """Reads each column as the kind given, whatever a chunk happens to hold."""
 
     def __init__(
@@ -32,19 +47,23 @@ class Imposer:
     def read(self, raw: Raw, kind: Kind) -> pd.Series:
         form = raw.habits.form
         if kind == "category":
-            return categories(raw.cells, MISSING | set(form.missing))
-        found = raw.attempt()
-        strays, parsed = found.stray.sum(), (~np.isnan(found.values)).sum()
+            # A code such as 000 is 0 by the time that pandas has read it.
+            codes = () if is_text(raw.cells) else map(str, form.missing_numbers)
+            return categories(raw.cells, {*MISSING, *form.missing, *codes})
+        if raw.habits.remarks.file == Frame.NAME and (dates := days(raw)) is not None:
+            return dates
+        numbers = raw.attempt()
+        strays, parsed = numbers.stray.sum(), (~np.isnan(numbers.values)).sum()
         suspect = strays > max(parsed, 2) and loose_key(raw.name) not in self.numeric
-        if suspect and (not parsed or raw.stray_words(found) > FEW_WORDS):
+        if suspect and (not parsed or raw.stray_words(numbers) > FEW_WORDS):
             raise InputError(
-                f"{raw.at(found.stray)}: {raw.name!r} held numbers in training, but here has "
-                f"text such as {quoted(raw.text(found.stray))}. Check that it is the same column, "
+                f"{raw.at(numbers.stray)}: {raw.name!r} held numbers in training, but here has "
+                f"text such as {quoted(raw.text(numbers.stray))}. Check that it is the same column, "
                 "or list words that mean no value in data.missing."
             )
-        values = raw.accept(found).values
-        if found.percent is not None:
-            values = self._scaled(raw, values, found.percent)
+        values = raw.accept(numbers).values
+        if numbers.percent is not None:
+            values = self._scaled(raw, values, numbers.percent)
         return pd.Series(values, copy=False)
 
     def _scaled(self, raw: Raw, values: np.ndarray, percent: np.ndarray) -> np.ndarray:
@@ -65,16 +84,16 @@ class Imposer:
 
 
 def _positions(sheet: Sheet, kinds: Mapping[str, Kind]) -> dict[str, int]:
-    found = {name: sheet.find(name) for name in kinds}
+    places = {name: sheet.find(name) for name in kinds}
     # One column cannot stand for two that the model tells apart.
-    exact = {index for name, index in found.items() if name in sheet.names}
+    exact = {index for name, index in places.items() if name in sheet.names}
     absent = [
         name
-        for name, index in found.items()
+        for name, index in places.items()
         if index is None or (index in exact and sheet.names[index] != name)
     ]
     if absent:
-        spare = [name for index, name in enumerate(sheet.names) if index not in found.values()]
+        spare = [name for index, name in enumerate(sheet.names) if index not in places.values()]
         hint = suggest(absent[0], spare)
         shown = ", ".join(map(repr, absent[:10])) + (", ..." if len(absent) > 10 else "")
         raise InputError(
@@ -85,7 +104,7 @@ def _positions(sheet: Sheet, kinds: Mapping[str, Kind]) -> dict[str, int]:
                 else f"Its columns are: {', '.join(sheet.names[:30])}."
             )
         )
-    return {name: index for name, index in found.items() if index is not None}
+    return {name: index for name, index in places.items() if index is not None}
 
 
 def _check_repeats(sheet: Sheet, cells: Cells, used: Collection[int], spare: list[str]) -> None:
@@ -99,7 +118,7 @@ def _check_repeats(sheet: Sheet, cells: Cells, used: Collection[int], spare: lis
 
 
 def read_new(
-    path: Path,
+    path: Path | pd.DataFrame,
     kinds: Mapping[str, Kind],
     id: str | None = None,
     *,
@@ -110,12 +129,15 @@ def read_new(
 ) -> Iterator[pd.DataFrame]:
     """Yield the `id` column, if the file has it, and the columns of `kinds`.
 
+    Each chunk has the units that its numbers were written in as `attrs["units"]`.
     `typical` holds each number's usual size in training, which tells whether 12% is 12 or 0.12.
     `ignored` and `numeric` are the options data.drop and data.numeric.
     A fault far down the file is raised after the chunks before it, so write results atomically.
     """
     form = replace(form or Form(), inherited=True)
-    with open_sheet(Path(path), form, [*kinds, *filter(None, [id])]) as sheet:
+    with open_sheet(
+        Path(path) if isinstance(path, str) else path, form, [*kinds, *filter(None, [id])]
+    ) as sheet:
         positions = _positions(sheet, kinds)
         key = None if id is None else sheet.find(id)
         if id is not None and key is None:
@@ -123,15 +145,17 @@ def read_new(
         if key is None:
             sheet.keep_every_row()
         used = {*positions.values(), *([] if key is None else [key])}
-        imposer, habits = Imposer(typical, numeric), None
+        reader, habits = ColumnReader(typical, numeric), None
         for cells in sheet.chunks():
-            habits = habits or habits_of(sheet, cells)
+            habits = habits or number_format_of(sheet, cells)
             _check_repeats(sheet, cells, used, list(ignored))
             columns = {} if key is None else {id: identifiers(cells.columns[key])}
             for name, index in positions.items():
                 raw = Raw(name, cells.columns[index], cells.lines, habits)
-                columns[name] = imposer.read(raw, kinds[name])
-            yield pd.DataFrame(columns, copy=False)
+                columns[name] = reader.read(raw, kinds[name])
+            chunk = pd.DataFrame(columns, copy=False)
+            chunk.attrs["units"] = habits.unit_by_column()
+            yield chunk
         if habits is not None:
             habits.report()
         for note in sheet.remarks.notes:

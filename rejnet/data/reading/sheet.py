@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,7 +15,7 @@ from rejnet.data.reading.delimited import Delimited
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.limits import MAX_CELL_BYTES, cell_too_long
 from rejnet.data.reading.non_data_rows import placeholder_rows
-from rejnet.data.reading.typed_files import Parquet, Sas
+from rejnet.data.reading.typed_files import Frame, Parquet, Sas
 from rejnet.data.reading.words import distinct_names, find_name, is_text, loose_key
 from rejnet.data.reading.workbooks import Workbook
 from rejnet.errors import InputError
@@ -24,7 +25,7 @@ class Sheet:
     """`names` are distinct: a repeat is `name.1`, and a column without one is `column_N`."""
 
     def __init__(
-        self, source: Delimited | Workbook | Parquet | Sas, form: Form, remarks: Remarks
+        self, source: Delimited | Workbook | Parquet | Sas | Frame, form: Form, remarks: Remarks
     ) -> None:
         self.source, self.form, self.remarks, self.file = source, form, remarks, remarks.file
         self.unnamed = {index for index, name in enumerate(source.names) if not name}
@@ -34,7 +35,7 @@ class Sheet:
         self.nominal = source.nominal if isinstance(source, Delimited) else ()
         self.placeholders: tuple[str, ...] | None = form.missing
         # Where commas separate the cells, and in programs' own files, 1.234 is not a thousand.
-        self.points_by_custom = isinstance(source, Parquet | Sas) or (
+        self.points_by_custom = isinstance(source, Parquet | Sas | Frame) or (
             isinstance(source, Delimited) and source.separator == ","
         )
 
@@ -88,8 +89,13 @@ def joined(parts: list[pa.Array]) -> pa.Array:
 
 
 @contextmanager
-def open_sheet(path: Path, form: Form, wanted: Iterable[str] = ()) -> Iterator[Sheet]:
+def open_sheet(
+    path: Path | pd.DataFrame, form: Form, wanted: Iterable[str] = ()
+) -> Iterator[Sheet]:
     """The `wanted` names help to find the separator, the sheet and the header."""
+    if isinstance(path, pd.DataFrame):
+        yield Sheet(Frame(path), form, Remarks(Frame.NAME, form.inherited, "row"))
+        return
     keys = set(map(loose_key, wanted))
     with ExitStack() as stack:
         kind, content = unpack(path, form, stack)

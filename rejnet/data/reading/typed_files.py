@@ -1,4 +1,4 @@
-"""Parquet and SAS files, which name their columns and know their types."""
+"""Parquet files, SAS files and DataFrames, which name their columns and know their types."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,6 +48,18 @@ def series_cells(values: pd.Series) -> pa.Array:
             pass
     objects = values.astype(object).where(values.notna(), None)
     return simple(pa.array(map(cell_text, objects), pa.large_string()))
+
+
+class Frame:
+    NAME = "The table"
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self.frame = frame
+        self.names = [tidy(str(name)) for name in frame.columns]
+
+    def chunks(self) -> Iterator[Cells]:
+        columns = [series_cells(values) for _, values in self.frame.items()]
+        yield Cells(columns, 1 + np.arange(len(self.frame)))
 
 
 class Parquet:

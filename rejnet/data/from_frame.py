@@ -1,0 +1,100 @@
+"""Applications from what a Python caller holds: a table, outcomes, and a few columns beside."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from rejnet.data.applications import Applications, Kind, Roles
+from rejnet.data.reading import read_frame
+from rejnet.data.reading.words import find_name
+from rejnet.data.table import Table
+from rejnet.errors import InputError, suggest
+
+
+def from_frame(
+    X: Any,
+    y: Any,
+    table: Table | None = None,
+    *,
+    sample_weight: Any = None,
+    policy: Any = None,
+    protected: Any = None,
+    propensity: Any = None,
+) -> Applications:
+    """`table` holds the options on how columns are read, such as `special` and `categorical`."""
+    frame, table = as_frame(X), table or Table()
+    names, meanings, count = list(frame.columns), table.meanings, len(frame)
+
+    def column(option: str, name: str) -> str:
+        if (place := find_name(name, names)) is None:
+            raise InputError(f"{option}: X has no column {name!r}. {suggest(name, names)}")
+        return names[place]
+
+    forced: dict[str, Kind] = {column("numeric", name): "number" for name in meanings.numeric}
+    forced |= {column("categorical", name): "category" for name in meanings.categorical}
+    features = read_frame(frame, table.form, forced)
+    units = features.attrs.pop("units")
+    if isinstance(meanings.special, Mapping):
+        special = {column("special", name): codes for name, codes in meanings.special.items()}
+    else:
+        special = dict.fromkeys(features if meanings.special else (), meanings.special)
+    groups = pd.DataFrame(index=range(count)) if protected is None else pd.DataFrame(protected)
+    groups = groups.add_prefix("protected ")
+    _require_length("protected", groups, count)
+    if policy is not None:
+        policy = pd.factorize(_column("policy", policy, count), True, use_na_sentinel=False)[0]
+    return Applications.of(
+        features,
+        outcomes(y, count),
+        weight=amounts("sample_weight", sample_weight, count),
+        policy=policy,
+        propensity=amounts("propensity", propensity, count, 1),
+        details=groups,
+        roles=Roles(None, None, tuple(groups.columns), special, units=units, reading=table.reading),
+    )
+
+
+def as_frame(X: Any) -> pd.DataFrame:
+    if issparse(X):
+        X = X.toarray()
+    if np.ndim(X) != 2:
+        raise InputError("X must be a table, with a row for each applicant.")
+    return pd.DataFrame(X).rename(columns=str)
+
+
+def outcomes(y: Any, count: int) -> np.ndarray:
+    """1, 0, and NaN for a reject."""
+    given = _column("y", y, count)
+    if len(odd := given[given.notna() & ~given.isin([-1, 0, 1, False, True])]):
+        recoded = set(given.unique()) == {0, 1, 2}
+        raise InputError(
+            f"y holds '{odd.iloc[0]}'. Use 1 for default, 0 for repaid, and -1 or NaN for rejects."
+            + " scikit-learn's cross_val_predict recodes -1, 0, 1 as 0, 1, 2 when it asks for "
+            "probabilities: loop over the folds yourself instead." * recoded
+        )
+    outcome = given.to_numpy(float, na_value=np.nan)
+    return np.where(outcome < 0, np.nan, outcome)
+
+
+def amounts(name: str, values: Any, count: int, highest: float = np.inf) -> np.ndarray | None:
+    if values is None:
+        return None
+    numbers = pd.to_numeric(_column(name, values, count), errors="coerce").to_numpy(float)
+    if not (np.isfinite(numbers) & (numbers >= 0) & (numbers <= highest)).all():
+        wanted = "from 0 to 1" if highest == 1 else "of at least 0"
+        raise InputError(f"{name} must be a number {wanted} in every row.")
+    return numbers
+
+
+def _require_length(name: str, values: Any, count: int) -> None:
+    if len(values) != count:
+        raise InputError(f"{name} has {len(values):,} values for {count:,} rows of X.")
+
+
+def _column(name: str, values: Any, count: int) -> pd.Series:
+    column = pd.Series(np.asarray(values).ravel())
+    _require_length(name, column, count)
+    return column

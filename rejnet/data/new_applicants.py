@@ -1,0 +1,77 @@
+"""The one way from a file or a DataFrame of new applicants to rows that a model can score."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from rejnet.data.applications import Source, text_key
+from rejnet.data.drift import DriftCheck
+from rejnet.data.encoder import Category, Encoder, Number
+from rejnet.data.rows import Rows
+from rejnet.data.table import Table
+from rejnet.errors import InputError
+from rejnet.options import build
+
+log = logging.getLogger(__name__)
+CONVERSIONS = {("years", "months"): 12.0, ("months", "years"): 1 / 12, ("weeks", "days"): 7.0}
+CONVERSIONS["days", "weeks"] = 1 / 7
+
+
+def read_applicants(
+    given: Path | pd.DataFrame, encoder: Encoder, source: Source | None = None
+) -> Iterator[tuple[pd.DataFrame, Rows]]:
+    """Yield each chunk's id column, if there is one, and its rows. Warnings follow the last.
+
+    Columns are read as they were in training. `source` is for a file with options of its own.
+    """
+    if source is None:
+        reading = encoder.reading
+        source = build(reading, Source, "data", trusted=False) if reading else Table()
+    if isinstance(given, pd.DataFrame):
+        given = _undo_pandas_guesses(given, encoder)
+    drift = DriftCheck(encoder)
+    for chunk in source.read_new(given, encoder.kinds, encoder.typical):
+        units = chunk.attrs.get("units", {})
+        for number in (each for each in encoder.numbers if each.unit and each.name in units):
+            chunk[number.name] *= _conversion(number, units[number.name])
+        rows = encoder.encode_new(chunk)
+        drift.update(chunk, rows.x)
+        yield chunk.drop(columns=list(encoder.kinds)), rows
+    for warning in drift.warnings():
+        log.warning("%s", warning)
+
+
+def _conversion(number: Number, unit: str) -> float:
+    if unit != number.unit and (unit, number.unit) not in CONVERSIONS:
+        raise InputError(
+            f"{number.name!r} was in {number.unit} in training, and here it is in {unit}. "
+            f"Convert it to {number.unit}."
+        )
+    return CONVERSIONS.get((unit, str(number.unit)), 1.0)
+
+
+def _undo_pandas_guesses(frame: pd.DataFrame, encoder: Encoder) -> pd.DataFrame:
+    """`pd.read_csv` takes the answer "None" for a gap, and the codes 01 and 1 for one number."""
+    places = {text_key(name): place for place, name in enumerate(frame.columns)}
+    frame = frame.copy(deep=False)
+    for category in (each for each in encoder.categories if text_key(each.name) in places):
+        values = frame.iloc[:, place := places[text_key(category.name)]]
+        if "None" in category.levels and values.isna().any() and "None" not in set(values):
+            if None in category.levels:
+                _warn_of_merged(category, "'None' from an empty cell")
+            else:
+                frame.isetitem(place, values.astype(object).where(values.notna(), "None"))
+        if values.dtype.kind in "iuf":
+            for alike in (each for each in category.by_number().values() if len(each) > 1):
+                _warn_of_merged(category, " from ".join(repr(category.levels[i]) for i in alike))
+    return frame
+
+
+def _warn_of_merged(category: Category, levels: str) -> None:
+    log.warning(
+        "In %r, training told %s, and this table may not. If it comes from pd.read_csv, add "
+        "dtype=str, keep_default_na=False.",
+        *(category.name, levels),
+    )

@@ -1,0 +1,45 @@
+"""A saved model's PDs for made-up applicants, which show whether it still scores as it did.
+
+A checksum proves that the weights are the same bytes, and not that a library reads them alike.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rejnet.data.encoder import Encoder
+from rejnet.training.fitted import Fitted
+
+ROWS = 8
+TOLERANCE = {"atol": 2e-4, "rtol": 2e-3}  # another device rounds differently
+
+
+def made_up_applicants(encoder: Encoder) -> dict[str, list[Any]]:
+    """Each column is drawn by itself, between its quantiles, so that no row is an applicant's."""
+    rng, columns = np.random.default_rng(0), dict[str, list[Any]]()
+    for number in encoder.numbers:
+        steps = np.linspace(0, 1, len(number.quantiles))
+        values = np.interp(rng.uniform(0.05, 0.95, ROWS - 1), steps, number.quantiles)
+        columns[number.name] = [*values.tolist(), None]
+    for category in encoder.categories:
+        levels = category.levels or [None]
+        drawn = rng.integers(len(levels), size=ROWS - 1)
+        columns[category.name] = [*(levels[place] for place in drawn), None]
+    return columns
+
+
+def score(fitted: Fitted, applicants: dict[str, list[Any]]) -> np.ndarray:
+    return fitted.predict(fitted.encoder.encode_new(pd.DataFrame(applicants)))
+
+
+def record(fitted: Fitted) -> dict[str, Any]:
+    applicants = made_up_applicants(fitted.encoder)
+    return {"applicants": applicants, "pd": score(fitted, applicants).tolist()}
+
+
+def mismatch(fitted: Fitted, recorded: dict[str, Any]) -> tuple[float, float] | None:
+    """The PD now and the stored one, for the applicant where they differ most, if they differ."""
+    now, then = score(fitted, recorded["applicants"]), np.array(recorded["pd"], float)
+    worst = int(np.abs(now - then).argmax())
+    return None if np.allclose(now, then, **TOLERANCE) else (now[worst], then[worst])
