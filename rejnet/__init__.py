@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 from rejnet import _moved
+from rejnet._version import __version__
 from rejnet.errors import InputError
 
 if TYPE_CHECKING:
     from rejnet.classifier import RejectClassifier
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "RejectClassifier"]
+__all__ = ["InputError", "RejectClassifier", "__version__"]
 
 _moved.install()
 

@@ -14,7 +14,8 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from rejnet import __version__, _moved
+from rejnet import _moved
+from rejnet._version import __version__
 from rejnet.errors import InputError
 from rejnet.files import write_json, write_text
 

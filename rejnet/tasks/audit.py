@@ -6,7 +6,7 @@ from typing import Any
 
 from safetensors.numpy import save
 
-from rejnet import __version__
+from rejnet._version import __version__
 from rejnet.audit.fairness import Fairness
 from rejnet.audit.review import Audit, Auditor
 from rejnet.audit.summary import summarise

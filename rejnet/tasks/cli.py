@@ -13,7 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from rejnet import __version__
+from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
 from rejnet.tasks.console import printable, show_log
 from rejnet.tasks.settings import CONFIGS, choices, plain_errors, quote_override, resolve

@@ -158,5 +158,5 @@ def test_kinds_are_imposed_on_a_frame_without_changing_it():
     assert_array_equal(typed["amount"], [5, np.nan])
     assert typed["branch"].fillna("?").tolist() == ["7", "?"]
     pd.testing.assert_frame_equal(frame, before)
-    with pytest.raises(InputError, match="needs the column 'income'"):
+    with pytest.raises(InputError, match="no column 'income', which the model needs"):
         conform(frame, {"income": "number"})

@@ -1,7 +1,8 @@
 """The one reader of users' files.
 
-bytes (containers, decoding) -> cells (delimited, workbooks, typed_files; layout, non_data_rows) -> sheet
--> typed columns (columns; numbers, dates, words), whole for training or in chunks for scoring.
+bytes (containers, decoding) -> cells (delimited, workbooks, typed_files; layout, non_data_rows)
+-> sheet -> typed columns (columns; numbers, dates, words), whole for training or in chunks for
+scoring.
 """
 
 from rejnet.data.reading.cells import quoted

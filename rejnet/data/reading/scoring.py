@@ -12,9 +12,9 @@ from rejnet.data.applications import Kind
 from rejnet.data.reading.cells import Cells, quoted
 from rejnet.data.reading.columns import FEW_WORDS, LARGEST_FRACTION, Raw, scale_percents
 from rejnet.data.reading.form import Form
+from rejnet.data.reading.in_memory import number_format_of
 from rejnet.data.reading.sheet import Sheet, open_sheet
 from rejnet.data.reading.typed_files import Frame
-from rejnet.data.reading.in_memory import number_format_of
 from rejnet.data.reading.words import (
     MISSING,
     categories,
