@@ -13,11 +13,15 @@ from rejnet.data.applications import Applications, Kind, Portfolio, Roles
 from rejnet.data.decisions import find_undecided, read_rejected
 from rejnet.data.outcomes import Outcomes, OutcomeWords
 from rejnet.data.pairing import Pair
-from rejnet.data.reading.cells import count_of, quoted
-from rejnet.data.reading.columns import Column, read_column, read_time
-from rejnet.data.reading.form import as_option
-from rejnet.data.reading.sheet import joined
-from rejnet.data.reading.words import as_text, identifiers
+from rejnet.data.reading import (
+    Column,
+    as_option,
+    count_of,
+    quoted,
+    read_column,
+    read_identifiers,
+    read_time,
+)
 from rejnet.errors import InputError
 
 ACCOUNT = ["column", "read as", "used as", "note"]
@@ -264,12 +268,9 @@ class Assembly:
         self.details[name] = values
         return np.asarray(pd.Index(order).get_indexer(values))
 
-    def _text(self, name: str) -> pd.Series:
-        return identifiers(joined([as_text(raw.cells) for raw in self.table.raws(name)]))
-
     def _id_and_time(self) -> None:
         if name := self.roles.get("id"):
-            self.details[name] = self._text(name)
+            self.details[name] = read_identifiers(self.table.raws(name))
             lacking = self.table.lacking(name)
             self.account[name] = ("text", "id", f"not in {lacking}" if lacking else "")
         if name := self.roles.get("time"):
@@ -284,7 +285,7 @@ class Assembly:
         attempts = [raw.attempt() for raw in self.table.raws(name)]
         clear = not any(f.stray.any() or (f.doubtful is not None and not f.mark) for f in attempts)
         numbers = pd.Series(np.concatenate([each.values for each in attempts]))
-        self.details[name] = numbers if clear else self._text(name)
+        self.details[name] = numbers if clear else read_identifiers(self.table.raws(name))
         self.account[name] = ("number" if clear else "text", f"left out: {reason}", "")
 
     def _read(self, name: str) -> Column:

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rejnet.data.reading.cells import count_of
-from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.form import as_option
+from rejnet.data.reading import Raw, as_option, count_of
 from rejnet.data.statuses import (
     NOTHING,
     REJECTED,
@@ -67,8 +65,8 @@ def find_undecided(
         f"{raw.name!r} ({show_values([column], keys)}): left out."
     )
     if not named.issuperset(keys):
-        raw.habits.remarks.warn(f"{note} To count them as rejects, set 'data.undecided=[]'.")
-    return rows, f"{raw.habits.remarks.file} {note}"
+        raw.remarks.warn(f"{note} To count them as rejects, set 'data.undecided=[]'.")
+    return rows, f"{raw.remarks.file} {note}"
 
 
 def read_rejected(
@@ -107,7 +105,7 @@ def read_rejected(
     )
     unsure = [key for key in rejected if not SAYS_REJECTED.search(key)][:SHOWN_VALUES]
     if len(rejected) > 1 and unsure and undecided != ():
-        raw.habits.remarks.warn(
+        raw.remarks.warn(
             f"has several decisions that are not in data.accept ({note}). Leave out any that "
             f"is no rejection, such as a withdrawal, as in {leaving_out(unsure[-1:])}."
         )

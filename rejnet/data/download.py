@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from rejnet.data.reading.cells import count_of
+from rejnet.data.reading import count_of
 from rejnet.errors import InputError
 from rejnet.files import atomic
 from rejnet.progress import Progress

@@ -8,8 +8,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from rejnet.data.applications import Applications, Kind, Roles
-from rejnet.data.reading import read_frame
-from rejnet.data.reading.words import find_name
+from rejnet.data.reading import find_name, read_frame
 from rejnet.data.table import Table
 from rejnet.errors import InputError, suggest
 

@@ -13,11 +13,13 @@ from rejnet.data.applications import Applications, Kind, Portfolio, Roles, Sourc
 from rejnet.data.assembly import ACCOUNT, require_both_outcomes
 from rejnet.data.download import data_folder
 from rejnet.data.outcomes import OutcomeWords
-from rejnet.data.reading.columns import read_column
-from rejnet.data.reading.form import listed
-from rejnet.data.reading.scoring import ColumnReader
-from rejnet.data.reading.sheet import open_sheet
-from rejnet.data.reading.words import identifiers
+from rejnet.data.reading import (
+    ColumnReader,
+    listed,
+    open_sheet,
+    read_column,
+    read_identifiers,
+)
 from rejnet.errors import InputError, check_int, flag, number, one_of, suggest
 from rejnet.progress import Progress
 
@@ -262,7 +264,7 @@ class LendingClub(Source):
                     f"{sheet.file} has no column {spellings}, which the model needs. Add it."
                 )
             for chunk in layout.aligned_chunks(sheet):
-                columns = {"id": identifiers(chunk.raw("id").cells)} if "id" in positions else {}
+                columns = {"id": read_identifiers([chunk.raw("id")])} if "id" in positions else {}
                 for name, kind in kinds.items():
                     columns[name] = chunk.standardise(name, reader.read(chunk.raw(name), kind))
                 yield pd.DataFrame(columns, copy=False)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles, Source
+from rejnet.data.assembly import ACCOUNT
 from rejnet.data.download import locate
 from rejnet.data.reading import read_new
 from rejnet.errors import InputError, flag, one_of
@@ -85,7 +86,7 @@ class LendingClub2012(Source):
         columns = pd.DataFrame(
             [("date", "date", "time" if self.time else "left out: a date", "")]
             + [(name, "number", "feature", "") for name in FEATURES],
-            columns=["column", "read as", "used as", "note"],
+            columns=ACCOUNT,
         )
         note = (
             f"The Lending Club sample of Mancisidor et al. (2020): {kept.sum():,} accepts and "

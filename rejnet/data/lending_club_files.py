@@ -9,11 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from rejnet.data.reading.cells import Cells
-from rejnet.data.reading.columns import NumberFormat, Raw
-from rejnet.data.reading.form import Form
-from rejnet.data.reading.in_memory import number_format_of
-from rejnet.data.reading.sheet import Sheet, open_sheet
+from rejnet.data.reading import Cells, Form, NumberFormat, Raw, Sheet, open_sheet, read_chunks
 from rejnet.errors import InputError
 
 # Our name, then the names that it has in the accepts' and the rejects' files.
@@ -121,12 +117,8 @@ class Chunk:
 
 
 def aligned_chunks(sheet: Sheet) -> Iterator[Chunk]:
-    positions, habits = aligned_positions(sheet), None
-    for cells in sheet.chunks():
-        habits = habits or number_format_of(sheet, cells)
-        yield Chunk(sheet, positions, cells, habits)
-    if habits is not None:
-        habits.report()
+    positions = aligned_positions(sheet)
+    return (Chunk(sheet, positions, part.cells, part.habits) for part in read_chunks(sheet))
 
 
 class Side:

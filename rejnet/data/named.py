@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from rejnet.data.download import locate
-from rejnet.data.reading.in_memory import read_file
+from rejnet.data.reading import read_file
 from rejnet.data.table import Table
-from rejnet.errors import InputError, whole
+from rejnet.errors import InputError, check_int
 
 
 class NamedTable(Table):
@@ -21,7 +21,7 @@ class NamedTable(Table):
     ) -> None:
         super().__init__(**table)
         self.file, self.obtain, self.url, self.sha256 = file, obtain, url, sha256
-        self.expected_rows = expected_rows and whole("data.expected_rows", expected_rows)
+        self.expected_rows = expected_rows and check_int("data.expected_rows", expected_rows)
 
     def locate(self, *, download: bool) -> Path:
         return self.path or locate(

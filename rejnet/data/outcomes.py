@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.form import as_option
-from rejnet.data.reading.words import MISSING_NUMBER
+from rejnet.data.reading import MISSING_NUMBER, Raw, as_option
 from rejnet.data.statuses import (
     NOTHING,
     REJECTED,
@@ -145,7 +143,7 @@ class OutcomeWords:
 
     def read(self, raws: Sequence[Raw], *, whole: bool = True) -> Outcomes:
         """A part of a column, unlike the `whole`, may well have no default in it."""
-        name, legacy = raws[0].name, raws[0].habits.form.legacy
+        name, legacy = raws[0].name, raws[0].form.legacy
         strays = set().union(*map(self._strays, raws)) if whole and not legacy else set()
         parts = [Statuses.of(raw, partial(status_key, strays=strays)) for raw in raws]
         present = list(dict.fromkeys(key for part in parts for key in part.keys))

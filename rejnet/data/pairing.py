@@ -5,9 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.in_memory import File
-from rejnet.data.reading.words import find_name
+from rejnet.data.reading import File, Raw, find_name
 from rejnet.errors import InputError, suggest
 
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rejnet.data.reading.columns import Raw
-from rejnet.data.reading.numbers import exact_number
-from rejnet.data.reading.words import MISSING_NUMBER, as_text, category_text, levels
+from rejnet.data.reading import MISSING_NUMBER, Raw, category_text, exact_number
 
 FLAGS = {"true": "1", "yes": "1", "y": "1", "false": "0", "no": "0", "n": "0"}
 REJECTED = {"reject", "rejected", "decline", "declined", "denied", "deny", "refused"}
@@ -41,9 +39,9 @@ class Statuses:
 
     @classmethod
     def of(cls, raw: Raw, key: Callable[[str], str] = status_key) -> "Statuses":
-        distinct, places = levels(as_text(raw.cells))
-        absent = set(map(spelling_key, raw.habits.form.missing))
-        keys = ["" if spelling_key(text) in absent else key(text) for text in distinct.tolist()]
+        distinct, places = raw.levels()
+        absent = set(map(spelling_key, raw.form.missing))
+        keys = ["" if spelling_key(text) in absent else key(text) for text in distinct]
         return cls(raw, [*keys, ""], places)
 
     def among(self, keys: Collection[str]) -> np.ndarray:

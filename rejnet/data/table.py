@@ -12,9 +12,7 @@ from rejnet.data.applications import Kind, Portfolio, Source
 from rejnet.data.assembly import Assembly, Meanings
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.pairing import Pair
-from rejnet.data.reading import read_new
-from rejnet.data.reading.form import Form, listed
-from rejnet.data.reading.in_memory import read_file
+from rejnet.data.reading import Form, listed, read_file, read_new
 from rejnet.errors import InputError, flag, one_of
 
 

@@ -343,6 +343,13 @@ def test_without_a_key_a_row_of_nas_keeps_its_place_among_the_scores(saved):
     np.testing.assert_array_equal(new["x"], [1, np.nan, 3])
 
 
+def test_an_empty_row_of_a_frame_or_of_parquet_without_a_key_gets_its_score(tmp_path):
+    frame = pd.DataFrame({"x": [1, np.nan, 3], "home": ["own", None, "-"]})
+    frame.to_parquet(tmp_path / "a")
+    for source, given in ((Table(), tmp_path / "a"), (Table(), frame), (Table(id="home"), frame)):
+        assert len(pd.concat(source.read_new(given, {"x": "number"}))) == 3
+
+
 def test_an_applicant_of_whom_little_is_known_stays(table):
     assert len(table("id,x,home,bad\n1,2,own,0\n2,3,own,1\n3,-,-,\n,NA,None,\n")) == 4
 

@@ -1,12 +1,52 @@
-"""The one reader of users' files.
+"""The one reader of users' files. The rest of rejnet imports only the names below.
 
-bytes (containers, decoding) -> cells (delimited, workbooks, typed_files; layout, non_data_rows)
--> sheet -> typed columns (columns; numbers, dates, words), whole for training or in chunks for
-scoring.
+bytes (containers, decoding)
+-> cells (delimited, arff, workbooks, typed_files; layout, non_data_rows)
+-> a sheet of named columns, whole or in chunks (sheet, in_memory)
+-> typed columns (columns; numbers, labels, dates, words), for training or scoring (scoring, frames)
 """
 
-from rejnet.data.reading.cells import quoted
+from rejnet.data.reading.cells import Cells, count_of, quoted
+from rejnet.data.reading.columns import (
+    Column,
+    NumberFormat,
+    Raw,
+    read_column,
+    read_identifiers,
+    read_time,
+)
+from rejnet.data.reading.form import Form, as_option, listed
 from rejnet.data.reading.frames import conform, read_frame
-from rejnet.data.reading.scoring import read_new
+from rejnet.data.reading.in_memory import File, read_chunks, read_file
+from rejnet.data.reading.numbers import exact_number
+from rejnet.data.reading.scoring import ColumnReader, read_new
+from rejnet.data.reading.sheet import Sheet, open_sheet
+from rejnet.data.reading.words import MISSING_NUMBER, category_text, find_name
 
-__all__ = ["conform", "quoted", "read_frame", "read_new"]
+__all__ = [
+    "MISSING_NUMBER",
+    "Cells",
+    "Column",
+    "ColumnReader",
+    "File",
+    "Form",
+    "NumberFormat",
+    "Raw",
+    "Sheet",
+    "as_option",
+    "category_text",
+    "conform",
+    "count_of",
+    "exact_number",
+    "find_name",
+    "listed",
+    "open_sheet",
+    "quoted",
+    "read_chunks",
+    "read_column",
+    "read_file",
+    "read_frame",
+    "read_identifiers",
+    "read_new",
+    "read_time",
+]

@@ -66,7 +66,9 @@ class Header:
 def read_header(start: bytes, blocks: Iterator[bytes], file: str) -> tuple[Header, int, bytes]:
     """Also returns the number of the line after `@data`, and the rest of that line's block."""
     names: list[str] = []
-    nominal, figures, number = {}, set(), 0
+    nominal: dict[int, str] = {}
+    figures: set[int] = set()
+    number = 0
     for block in map(io.BytesIO, chain([start], blocks)):
         for line in (_uncommented(each.decode()) for each in block):
             number += 1

@@ -25,7 +25,15 @@ from rejnet.data.reading.labels import merged_labels
 from rejnet.data.reading.limits import MAX_CATEGORIES
 from rejnet.data.reading.numbers import PERIODS, Numbers, read_numbers
 from rejnet.data.reading.sheet import joined
-from rejnet.data.reading.words import MISSING, as_text, categories, is_text, name_key
+from rejnet.data.reading.words import (
+    MISSING,
+    as_text,
+    categories,
+    identifiers,
+    is_text,
+    levels,
+    name_key,
+)
 from rejnet.errors import InputError
 
 SAMPLED_ROWS = 2_000
@@ -80,61 +88,75 @@ class Raw:
     lines: np.ndarray
     habits: NumberFormat
 
+    @property
+    def form(self) -> Form:
+        return self.habits.form
+
+    @property
+    def remarks(self) -> Remarks:
+        return self.habits.remarks
+
+    def levels(self) -> tuple[list[str], np.ndarray]:
+        """The distinct texts, and each row's place among them. An empty cell's is the next."""
+        distinct, places = levels(as_text(self.cells))
+        return distinct.tolist(), places
+
     def at(self, rows: int | np.ndarray) -> str:
         """Where one row is, or those of a mask."""
-        return self.habits.remarks.at(np.atleast_1d(self.lines[rows]))
+        return self.remarks.at(np.atleast_1d(self.lines[rows]))
 
     def text(self, rows: int | np.ndarray) -> str:
         row = rows if isinstance(rows, int) else int(rows.argmax())
         return str(as_text(self.cells[row : row + 1])[0].as_py() or "")
 
     def attempt(self) -> Numbers:
-        habits = self.habits
-        usual = habits.marks.get(self.name, habits.mark)
-        return read_numbers(self.cells, usual, habits.form.missing)
+        usual = self.habits.marks.get(self.name, self.habits.mark)
+        return read_numbers(self.cells, usual, self.form.missing)
 
     def stray_words(self, found: Numbers) -> int:
         return len(self.cells.filter(pa.array(found.stray)).unique())
 
     def accept(self, found: Numbers) -> Numbers:
         """Take `found` as this column's numbers, unless a doubt is left."""
-        habits = self.habits
-        earlier = habits.marks.get(self.name)
+        number_format = self.habits
+        earlier = number_format.marks.get(self.name)
         turned = earlier is not None and found.mark not in (None, earlier)
         row = found.doubtful
-        if row is not None and (
-            found.mark is None or (found.shown and habits.form.decimal is None)
-        ):
+        if row is not None and (found.mark is None or (found.shown and self.form.decimal is None)):
             raise InputError(
                 f"{self.at(row)}: {quoted(self.text(row))} in {self.name!r} could have decimals "
                 "or thousands. Name the decimal mark: data.decimal=point or data.decimal=comma."
             )
-        if turned and habits.form.decimal != earlier:
+        if turned and self.form.decimal != earlier:
             raise InputError(
                 f"{self.at(0)}: further down, {self.name!r} changes its decimal mark. "
                 "Name the mark that 1.234 and 1,234 have: data.decimal=point or data.decimal=comma."
             )
         if found.mark is not None:
-            habits.marks.setdefault(self.name, found.mark)
-        if habits.form.inherited and habits.form.decimal and not habits.shown and row is not None:
-            habits.remarks.warn(
+            number_format.marks.setdefault(self.name, found.mark)
+        if (
+            self.form.inherited
+            and self.form.decimal
+            and not number_format.shown
+            and row is not None
+        ):
+            self.remarks.warn(
                 f"does not show its decimal mark in {self.name!r}, so data.decimal was followed."
             )
-        units = habits.units[self.name]
+        units = number_format.units[self.name]
         for unit, row in found.units.items():
             units.setdefault(unit, int(self.lines[row]))
         if len(units) > 1:
             raise InputError(
-                f"{habits.remarks.at(sorted(units.values()))}: {self.name!r} mixes "
+                f"{self.remarks.at(sorted(units.values()))}: {self.name!r} mixes "
                 f"{' and '.join(units)}. Convert it to one unit, or put it in data.categorical."
             )
         if found.stray.any():
-            habits.strays[self.name].add(self.lines[found.stray], self.text(found.stray))
+            number_format.strays[self.name].add(self.lines[found.stray], self.text(found.stray))
         return found
 
     def dates(self) -> np.ndarray:
-        form = self.habits.form
-        return self.accept_dates(read_dates(self.cells, form.date_order, form.missing))
+        return self.accept_dates(read_dates(self.cells, self.form.date_order, self.form.missing))
 
     def accept_dates(self, dates: Dates, otherwise: str = "") -> np.ndarray:
         """Take `dates` as this column's, unless a doubt is left."""
@@ -199,7 +221,7 @@ def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
         percent = np.concatenate(signs)
         bare = values[~percent & (values % 1 > 0)]  # a whole number could be a special code
         usual = usual_size(bare) if 20 * len(bare) > percent.sum() else None
-        values, scale = scale_percents(values, percent, raws[0].habits.form.percent, usual)
+        values, scale = scale_percents(values, percent, raws[0].form.percent, usual)
         notes.append(f"12% read as {'0.12' if scale == 'fraction' else '12'}")
     elif units:
         notes.append(f"in {units[0]}")
@@ -211,9 +233,17 @@ def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
     return Column(pd.Series(values, copy=False), "number", "; ".join(notes))
 
 
+def _texts(raws: Sequence[Raw]) -> pa.Array:
+    return joined([as_text(raw.cells) for raw in raws])
+
+
+def read_identifiers(raws: Sequence[Raw]) -> pd.Series:
+    return identifiers(_texts(raws))
+
+
 def _category_column(raws: Sequence[Raw]) -> Column:
-    cells = joined([as_text(raw.cells) for raw in raws])
-    missing = MISSING | set(raws[0].habits.form.missing)
+    cells = _texts(raws)
+    missing = MISSING | set(raws[0].form.missing)
     if len(cells) > MAX_CATEGORIES and (count := len(cells.unique())) > MAX_CATEGORIES:
         raise InputError(
             f"{raws[0].name!r} has {count:,} different values, and the limit is "
@@ -244,7 +274,7 @@ def _dates_among(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> bool:
     for raw, each in zip(raws, attempts, strict=True):
         if 2 * each.stray.sum() > (~np.isnan(each.values)).sum() and raw.holds_dates():
             return True
-    serials, legacy = bool(DATE_NAME.search(raws[0].name)), raws[0].habits.form.legacy
+    serials, legacy = bool(DATE_NAME.search(raws[0].name)), raws[0].form.legacy
     return all(
         from_numbers(each.values, serials=serials) is not None
         or (not legacy and _ends_in_years(each.values))
@@ -266,7 +296,7 @@ def _holds_labels(raws: Sequence[Raw]) -> bool:
     if any(merge.categorical for _, merge in merges):
         return True
     for raw, merge in merges:
-        raw.habits.remarks.warn(
+        raw.remarks.warn(
             f"has both {' and '.join(map(quoted, merge.labels))} in {raw.name!r}: read as one "
             "number. Put the column in data.categorical if they differ, or else in data.numeric."
         )
@@ -279,9 +309,9 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
         return _category_column(raws)
     attempts = [raw.attempt() for raw in raws]
     if kind is None and _dates_among(raws, attempts):
-        return Column(pd.Series(joined([as_text(raw.cells) for raw in raws]), dtype="str"), "date")
+        return Column(pd.Series(_texts(raws), dtype="str"), "date")
     if kind == "number" or _is_numeric(raws, attempts):
-        if kind is None and not raws[0].habits.form.legacy and _holds_labels(raws):
+        if kind is None and not raws[0].form.legacy and _holds_labels(raws):
             column = _category_column(raws)
             return replace(column, note=f"{column.note}; as numbers, some would be confused")
         return _number_column(raws, attempts)
@@ -292,7 +322,7 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     measured = distinct.str.match(WITH_UNIT).sum() > max(20, 0.9 * len(distinct))
     if measured or max(pd.Series(each.values).nunique() for each in attempts) > 50:
         raw, each = max(zip(raws, attempts, strict=True), key=lambda pair: pair[1].stray.sum())
-        raw.habits.remarks.warn(
+        raw.remarks.warn(
             f"has numbers in {raw.name!r}, but too many cells such as "
             f"{quoted(raw.text(each.stray))}: read as categories. Correct those cells, or put "
             "the column in data.numeric (they become missing) or data.categorical."
@@ -303,7 +333,7 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
 def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
     if numbers.stray.any():
         return raw.dates()
-    dates, form = from_numbers(numbers.values, serials=True), raw.habits.form
+    dates, form = from_numbers(numbers.values, serials=True), raw.form
     if dates is not None or plain or form.legacy:
         return dates
     texts = pc.utf8_trim_whitespace(as_text(raw.cells))

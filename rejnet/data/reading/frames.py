@@ -45,12 +45,14 @@ def read_frame(frame: pd.DataFrame, form: Form, forced: Mapping[str, Kind]) -> p
         else:
             unread[name] = (series_cells(values), kind)
     texts = [cells for cells, _ in unread.values()]
-    habits = NumberFormat(texts, form, Remarks(NAME, unit="row"), points_by_custom=True)
+    number_format = NumberFormat(texts, form, Remarks(NAME, unit="row"), points_by_custom=True)
     for name, (cells, kind) in unread.items():
-        columns[name] = _typed(Raw(name, cells, 1 + np.arange(len(frame)), habits), kind).array
-    habits.report()
+        columns[name] = _typed(
+            Raw(name, cells, 1 + np.arange(len(frame)), number_format), kind
+        ).array
+    number_format.report()
     typed = pd.DataFrame({name: columns[name] for name in names}, frame.index, copy=False)
-    typed.attrs["units"] = habits.unit_by_column()
+    typed.attrs["units"] = number_format.unit_by_column()
     return typed
 
 

@@ -1,6 +1,6 @@
-"""A whole file in memory, for training."""
+"""A file's rows in memory: all of them for training, or a chunk at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +36,16 @@ def number_format_of(sheet: Sheet, cells: Cells) -> NumberFormat:
     return NumberFormat(
         cells.columns, sheet.form, sheet.remarks, points_by_custom=sheet.points_by_custom
     )
+
+
+def read_chunks(sheet: Sheet) -> Iterator[File]:
+    """The chunks share one number format, which reports its doubts after the last."""
+    number_format = None
+    for cells in sheet.chunks():
+        number_format = number_format or number_format_of(sheet, cells)
+        yield File(sheet, cells, number_format)
+    if number_format is not None:
+        number_format.report()
 
 
 def read_file(path: Path, form: Form, wanted: Iterable[str] = ()) -> File:

@@ -36,9 +36,9 @@ def merged_labels(cells: pa.Array) -> Merge | None:
         return Merge(labels, categorical=True)
     forms: defaultdict[float, dict[tuple[str, int], str]] = defaultdict(dict)
     for text, value in numbers.items():
-        signs = text if CODE.fullmatch(text) else "".join(BOUND.findall(text))
+        sign = text if CODE.fullmatch(text) else "".join(BOUND.findall(text))
         padding = len(text) - len(text.lstrip("0") or "0") if text.isdigit() else 0
-        forms[value].setdefault((signs, padding), text)
+        forms[value].setdefault((sign, padding), text)
     # "65+" beside 65 at the top of a scale keeps the order, and 01 beside 1 may be carelessness.
     ends = {
         min(forms, default=0): {"", "<", "<=", "≤"},

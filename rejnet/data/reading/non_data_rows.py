@@ -14,7 +14,7 @@ from rejnet.data.reading.cells import Cells, Remarks, Tally, count_of, quoted
 from rejnet.data.reading.dates import looks_like_date
 from rejnet.data.reading.layout import RULE, Layout, Row, is_figure, is_said
 from rejnet.data.reading.numbers import read_numbers
-from rejnet.data.reading.words import MISSING, MISSING_NUMBER, as_text, name_key
+from rejnet.data.reading.words import MISSING, MISSING_NUMBER, is_text, name_key
 from rejnet.errors import InputError
 
 TOTALS = r"(grand |sub[- ]?)?totals?|sum|(zwischen|gesamt)?summe|gesamt(ergebnis)?|totale|totaal"
@@ -34,24 +34,29 @@ NO_ANSWER |= {"н/д", "无"}
 
 
 def placeholder_rows(cells: Cells, missing: Iterable[str] | None) -> np.ndarray:
-    """Which rows have nothing but signs and, unless `missing` is None, words for "missing"."""
+    """Which rows have nothing but signs and words for "missing".
+
+    With None for `missing`, only signs count, and the row must have one.
+    """
     sets = ((), ()) if missing is None else (MISSING, {*NO_ANSWER, *map(name_key, missing)})
     blanks, words = (pa.array(each, pa.large_string()) for each in sets)
     rows, answers = np.arange(len(cells)), np.zeros(len(cells), int)
+    flags, filled = np.zeros(len(cells), bool), np.full(len(cells), missing is not None)
     for column in cells.columns:
-        if len(rows) < len(cells):
-            column = column.take(rows)
-        texts = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(column))).fill_null("")
-        blank = np.asarray(
-            pc.or_(pc.is_in(texts, blanks), pc.match_substring_regex(texts, SIGNS_ONLY))
-        )
+        part = column.take(rows) if len(rows) < len(cells) else column
+        if not is_text(part):  # a number or a date is never a placeholder
+            rows = rows[np.asarray(part.is_null(nan_is_null=True))]
+            continue
+        texts = pc.utf8_lower(pc.utf8_trim_whitespace(part)).fill_null("")
+        blank = np.asarray(pc.is_in(texts, blanks))
+        blank = blank | np.asarray(pc.match_substring_regex(texts, SIGNS_ONLY))
         answer = np.asarray(pc.is_in(texts, words)) & ~blank
         answers[rows] += answer
+        filled[rows] |= np.asarray(pc.not_equal(texts, ""))
         if not len(rows := rows[blank | answer]):
             break
-    flags = np.zeros(len(cells), bool)
     flags[rows] = (answers[rows] == 0) | (2 * answers[rows] > len(cells.columns))
-    return flags
+    return flags & filled
 
 
 class NonDataRows:

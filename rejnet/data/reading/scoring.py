@@ -11,8 +11,8 @@ import pandas as pd
 from rejnet.data.applications import Kind
 from rejnet.data.reading.cells import Cells, quoted
 from rejnet.data.reading.columns import FEW_WORDS, LARGEST_FRACTION, Raw, scale_percents
-from rejnet.data.reading.form import Form
-from rejnet.data.reading.in_memory import number_format_of
+from rejnet.data.reading.form import Form, as_option
+from rejnet.data.reading.in_memory import read_chunks
 from rejnet.data.reading.sheet import Sheet, open_sheet
 from rejnet.data.reading.typed_files import Frame
 from rejnet.data.reading.words import (
@@ -45,12 +45,12 @@ class ColumnReader:
         self.percents: dict[str, str] = {}
 
     def read(self, raw: Raw, kind: Kind) -> pd.Series:
-        form = raw.habits.form
+        form = raw.form
         if kind == "category":
             # A code such as 000 is 0 by the time that pandas has read it.
             codes = () if is_text(raw.cells) else map(str, form.missing_numbers)
             return categories(raw.cells, {*MISSING, *form.missing, *codes})
-        if raw.habits.remarks.file == Frame.NAME and (dates := days(raw)) is not None:
+        if raw.remarks.file == Frame.NAME and (dates := days(raw)) is not None:
             return dates
         numbers = raw.attempt()
         strays, parsed = numbers.stray.sum(), (~np.isnan(numbers.values)).sum()
@@ -58,8 +58,8 @@ class ColumnReader:
         if suspect and (not parsed or raw.stray_words(numbers) > FEW_WORDS):
             raise InputError(
                 f"{raw.at(numbers.stray)}: {raw.name!r} held numbers in training, but here has "
-                f"text such as {quoted(raw.text(numbers.stray))}. Check that it is the same column, "
-                "or list words that mean no value in data.missing."
+                f"text such as {quoted(raw.text(numbers.stray))}. Check that it is the same "
+                "column, or list words that mean no value in data.missing."
             )
         values = raw.accept(numbers).values
         if numbers.percent is not None:
@@ -69,14 +69,14 @@ class ColumnReader:
     def _scaled(self, raw: Raw, values: np.ndarray, percent: np.ndarray) -> np.ndarray:
         usual, told = (
             self.typical.get(raw.name),
-            self.percents.get(raw.name, raw.habits.form.percent),
+            self.percents.get(raw.name, raw.form.percent),
         )
         values, scale = scale_percents(values, percent, told, usual)
         self.percents[raw.name] = scale
         sure = usual and scale == "points" and (usual > LARGEST_FRACTION or percent.sum() >= 30)
         if told is None and not sure:
             example, other = ("0.12", "points") if scale == "fraction" else ("12", "fraction")
-            raw.habits.remarks.warn(
+            raw.remarks.warn(
                 f"has percent signs in {raw.name!r}, and 12% was read as {example}. "
                 f"If training had the other scale, set data.percent={other}."
             )
@@ -111,9 +111,10 @@ def _check_repeats(sheet: Sheet, cells: Cells, used: Collection[int], spare: lis
     for repeat, first in sheet.repeats.items():
         unexplained = repeat not in used and find_name(sheet.names[repeat], spare) is None
         if first in used and unexplained and not cells.columns[first].equals(cells.columns[repeat]):
+            option = as_option("data.drop", [*spare, sheet.names[repeat]])
             raise InputError(
                 f"{sheet.file} has two different columns called {sheet.names[first]!r}. "
-                f"Remove one, or pass over the second with data.drop=[{sheet.names[repeat]}]."
+                f"Remove one, or pass over the second with {option}."
             )
 
 
@@ -145,18 +146,14 @@ def read_new(
         if key is None:
             sheet.keep_every_row()
         used = {*positions.values(), *([] if key is None else [key])}
-        reader, habits = ColumnReader(typical, numeric), None
-        for cells in sheet.chunks():
-            habits = habits or number_format_of(sheet, cells)
-            _check_repeats(sheet, cells, used, list(ignored))
-            columns = {} if key is None else {id: identifiers(cells.columns[key])}
+        reader = ColumnReader(typical, numeric)
+        for part in read_chunks(sheet):
+            _check_repeats(sheet, part.cells, used, list(ignored))
+            columns = {} if key is None else {id: identifiers(part.cells.columns[key])}
             for name, index in positions.items():
-                raw = Raw(name, cells.columns[index], cells.lines, habits)
-                columns[name] = reader.read(raw, kinds[name])
+                columns[name] = reader.read(part.raw(index, name), kinds[name])
             chunk = pd.DataFrame(columns, copy=False)
-            chunk.attrs["units"] = habits.unit_by_column()
+            chunk.attrs["units"] = part.habits.unit_by_column()
             yield chunk
-        if habits is not None:
-            habits.report()
         for note in sheet.remarks.notes:
             log.info("%s", note)

@@ -57,7 +57,7 @@ class Sheet:
                     lengths = pc.binary_length(column).fill_null(0).to_numpy()
                     if lengths.max() > MAX_CELL_BYTES:
                         raise cell_too_long(self.remarks.at([cells.lines[lengths.argmax()]]))
-            if len(self.names) > 1 and not self.form.legacy:
+            if len(self.names) > 1 and not (self.form.legacy or isinstance(self.source, Frame)):
                 void = placeholder_rows(cells, self.placeholders)
                 placeholders.add(cells.lines[void])
                 cells = cells.filter(~void) if void.any() else cells
