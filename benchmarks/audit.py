@@ -1,4 +1,4 @@
-"""The figures of docs/audit.md: `python -m benchmarks.audit [planted|alarms|lenders|speed]`."""
+"""The figures of docs/audit.md: `python -m benchmarks.audit [PART ...]`."""
 
 import sys
 import tempfile
@@ -45,17 +45,17 @@ def load(overrides: list[str], seed: int) -> Applications:
 def planted(case: str, seed: int) -> dict[str, float]:
     rows = load(options(case, biased=True), seed)
     wronged = ~load(options(case, biased=False), seed).rejected[rows.rejected]
-    found = Auditor(max_explained=0, seed=seed).run(rows)
-    flags = {"matching": found.rejects["matching_verdict"] == "creditworthy"}
-    flags["ndcc"] = found.rejects["ndcc_flag"] == 1
+    review = Auditor(max_explained=0, seed=seed).run(rows)
+    flags = {"matching": review.rejects["matching_verdict"] == "creditworthy"}
+    flags["ndcc"] = review.rejects["ndcc_flag"] == 1
     if case == CASES[0]:
-        x, rng = found.encoder.encode(rows).dense, np.random.default_rng(seed)
-        expected = found.screening.approval
+        x, rng = review.encoder.encode(rows).dense, np.random.default_rng(seed)
+        expected = review.screening.approval
         published = Corrector("mean").run(x, ~rows.rejected, rows.weight, rng, None, expected)
         flags["published"] = published.approved[rows.rejected]
     figures = {
-        "auc": roc_auc_score(wronged, found.rejects["review_score"]),
-        "detected": found.screening.treatments[0].verdict == alarm.BIAS,
+        "auc": roc_auc_score(wronged, review.rejects["review_score"]),
+        "detected": review.screening.treatments[0].verdict == alarm.BIAS,
     }
     for name, flag in flags.items():
         hits = (flag & wronged).sum()
@@ -65,8 +65,9 @@ def planted(case: str, seed: int) -> dict[str, float]:
 
 
 def verdict(rows: Applications, seed: int) -> dict[str, float]:
-    found = screen(rows, rows.features, Fairness(), seed).treatments[0].verdict
-    return {"alarms": found == alarm.BIAS, "may be risk": found == alarm.RISK}
+    given = screen(rows, rows.features, Fairness(), seed).treatments[0].verdict
+    names = {"alarms": alarm.BIAS, "may be risk": alarm.RISK, "cannot compare": alarm.UNKNOWN}
+    return {name: given == each for name, each in names.items()}
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,8 @@ POLICIES = {
     "scorecard, 90% rejected": Lender(rejection_rate=0.9),
     "rules, 20% rejected": Lender(rules=True, rejection_rate=0.2),
     "noisy": Lender(noise=0.6),
-    "interview": Lender(unrecorded=0.5, interview=1.0),
+    "interview, 0.5 SD": Lender(unrecorded=0.5, interview=1.0),
+    "interview, 1 SD": Lender(unrecorded=1.0, interview=1.0),
 }
 BIASES: dict[str, dict[str, Any]] = {
     "none": {},
@@ -132,6 +134,21 @@ BIASES: dict[str, dict[str, Any]] = {
 
 def invented(policy: str, bias: str, seed: int) -> dict[str, float]:
     return verdict(replace(POLICIES[policy], **BIASES[bias]).applications(seed), seed)
+
+
+def power(policy: str, seed: int) -> dict[str, float]:
+    """Plant the gap that a fair lender's audit says would have shown, and see whether it does."""
+
+    def women(lender: Lender) -> alarm.Finding:
+        rows = lender.applications(seed)
+        groups = screen(rows, rows.features, Fairness(), seed).treatments[0].groups
+        return next(group.finding for group in groups if group.name == "F")
+
+    fair = women(POLICIES[policy])
+    if fair.verdict != alarm.NONE:
+        return {"points": np.nan, "shown": np.nan}
+    biased = women(replace(POLICIES[policy], turned_away=fair.detectable / fair.gap.like_rate))
+    return {"points": 100 * fair.detectable, "shown": biased.verdict in (alarm.BIAS, alarm.RISK)}
 
 
 def speed() -> None:
@@ -173,16 +190,23 @@ def main(parts: list[str]) -> None:
             print(markdown(counts.groupby("case", sort=False).sum(), 0))
     if "lenders" in parts:
         columns = {}
-        for bias, seeds in zip(BIASES, (20, 10, 10), strict=True):
+        for bias, seeds in zip(BIASES, (40, 20, 20), strict=True):
             grid: dict[str, Any] = {"policy": POLICIES, "bias": [bias], "seed": range(seeds)}
-            found = measure("audit_lenders", grid, invented).groupby("policy", sort=False)
-            columns[f"{bias}, of {seeds}"] = found.apply(
+            by_policy = measure("audit_lenders", grid, invented).groupby("policy", sort=False)
+            if bias == "none":
+                untested = by_policy["cannot compare"].sum().astype(int)
+            columns[f"{bias}, of {seeds}"] = by_policy.apply(
                 lambda runs: f"{runs['alarms'].sum():.0f} ({runs['may be risk'].sum():.0f})"
             )
-        print(markdown(pd.DataFrame(columns)))
+        print(markdown(pd.DataFrame(columns | {"none: cannot compare": untested})))
+    if "power" in parts:
+        fair = [name for name, lender in POLICIES.items() if not lender.interview]
+        table = measure("audit_power", {"policy": fair, "seed": range(20)}, power)
+        totals = {"points": "mean", "shown": "sum", "seed": "count"}
+        print(markdown(table.dropna().groupby("policy", sort=False).agg(totals), 1))
     if "speed" in parts:
         speed()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["planted", "alarms", "lenders", "speed"])
+    main(sys.argv[1:] or ["planted", "alarms", "lenders", "power", "speed"])

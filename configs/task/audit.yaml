@@ -32,3 +32,4 @@ ndcc:
 fairness:
   alpha: 0.05  # the chance of taking luck for a gap, over all attributes and groups together
   tolerance: 0.03  # gaps below this share of like applicants' approval rate raise no alarm
+  grounds: []  # columns that settle decisions alone because they are the lender's own rules

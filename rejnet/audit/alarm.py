@@ -12,6 +12,15 @@ FEWEST_ALIKE = 5.0  # Σ g(1 − g), which is 5 for twenty applicants split even
 # In standard deviations of whatever the columns leave unexplained in a decision. An unrecorded
 # variable on which two groups differ by more is a stand-in for the group.
 LARGEST_HIDDEN_SHIFT = 1.0
+LARGEST_SHOWN_SHIFT = 2.0  # the same, where the group's accepts do default that much more
+# The share of the expected excess of defaults that bears a gap out. Accepts are selected, which
+# hides some of their risk, while bias alone would leave them with no excess at all.
+BORNE_OUT = 0.5
+EVEN = 1.1  # risk shifts strong applicants as it does everyone, to within this factor
+# No all-clear is given below this share of the overlap that unrelated columns would leave, or
+# where the test could miss so many points, or half of like applicants' approvals.
+LEAST_COMPARABLE, WIDEST_MISSED = 0.2, 0.2
+POWER = float(ndtri(0.8))
 # The least that a standard deviation of a lender's whole score is taken to move the log-odds of
 # default. Without it, a policy that the columns cannot predict would excuse any gap.
 LEAST_WORTH = 0.6
@@ -60,6 +69,7 @@ class Gap:
     p_value: float = np.nan  # one-sided
     shift: float = np.nan  # how far a hidden variable would have to differ to open the gap
     least_shift: float = np.nan  # its lower confidence limit
+    added_variance: float = np.nan  # for each unit of gap that random rejections would open
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,10 @@ class Finding:
     strong_gap: Gap  # among applicants who score like the better half of the accepts
     excess_default: Interval  # log-odds, against like accepts
     excess_to_explain: float  # what it would be if the gap came from unrecorded risk
+    detectable: float = np.nan  # the smallest gap that would show four times in five
+    comparable: float = (
+        np.nan
+    )  # 1 if nothing else tells who is a member, 0 if something always does
 
 
 def measure_gap(seen: Comparison, among: np.ndarray) -> Gap:
@@ -94,7 +108,18 @@ def measure_gap(seen: Comparison, among: np.ndarray) -> Gap:
 
     least = -points.value - ONE_SIDED * points.error
     p_value = float(ndtr(points.value / max(points.error, 1e-12)))
-    return Gap(points, rate, p_value, shift(-points.value), shift(least))
+    added = ((weight * apart) ** 2 @ seen.member) / (weight @ apart**2) ** 2
+    return Gap(points, rate, p_value, shift(-points.value), shift(least), float(added))
+
+
+def detectable_gap(gap: Gap, level: float, tolerance: float) -> float:
+    """The share of members who, turned away at random, would show as a gap four times in five."""
+    bar = max(-ndtri(level) * gap.points.error, tolerance * gap.like_rate)
+    size = bar
+    for _ in range(5):  # the rejections add their own noise
+        error = np.sqrt(gap.points.error**2 + size * gap.added_variance)
+        size = max(-ndtri(level) * error, bar) + POWER * error
+    return float(size)
 
 
 def outcome_test(seen: Comparison) -> tuple[Interval, Interval]:
@@ -126,8 +151,11 @@ def judge(seen: Comparison, level: float, tolerance: float) -> Finding:
         errors = [excess.error, gap.shift * worth.error]
         errors.append(worth.value * (gap.shift - gap.least_shift) / ONE_SIDED)
         lacking = gap.shift * worth.value - np.maximum(excess.value, 0)
-        too_safe = lacking > ONE_SIDED * np.linalg.norm(errors)
-        too_wide = min(gap.shift, 2 * gap.least_shift) > LARGEST_HIDDEN_SHIFT
+        borne_out = excess.value > max(BORNE_OUT * gap.shift * worth.value, excess.error)
+        too_safe = not borne_out and lacking > ONE_SIDED * np.linalg.norm(errors)
+        even = not gaps[1].shift > EVEN * gaps[0].shift
+        widest = LARGEST_SHOWN_SHIFT if borne_out and even else LARGEST_HIDDEN_SHIFT
+        too_wide = min(gap.shift, 2 * gap.least_shift) > widest
         # Risk shifts everyone's score alike, and so hardly touches the best applicants.
         top_heavy = gap.shift - 1.5 * (gap.shift - gap.least_shift) > gaps[0].shift
         return bool(too_safe or too_wide or top_heavy)
@@ -137,8 +165,16 @@ def judge(seen: Comparison, level: float, tolerance: float) -> Finding:
         for gap in gaps
         if gap.p_value < level / len(gaps) and -gap.points.value >= tolerance * gap.like_rate
     ]
+    detectable = detectable_gap(gaps[0], level / len(gaps), tolerance)
+    size = np.average(seen.member, weights=seen.weight)
+    overlap = np.average(seen.belongs * (1 - seen.belongs), weights=seen.weight)
+    comparable = float(overlap / (size * (1 - size)))
     if real:
         verdict = BIAS if any(map(beyond_risk, real)) else RISK
     else:
-        verdict = UNKNOWN if np.isnan(gaps[0].p_value) else NONE
-    return Finding(verdict, gaps[0], gaps[1], excess, gaps[0].shift * worth.value)
+        # A gap that the user has chosen to tolerate is not one that was missed.
+        limit = max(min(WIDEST_MISSED, gaps[0].like_rate / 2), 1.5 * tolerance * gaps[0].like_rate)
+        verdict = NONE if detectable <= limit and comparable >= LEAST_COMPARABLE else UNKNOWN
+    return Finding(
+        verdict, gaps[0], gaps[1], excess, gaps[0].shift * worth.value, detectable, comparable
+    )

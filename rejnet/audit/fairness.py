@@ -1,5 +1,6 @@
 """For each protected attribute: rates by group, the gap among like applicants, the flip test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from rejnet.stats.intervals import Interval, Z, effective_size, ratio, share, t_
 
 SMALL = 20  # a group of fewer applicants is described, but not tested
 FLIPPED_ROWS = 4_000
+TOO_FEW = "too few applicants"
 T_QUANTILE = t_quantile(FOLDS - 1)
 
 
@@ -26,6 +28,16 @@ class Flip:
 
 
 @dataclass(frozen=True)
+class Cause:
+    """Why there is no verdict."""
+
+    kind: str
+    columns: list[str]
+    reason: str  # a clause
+    advice: str
+
+
+@dataclass(frozen=True)
 class Group:
     name: str
     applicants: int
@@ -34,6 +46,7 @@ class Group:
     default_rate: Interval
     finding: alarm.Finding
     flip: Flip
+    cause: Cause | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +57,21 @@ class Treatment:
 
     @property
     def verdict(self) -> str:
-        return min((group.finding.verdict for group in self.groups), key=alarm.VERDICTS.index)
+        verdicts = [group.finding.verdict for group in self.groups]
+        gravest = min(verdicts, key=alarm.VERDICTS.index)
+        # Small groups may go untested beside two that were tested, but no others may.
+        blocked = any(group.cause and group.cause.kind != TOO_FEW for group in self.groups)
+        if gravest == alarm.NONE and (blocked or verdicts.count(alarm.NONE) < 2):
+            return alarm.UNKNOWN
+        return gravest
+
+    @property
+    def cause(self) -> Cause | None:
+        """Of the verdict, if that is "cannot compare". A column comes before a lack of rows."""
+        causes = [group.cause for group in self.groups if group.cause]
+        if self.verdict != alarm.UNKNOWN:
+            return None
+        return min(causes, key=lambda cause: cause.kind == TOO_FEW, default=None)
 
     @property
     def wronged(self) -> list[int]:
@@ -55,6 +82,7 @@ class Treatment:
 class Fairness:
     alpha: float = 0.05
     tolerance: float = 0.03
+    grounds: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         number("fairness.alpha", self.alpha, 0, 1, strict=True)

@@ -1,14 +1,18 @@
 """The model of the lender's decisions, what it says about groups, and the review score."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from rejnet.audit.fairness import Fairness, Treatment
+from rejnet.audit.causes import Columns
+from rejnet.audit.fairness import Cause, Fairness, Treatment
 from rejnet.audit.groups import DecisionInputs
+from rejnet.audit.moves import column_names
 from rejnet.data.applications import Applications
+from rejnet.data.separation import Separation
 from rejnet.data.split import stream
 from rejnet.stats.blend import Blend
 
@@ -27,6 +31,8 @@ class Screening:
     approval: np.ndarray  # the log-odds of approval there
     risk: np.ndarray
     review_score: np.ndarray
+    giveaway: Cause | None = None  # with one, none of the above can be relied on
+    rules: Sequence[Separation] = ()  # cut-offs and knock-outs, taken as fair grounds
 
 
 def wrongly_rejected(fair: np.ndarray, actual: np.ndarray) -> np.ndarray:
@@ -41,20 +47,14 @@ def wrongly_rejected(fair: np.ndarray, actual: np.ndarray) -> np.ndarray:
 def screen(
     applications: Applications, features: pd.DataFrame, fairness: Fairness, seed: int
 ) -> Screening:
-    rng, weight = stream(seed, "screening"), applications.weight
-    known = DecisionInputs.of(applications, features)
-    policy = Blend(
-        known.encoder,
-        known.x,
-        ~applications.rejected,
-        weight,
-        rng,
-        trees=200,
-        groups=[attribute.columns[0] for attribute in known.attributes],
-        segment=known.policy,
-    )
-    risk = _risk(applications, known, rng)
-    treatments = fairness.examine(applications, known, policy, risk, rng)
+    rng = stream(seed, "screening")
+    grounds = column_names("fairness.grounds", fairness.grounds, list(features))
+    columns = Columns(applications, features, grounds)
+    known, policy, risk, treatments = _examine(applications, features, fairness, rng)
+    otherwise: Sequence[Treatment | None] = [None] * len(treatments)
+    if treatments and (redrawn := columns.without_reasons(rng)) is not None:
+        otherwise = _examine(applications, redrawn, fairness, rng)[-1]
+    treatments = list(map(columns.qualify, treatments, otherwise))
     # Anyone's own group counts only where bias against it was found.
     fair_x = actual_x = known.x
     for each in treatments:
@@ -64,7 +64,28 @@ def screen(
     approval = policy.log_odds(fair_x)
     actual = policy.log_odds(actual_x) if any(each.wronged for each in treatments) else approval
     score = wrongly_rejected(expit(approval), expit(actual)) * (1 - risk)
-    return Screening(known, policy, treatments, fair_x, approval, risk, score)
+    giveaway = columns.giveaway(apart_from=applications.roles.protected)
+    return Screening(
+        known, policy, treatments, fair_x, approval, risk, score, giveaway, columns.rules
+    )
+
+
+def _examine(
+    applications: Applications, features: pd.DataFrame, fairness: Fairness, rng: np.random.Generator
+) -> tuple[DecisionInputs, Blend, np.ndarray, list[Treatment]]:
+    known = DecisionInputs.of(applications, features)
+    policy = Blend(
+        known.encoder,
+        known.x,
+        ~applications.rejected,
+        applications.weight,
+        rng,
+        trees=200,
+        groups=[attribute.columns[0] for attribute in known.attributes],
+        segment=known.policy,
+    )
+    risk = _risk(applications, known, rng)
+    return known, policy, risk, fairness.examine(applications, known, policy, risk, rng)
 
 
 def _risk(

@@ -23,6 +23,8 @@ def summarise(audit: Audit) -> dict[str, Any]:
         "rejects": len(table),
         "flagged": int(table["flagged"].sum()),
         "usually_approved": int((table["approval_probability"] > 0.5).sum()),
+        "giveaway": screening.giveaway and asdict(screening.giveaway),
+        "rules": [{"column": r.column, "kind": r.kind, "sign": r.sign} for r in screening.rules],
         "protected": {
             each.attribute.name: _treatment(audit, each) for each in screening.treatments
         },
@@ -45,9 +47,13 @@ def summarise(audit: Audit) -> dict[str, Any]:
 def _treatment(audit: Audit, treatment: Treatment) -> dict[str, Any]:
     member = treatment.attribute.member[audit.rejects.index]
     groups = treatment.groups
+    tested = [group.finding.detectable for group in groups if group.cause is None]
     return {
         "bias_detected": treatment.verdict == alarm.BIAS,
         "verdict": treatment.verdict,
+        "cause": treatment.cause and asdict(treatment.cause),
+        "detectable_gap": np.nan if treatment.cause else max(tested, default=np.nan),
+        "untested": [group.name for group in groups if group.cause],
         "against": [groups[index].name for index in treatment.wronged],
         "reference": groups[treatment.reference].name,
         "below_four_fifths": [g.name for g in groups if g.approval_ratio.high < FOUR_FIFTHS],
@@ -66,6 +72,8 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
 
     return {
         "verdict": finding.verdict,
+        "cause": group.cause and asdict(group.cause),
+        "detectable_gap": finding.detectable,
         "applicants": group.applicants,
         "rejects": len(rejects),
         "approval_rate": asdict(group.approval_rate),

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications
+from rejnet.data.separation import separations
 
 SAMPLED_ROWS = 50_000  # of each side; a share is then known to within half a percent
 STABILITY_BINS = 10
@@ -32,15 +33,9 @@ def population_stability(expected_shares: np.ndarray, actual_shares: np.ndarray)
 
 
 def check(applications: Applications) -> DataCheck:
-    rejected, known = applications.rejected, ~np.isnan(applications.outcome)
-    sides = (~rejected & known, ~rejected & ~known, rejected)
-    index = np.sort(np.concatenate([_sample(side) for side in sides]))
-    rows = applications[index]
-    # Sampling takes a different share of each side, which the weights make up for.
-    weight = rows.weight.copy()
-    for side in sides:
-        weight[side[index]] *= max(1, side.sum() / SAMPLED_ROWS)
-    known, both = known[index], rows.rejected.any() and not rows.rejected.all()
+    rows = sample(applications)
+    known, both = ~np.isnan(rows.outcome), rows.rejected.any() and not rows.rejected.all()
+    giveaways = {each.column: each.sign for each in separations(rows) if each.kind == "giveaway"}
     stability, warnings = [], []
     for label, values in rows.features.items():
         name = str(label)
@@ -59,10 +54,10 @@ def check(applications: Applications) -> DataCheck:
             continue
         bins = _bins(values, ~rows.rejected, STABILITY_BINS, np.asarray(codes, float))
         accepts, rejects = (
-            _shares(bins, weight * side) for side in (~rows.rejected, rows.rejected)
+            _shares(bins, rows.weight * side) for side in (~rows.rejected, rows.rejected)
         )
         stability.append((name, population_stability(accepts, rejects), accepts[0], rejects[0]))
-        if sign := _giveaway(values, rows.rejected, accepts[0], rejects[0]):
+        if sign := giveaways.get(name):
             warnings.append(
                 f"{name!r} gives the decision away: {sign}. "
                 "If it is filled in only after the decision, put it in data.drop."
@@ -73,11 +68,18 @@ def check(applications: Applications) -> DataCheck:
     return DataCheck(table.sort_values("psi", ascending=False, ignore_index=True), warnings)
 
 
-def _sample(side: np.ndarray) -> np.ndarray:
-    rows = np.flatnonzero(side)
-    if len(rows) <= SAMPLED_ROWS:
-        return rows
-    return np.random.default_rng(0).choice(rows, SAMPLED_ROWS, replace=False)
+def sample(applications: Applications) -> Applications:
+    """At most SAMPLED_ROWS each of rejects, finished loans and running ones, reweighted."""
+    rejected, known = applications.rejected, ~np.isnan(applications.outcome)
+    kept, factor = np.zeros(len(known), bool), np.ones(len(known))
+    for side in (~rejected & known, ~rejected & ~known, rejected):
+        rows = np.flatnonzero(side)
+        if len(rows) > SAMPLED_ROWS:
+            factor[rows] = len(rows) / SAMPLED_ROWS
+            rows = np.random.default_rng(0).choice(rows, SAMPLED_ROWS, replace=False)
+        kept[rows] = True
+    some = applications[np.flatnonzero(kept)]
+    return replace(some, weight=some.weight * factor[kept])
 
 
 def _bins(values: pd.Series, reference: np.ndarray, count: int, codes: np.ndarray) -> np.ndarray:
@@ -136,22 +138,6 @@ def _leak(values: pd.Series, outcome: np.ndarray) -> str | None:
     certain = (size >= 10) & (bad >= 0.98 * size)
     if defaults < 3 * repaid and bad[certain].sum() >= max(20, 0.2 * defaults):
         return f"{bad[certain].sum() / defaults:.0%} of defaults have values that good loans lack"
-    return None
-
-
-def _giveaway(
-    values: pd.Series, rejected: np.ndarray, empty_accepts: float, empty_rejects: float
-) -> str | None:
-    if min(rejected.sum(), (~rejected).sum()) < 10:
-        return None
-    if max(empty_accepts, empty_rejects) >= 0.9 and abs(empty_accepts - empty_rejects) >= 0.5:
-        return f"it is empty for {empty_rejects:.0%} of rejects and {empty_accepts:.0%} of accepts"
-    shares = values[rejected].value_counts() / rejected.sum()
-    if len(shares) and shares.iloc[0] >= 0.95:
-        filler = shares.index[0]
-        if (share := (values[~rejected] == filler).mean()) <= 0.05:
-            shown = f"{filler:g}" if isinstance(filler, float) else repr(filler)
-            return f"it is {shown} for {shares.iloc[0]:.0%} of rejects and {share:.0%} of accepts"
     return None
 
 

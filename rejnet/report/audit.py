@@ -38,37 +38,60 @@ def audit_page(summary: Figures, rejects: pd.DataFrame, overlap: pd.DataFrame) -
     for name, attribute in summary["protected"].items():
         _fairness(page, name, attribute)
     page.heading("What this assumes")
-    page.bullets(ASSUMPTIONS)
+    rules = [
+        f"{rule['column']!r} is a fair rule of the lender's: {rule['sign']}. If it is filled in "
+        "only after the decision, put it in data.drop."
+        for rule in summary["rules"]
+    ]
+    page.bullets([*rules, *ASSUMPTIONS])
     _matching(page, summary["matching"], overlap)
     _correction(page, summary["ndcc"])
     return page
 
 
 def _headline(summary: Figures) -> str:
+    giveaway, attributes = summary["giveaway"], summary["protected"]
+    if giveaway:
+        untested = f", and bias by {' or '.join(attributes)} could not be tested" * bool(attributes)
+        return f"The rejections could not be judged{untested}, {_because(giveaway)}"
     sentences = [
         f"{summary['usually_approved']:,} of {summary['rejects']:,} rejected applicants resemble "
         "ones who were usually approved; review them first."
         if summary["usually_approved"]
         else f"None of the {summary['rejects']:,} rejects resembles those usually approved."
     ]
-    sentences += [_verdict(name, attribute) for name, attribute in summary["protected"].items()]
-    if not summary["protected"]:
+    sentences += [_verdict(name, attribute) for name, attribute in attributes.items()]
+    if not attributes:
         sentences.append("Fairness was not tested, since data.protected names no column.")
+    if summary["rules"] and any(each["verdict"] == alarm.NONE for each in attributes.values()):
+        rule = summary["rules"][0]
+        sentences.append(
+            f"The audit takes {rule['column']!r} to be fair and known before the decision: "
+            f"{rule['sign']}."
+        )
     return " ".join(sentences)
 
 
+def _because(cause: Figures) -> str:
+    return f"because {cause['reason']}. {cause['advice']}"
+
+
 def _verdict(name: str, attribute: Figures) -> str:
+    verdict, untested = attribute["verdict"], attribute["untested"]
+    if verdict == alarm.UNKNOWN:
+        return f"Bias by {name} could not be tested, {_because(attribute['cause'])}"
     gaps = " and ".join(
         f"{name} = {group} is approved {_shortfall(figures)}"
         for group, figures in attribute["groups"].items()
-        if figures["verdict"] == attribute["verdict"]
+        if figures["verdict"] == verdict
     )
-    return {
+    sentence = {
         alarm.BIAS: f"There is evidence of bias: {gaps}, which risk does not explain.",
         alarm.RISK: f"{gaps}, but risk that the file does not record could explain it.",
-        alarm.NONE: f"No evidence of bias by {name} was found.",
-        alarm.UNKNOWN: f"Bias by {name} could not be tested: too few like applicants differ in it.",
-    }[attribute["verdict"]]
+        alarm.NONE: f"No evidence of bias by {name} was found; a gap of "
+        f"{100 * attribute['detectable_gap']:.1f} points or more would probably have shown.",
+    }[verdict]
+    return sentence + f" Not tested: {name} = {', '.join(untested)}." * bool(untested)
 
 
 def _shortfall(group: Figures) -> str:
@@ -91,6 +114,8 @@ def _span(figure: Figures, form: str = ".1%", scale: float = 1) -> str:
 def _review(page: Page, summary: Figures, rejects: pd.DataFrame) -> None:
     matching, changes = summary["matching"], summary["counterfactuals"]
     page.heading("Rejections to review")
+    if summary["giveaway"]:
+        page.text(f"Do not rely on this list or on rejects.csv: {summary['giveaway']['reason']}.")
     page.text(
         "rejects.csv lists every reject. Sort it by review_score, which is high when applicants "
         "like this one were approved and repaid, and higher still in a group that met with bias."
@@ -134,6 +159,11 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
     groups = attribute["groups"]
     page.heading(f"Fairness by {name}")
     page.text(_verdict(name, attribute))
+    page.bullets(
+        f"{group} could not be tested, {_because(figures['cause'])}"
+        for group, figures in groups.items()
+        if figures["cause"] and not attribute["cause"]
+    )
     if attribute["below_four_fifths"]:
         page.text(
             f"Approved less than four fifths as often as the leading group: "
@@ -146,6 +176,9 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
         "Ratio to the leading group": lambda g: _span(g["approval_ratio"], ".2f"),
         "Gap among like applicants, points": lambda g: _span(g["gap_among_like"], "+.1f", 100),
         "The same among strong applicants": lambda g: _span(g["gap_among_strong"], "+.1f", 100),
+        "Smallest gap likely to show, points": lambda g: (
+            None if g["cause"] else f"{100 * g['detectable_gap']:.1f}"
+        ),
         "Accepts who defaulted": lambda g: _span(g["default_rate"]),
         "Defaults beyond like accepts, log-odds": lambda g: _span(g["excess_default"], "+.2f"),
         "Rejects creditworthy by matching": lambda g: _span(g["creditworthy_rejects"]["matching"]),
@@ -183,7 +216,8 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
                 [
                     series("All applicants", "gap_among_like", "bars"),
                     series("Strong applicants", "gap_among_strong", "bars"),
-                ],
+                ]
+                * (len(attribute["untested"]) < len(groups)),
                 "What remains once every other column is allowed for. Strong applicants score "
                 "like the better half of the accepts.",
             ),

@@ -76,6 +76,44 @@ def test_a_lenders_file_from_end_to_end(audit, table, tmp_path):
         audit(table, *roles)
 
 
+def test_a_reason_for_declining_is_named_and_dropping_it_shows_the_bias(audit, table, tmp_path):
+    table["reason"] = np.where(
+        table["bad"].isna(), np.resize(["<score>", "limit"], len(table)), "ok"
+    )
+    _, summary = audit(table, "data.protected=[sex]", "max_explained=0")
+    sex, page = summary["protected"]["sex"], (tmp_path / "out/report.html").read_text()
+    assert (sex["verdict"], sex["detectable_gap"]) == (alarm.UNKNOWN, None)
+    assert sex["cause"]["columns"] == summary["giveaway"]["columns"] == ["reason"]
+    assert summary["warnings"][0].startswith("'reason' gives the decision away")
+    assert "bias by sex could not be tested, because &#39;reason&#39; gives" in page
+    assert "No evidence" not in page
+    assert sex["groups"]["F"]["gap_among_like"]["value"] is None
+    assert "put 'reason' in data.drop" in sex["cause"]["advice"]
+    _, summary = audit(
+        table, "data.protected=[sex]", "max_explained=0", "data.drop=[reason]", "overwrite=true"
+    )
+    assert summary["protected"]["sex"]["against"] == ["F"]
+
+
+def test_an_all_clear_says_what_it_could_have_found_and_what_it_rests_on(audit, table, capsys):
+    table["bad"] = table["bad"].fillna(0).mask(table["income"] < 25_000)
+    _, summary = audit(table, "data.protected=[sex]", "max_explained=0")
+    size, said = summary["protected"]["sex"]["detectable_gap"], capsys.readouterr().out
+    assert 0.015 < size < 0.06
+    assert f"No evidence of bias by sex was found; a gap of {100 * size:.1f} points" in said
+    assert "The audit takes 'income' to be fair" in said
+    assert not any("decision" in warning for warning in summary["warnings"])
+
+
+def test_applicants_who_withdrew_are_no_evidence_of_bias(audit, table):
+    rows = replace(LENDER, turned_away=0).applications(0)
+    gone = (table["sex"] == "F") & (table.index % 3 == 0)
+    table["status"] = np.select([gone, rows.rejected], ["Withdrawn", "Refused"], "Approved")
+    table["bad"] = np.where(gone, np.nan, rows.outcome)
+    given = ["data.decision=status", "data.accept=Approved", "data.protected=[sex]"]
+    assert audit(table, *given, "max_explained=0")[1]["protected"]["sex"]["verdict"] == alarm.NONE
+
+
 def test_verified_rows_without_an_id_or_a_protected_column(audit, table):
     due = ~replace(LENDER, turned_away=0).applications(0).rejected
     table["checked"] = pd.Series(np.where(due, "approve", "reject"))[::8]
@@ -90,7 +128,7 @@ def test_verified_rows_without_an_id_or_a_protected_column(audit, table):
 
 def test_hidden_outcomes_change_nothing(audit, table):
     table["decision"] = np.where(table["bad"].isna(), "reject", "accept")
-    given = ["data.decision=decision", "data.protected=[sex]", "overwrite=true"]
+    given = ["data.decision=decision", "data.protected=[sex]", "max_explained=20", "overwrite=true"]
     first, second = (audit(table.fillna({"bad": hidden}), *given) for hidden in (0, 1))
     assert first[0].equals(second[0])
     assert first[1]["protected"] == second[1]["protected"]
@@ -111,15 +149,15 @@ def test_refusals_lose_nothing(audit, table, tmp_path):
 
 def test_every_counterfactual_flips_the_model_and_most_flip_the_true_policy():
     rows = Lender(rules=True, rows=3000).applications(0)
-    found = Auditor(Matcher(["lr"]), Corrector(steps=50)).run(rows)
-    places = np.array([place for place, each in found.explanations.items() if each.changes])
+    review = Auditor(Matcher(["lr"]), Corrector(steps=50)).run(rows)
+    places = np.array([place for place, each in review.explanations.items() if each.changes])
     changed = rows.features.copy()
     for place in places:
-        for each in found.explanations[place].changes:
+        for each in review.explanations[place].changes:
             changed.loc[place, each.column] = (
                 each.after if each.column == "housing" else float(each.after)
             )
-    screening = found.screening
+    screening = review.screening
     x = screening.known.encoder.matrix(changed.assign(**dict.fromkeys(screening.known.added, 0)))
     x = screening.known.attributes[0].set_to(x, screening.treatments[0].reference)
     assert len(places) > 500
@@ -156,16 +194,16 @@ ODDITIES = {
 @pytest.mark.parametrize("oddity", ODDITIES)
 def test_odd_data_still_gets_an_audit(oddity):
     rows = ODDITIES[oddity](Lender(rows=300).applications(0))
-    found = Auditor(corrector=Corrector(steps=20)).run(rows)
-    assert len(found.rejects) == rows.rejected.sum()
-    assert found.rejects["review_score"].between(0, 1).all()
-    summary = summarise(found)
+    review = Auditor(corrector=Corrector(steps=20), max_explained=10).run(rows)
+    assert len(review.rejects) == rows.rejected.sum()
+    assert review.rejects["review_score"].between(0, 1).all()
+    summary = summarise(review)
     assert summary["protected"]["sex"]["bias_detected"] == (oddity == "a group is never approved")
-    assert "nan" not in audit_page(summary, found.rejects, found.overlap).headline.split()
+    assert "nan" not in audit_page(summary, review.rejects, review.overlap).headline.split()
 
 
 def test_planted_rejections_on_taiwan(real_data):
     rows, fair = (load(options("taiwan scorecard", biased=b), 200) for b in (True, False))
-    found = screen(rows, rows.features, Fairness(), 0)
-    assert roc_auc_score(~fair.rejected[rows.rejected], found.review_score[rows.rejected]) > 0.9
-    assert found.treatments[0].verdict == alarm.BIAS
+    review = screen(rows, rows.features, Fairness(), 0)
+    assert roc_auc_score(~fair.rejected[rows.rejected], review.review_score[rows.rejected]) > 0.9
+    assert review.treatments[0].verdict == alarm.BIAS

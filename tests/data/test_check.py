@@ -81,8 +81,8 @@ def test_repeated_keys_and_too_few_defaults():
         details=pd.DataFrame({"key": [str(n % 197) for n in range(200)]}),
         roles=Roles(id="key"),
     )
-    found = check(rows)
-    assert found.stability.empty
-    keys, defaults = found.warnings
+    checked = check(rows)
+    assert checked.stability.empty
+    keys, defaults = checked.warnings
     assert "in 3 of 200 rows" in keys
     assert "too few defaults (12)" in defaults
