@@ -88,11 +88,9 @@ def _examine(
     return known, policy, risk, fairness.examine(applications, known, policy, risk, rng)
 
 
-def _risk(
-    applications: Applications, known: DecisionInputs, rng: np.random.Generator
-) -> np.ndarray:
-    weight = applications.weight * ~np.isnan(applications.outcome)
-    bad = applications.outcome == 1
+def _risk(rows: Applications, known: DecisionInputs, rng: np.random.Generator) -> np.ndarray:
+    weight = rows.weight * ~np.isnan(rows.outcome)
+    bad = rows.outcome == 1
     if min(np.count_nonzero(weight[side]) for side in (bad, ~bad)) < FEWEST_DEFAULTS:
         return np.full(len(bad), np.average(bad, weights=weight))
     x = known.blind()

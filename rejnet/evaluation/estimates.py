@@ -12,7 +12,7 @@ from rejnet.data.split import stream
 from rejnet.errors import check_int, number
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
 from rejnet.metrics.doubly_robust import Terms, doubly_robust, pseudo_outcomes
-from rejnet.stats.folds import assign_folds
+from rejnet.stats.folds import assign_folds, out_of_fold
 from rejnet.stats.intervals import Interval
 from rejnet.stats.ridge import ridge
 
@@ -64,7 +64,7 @@ class Estimation:
         if not (rows.rejected & ~rows.known).any() or not rows.known.any():
             return Estimates()
         rng = stream(seed, "estimate")
-        half = assign_folds(len(rows), 2, rng) == 0
+        half = assign_folds(len(rows), 2, rng)
         like_accepts = _outcome_model(rows, history, half, rng)
         chance, notes = self._chances(rows)
         blind = chance == 0
@@ -178,19 +178,18 @@ def _outcome_model(
     """Each row's PD as the loans in `history` and in the other half of `rows` show it."""
     import xgboost
 
-    found = np.empty(len(rows))
-    for held in (half, ~half):
-        loans = rows[~held & rows.known]
+    def predict(side: int, held: np.ndarray) -> np.ndarray:
+        loans = rows[(half != side) & rows.known]
         if history is not None:  # without the outcomes that an inference method made up
             loans += history[history.known & (history.decision_weight > 0)]
         loans = loans[rng.permutation(len(loans))[:MOST_LOANS]]
-        if len(np.unique(loans.outcome)) < 2 or not held.any():
-            found[held] = (loans.outcome.sum() + 0.5) / (len(loans) + 1)
-            continue
+        if len(np.unique(loans.outcome)) < 2:
+            return np.full(len(held), (loans.outcome.sum() + 0.5) / (len(loans) + 1))
         weight = loans.decision_weight / loans.decision_weight.mean()
         data = xgboost.DMatrix(loans.trees, loans.outcome, weight=weight)
-        found[held] = xgboost.train(TREES, data, ROUNDS).inplace_predict(rows.trees[held])
-    return found
+        return xgboost.train(TREES, data, ROUNDS).inplace_predict(rows.trees[held])
+
+    return out_of_fold(half, predict)
 
 
 def _sharpened(
@@ -200,11 +199,12 @@ def _sharpened(
     odds = logit(np.column_stack([like_accepts, risk]).clip(0.001, 0.999))
     design = np.column_stack([odds, chance < 0.5])
     weight = rows.weight / rows.weight.mean()
-    found = np.empty(len(rows))
-    for held in (half, ~half):
-        seen = ~held & rows.known
+
+    def predict(side: int, held: np.ndarray) -> np.ndarray:
+        seen = (half != side) & rows.known
         slopes, constant = ridge(
             design[seen], rows.outcome[seen], weight[seen], centre=[0.7, 0.3, 0], spread=0.3
         )
-        found[held] = expit(design[held] @ slopes + constant)
-    return found
+        return expit(design[held] @ slopes + constant)
+
+    return out_of_fold(half, predict)

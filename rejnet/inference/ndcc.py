@@ -31,22 +31,20 @@ class LabelCorrection(Inference):
         self.upheld = one_of("inference.upheld", upheld, ["bad", "drop"])
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
-        everyone = accepts + rejects
-        if too_few(everyone):
+        rows = accepts + rejects
+        if too_few(rows):
             log.warning("inference=ndcc needs %d accepts and rejects; it labels none.", FEWEST)
             return rejects[:0]
-        correction = self.corrector.run(
-            everyone.dense, ~everyone.rejected, everyone.weight, scorer.rng
-        )
-        overturned = correction.approved[len(accepts) :]
+        corrected = self.corrector.run(rows.dense, ~rows.rejected, rows.weight, scorer.rng)
+        overturned = corrected.approved[len(accepts) :]
         self.facts |= {
             "overturned_share": float(overturned.mean()),
-            "rounds": len(correction.rounds),
+            "rounds": len(corrected.rounds),
         }
         log.info(
             "NDCC overturned %s of %s rejections. In place of verified rows it used %s decisions "
             "that an out-of-fold model agrees with.",
-            *(f"{count:,}" for count in (overturned.sum(), len(rejects), correction.trusted)),
+            *(f"{count:,}" for count in (overturned.sum(), len(rejects), corrected.trusted)),
         )
         if self.upheld == "drop":
             return rejects[overturned].labelled(0)

@@ -48,10 +48,8 @@ def estimate(rows: Rows, learner: str, folds: int, rng: np.random.Generator) -> 
     known = rows.known
     if min(known.sum(), (~known).sum()) < folds:
         return np.full(len(rows), np.average(known, weights=rows.weight))
-    rows, fold = (
-        replace(rows, weight=rows.weight / rows.weight.mean()),
-        assign_folds(known, folds, rng),
-    )
+    rows = replace(rows, weight=rows.weight / rows.weight.mean())
+    fold = assign_folds(known, folds, rng)
     names = list(LEARNERS) if learner == "auto" else [learner]
 
     def predict(index: int, held: np.ndarray) -> np.ndarray:

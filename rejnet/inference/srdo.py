@@ -40,8 +40,7 @@ class SRDO(Reweighting):
             max_iter=self.epochs,
             random_state=int(rng.integers(2**31)),
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             critic.fit(
                 np.r_[real.dense, made_up],
                 np.repeat([1, 0], len(real)),

@@ -21,12 +21,9 @@ def boost(data: Any, rounds: int, *, held: Any = None, **settings: Any) -> "Boos
     import xgboost
 
     settings = {"objective": "binary:logistic", "max_bin": 64} | settings
-    if held is None:
-        return xgboost.train(settings, data, rounds)
-    trees = xgboost.train(
-        settings, data, rounds, evals=[(held, "held")], early_stopping_rounds=6, verbose_eval=False
-    )
-    return trees[: trees.best_iteration + 1]
+    stopping: Any = {} if held is None else {"evals": [(held, "held")], "early_stopping_rounds": 6}
+    trees = xgboost.train(settings, data, rounds, verbose_eval=False, **stopping)
+    return trees[: trees.best_iteration + 1] if stopping else trees
 
 
 def _lr(x: np.ndarray, approved: np.ndarray, weight: np.ndarray, seed: int) -> Score:
@@ -146,8 +143,7 @@ class ApprovalModel:
             thinned = [len(pool) / len(some) for pool, some in zip(pools, drawn, strict=True)]
             used = np.concatenate(drawn)
             relative = np.maximum(weight[used] / (weight[used].mean() or 1), 1e-6)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                 score = ALGORITHMS[algorithm](x[used], approved[used], relative, seed)
             self.fits.append((score, float(np.log(thinned[1] / thinned[0]))))
 

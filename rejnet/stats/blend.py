@@ -4,8 +4,8 @@ The audit needs the lender's policy almost exactly. Trees alone blur a scorecard
 logistic model alone misses knock-out rules.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -47,9 +47,7 @@ class CappedLogistic:
     def log_odds(self, x: np.ndarray) -> np.ndarray:
         return _product(*self.parts(x))
 
-    def fitted(
-        self, x: np.ndarray, label: np.ndarray, weight: np.ndarray, l2: float
-    ) -> "CappedLogistic":
+    def fitted(self, x: np.ndarray, label: np.ndarray, weight: np.ndarray, l2: float) -> Self:
         end = x.shape[1] + 1
         penalty = np.r_[1e-3, np.full(end - 1, l2), np.full(len(self.slopes) - end, 0.1)]
 
@@ -68,7 +66,7 @@ class CappedLogistic:
 
         limits = {"maxiter": 150, "ftol": 1e-5, "maxcor": 20}
         best = minimize(objective, self.slopes, jac=True, method="L-BFGS-B", options=limits)
-        return CappedLogistic(best.x, self.capped)
+        return replace(self, slopes=best.x)
 
 
 def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -102,13 +100,13 @@ class Blend:
         weight = weight / weight[weight > 0].mean()
         order = rng.permutation(np.flatnonzero(weight))
         capped = None if groups is None else np.flatnonzero(np.isin(encoder.wide_sources, groups))
-        chosen: list[float] = []
+        l2 = 0.0
         for fold in range(FOLDS):
             used = order[self.fold[order] != fold][:FIT_ROWS]
             targets = label[used], weight[used]
             design = self._design(x[used])
-            chosen = chosen or [_penalty(design, *targets, capped)]
-            linear = _blank(design, capped).fitted(design, *targets, chosen[0])
+            l2 = l2 or _penalty(design, *targets, capped)
+            linear = _blank(design, capped).fitted(design, *targets, l2)
             columns = self._for_trees(x[used], linear.parts(design)[0])
             self.members.append((linear, _boost(columns, *targets, trees)))
         used = order[:FIT_ROWS]

@@ -27,13 +27,11 @@ def out_of_fold(
 
     That is asked once for each fold, or for each `chunk` of its rows. A `label` shows progress.
     """
-    places, parts, step = [], [], chunk or len(fold)
-    folds = np.unique(fold).tolist()
+    scores, folds, step = None, np.unique(fold).tolist(), chunk or len(fold)
     for each in progress(folds, label) if label else folds:
         own = np.flatnonzero(fold == each)
-        for some in np.split(own, range(step, len(own), step)):
-            places.append(some)
-            parts.append(predict(each, some))
-    if not parts:
-        return np.empty(0)
-    return np.concatenate(parts, dtype=float)[np.argsort(np.concatenate(places))]
+        for places in np.split(own, range(step, len(own), step)):
+            part = predict(each, places)
+            scores = np.empty((len(fold), *part.shape[1:])) if scores is None else scores
+            scores[places] = part
+    return np.empty(0) if scores is None else scores

@@ -10,6 +10,7 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.matching.nearest import Matches, match
+from rejnet.metrics.scores import accuracy, auc, brier
 from rejnet.progress import progress
 from rejnet.stats.approval import ALGORITHMS, ApprovalModel
 
@@ -68,8 +69,6 @@ class Matcher:
 
     def run(self, rows: Rows, rejects: np.ndarray, rng: np.random.Generator) -> Matching:
         """Match the rows at `rejects` to those with an outcome."""
-        from sklearn.metrics import roc_auc_score
-
         # Shuffled, or the file's order would decide between donors with equal scores.
         donors = rng.permutation(np.flatnonzero(rows.known & (rows.weight > 0)))
         repaid, weight = 1 - rows.outcome[donors], rows.weight[donors]
@@ -82,18 +81,12 @@ class Matcher:
         def errors(share: np.ndarray) -> dict[str, float]:
             # An unmatched accept is given the average, or matching only easy cases would win.
             share = np.nan_to_num(share, nan=average)
-            return {
-                "brier": float(np.average((share - repaid[held]) ** 2, weights=weight[held])),
-                "error_rate": float(
-                    np.average((share > 0.5) != repaid[held], weights=weight[held])
-                ),
-            }
+            judged = share, repaid[held], weight[held]
+            return {"brier": brier(*judged), "error_rate": 1 - accuracy(*judged)}
 
-        fits, table = {}, []
+        x, fits, table = rows.dense, {}, []
         for name in progress(list(dict.fromkeys(self.algorithms)), "Propensity algorithms"):
-            model = ApprovalModel(
-                name, rows.dense, ~rows.rejected, rows.weight, self.fit_rows, seed
-            )
+            model = ApprovalModel(name, x, ~rows.rejected, rows.weight, self.fit_rows, seed)
             score, others = model.log_odds(donors), model.log_odds(probed)
             caliper = self.caliper * float(np.sqrt((score.var() + others.var()) / 2))
             fits[name] = model, score, caliper
@@ -103,7 +96,7 @@ class Matcher:
                 "rejects_matched": float((match(score, others, caliper, 1).used(1) > 0).mean()),
             }
             sides = np.r_[~rows.rejected[donors], np.zeros(len(probed))]
-            coverage["propensity_auc"] = float(roc_auc_score(sides, np.r_[score, others]))
+            coverage["propensity_auc"] = auc(np.r_[score, others], sides)
             for most in sorted(set(self.matches)):
                 share = matches.vote(repaid[~held], weight[~held], most)
                 table.append({"algorithm": name, "matches": most} | errors(share) | coverage)

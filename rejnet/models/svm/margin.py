@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from rejnet.stats.ridge import ridge
+
 SHARPNESS = 20.0  # of the softplus that rounds the hinge's corner
 NARROWNESS = 3.0  # of the bump that pushes the boundary away from rejects
 
@@ -77,19 +79,12 @@ def platt(score: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> tuple[f
     bad, good = weight @ outcome, weight @ (1 - outcome)
     # Platt's softened targets keep the slope finite where the scores separate the outcomes.
     target = np.where(outcome == 1, (bad + 1) / (bad + 2), 1 / (good + 2))
-    weight = weight / weight.sum()
-    centre = weight @ score
-    unit = np.sqrt(weight @ (score - centre) ** 2) or 1.0
+    share = weight / weight.sum()
+    centre = share @ score
+    unit = np.sqrt(share @ (score - centre) ** 2) or 1.0
     standard = (score - centre) / unit
-
-    def loss(line: np.ndarray) -> tuple[float, np.ndarray]:
-        logit = line[0] * standard + line[1]
-        error = weight * (expit(logit) - target)
-        value = weight @ (np.logaddexp(0, logit) - target * logit)
-        return value, np.array([error @ standard, error.sum()])
-
     # A slope of zero or less would erase or reverse the machine's ranking.
-    start, bounds = [0.5, np.log((bad + 1) / (good + 1))], [(1e-3, None), (None, None)]
-    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds)
-    slope = best.x[0] / unit
-    return slope, best.x[1] - slope * centre, best.fun
+    (slope,), level = ridge(standard[:, None], target, weight, spread=np.inf, least=1e-3)
+    logit = slope * standard + level
+    loss = share @ (np.logaddexp(0, logit) - target * logit)
+    return slope / unit, level - slope / unit * centre, loss

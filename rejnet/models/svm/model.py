@@ -99,11 +99,7 @@ class SVM(ClassicalModel):
         chosen = np.isin(rows.origin, rng.permutation(np.unique(rows.origin))[:TUNING_ROWS])
         sample = Accepts(rows[chosen], features[chosen], rng)
         starts = [np.zeros(features.shape[1] + 1)] * FOLDS
-        best, lowest = self.costs[0], np.inf
-        for c in self.costs:
-            if (loss := sample.scaling(c, starts)[2]) < lowest:
-                best, lowest = c, loss
-        return best
+        return min(self.costs, key=lambda c: sample.scaling(c, starts)[2])
 
     def _margin(
         self, rows: Rows, accepts: Accepts, mapping: FeatureMap, centre: np.ndarray
