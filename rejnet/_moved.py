@@ -44,6 +44,8 @@ MOVED = {
     "metrics.estimates": "metrics.doubly_robust",
     "metrics.estimates:Linear": "metrics.doubly_robust:LinearFigure",
     "metrics.planner": "evaluation.trial_loans",
+    "models.anchored.anchor": "_released.anchored",
+    "models.anchored.anchor:LEAST_DECISIONS": "models.anchored.policies:LEAST_DECISIONS",
     "models.anchored.learner:Learner": "models.anchored.learner:OutcomeModel",
     "models.anchored.ridge": "stats.ridge",
     "models.base": "training.module",
@@ -72,6 +74,9 @@ MOVED = {
 # that a run stored without them is still skipped, resumed and compared as the same run.
 ADDED_OPTIONS: dict[str, Any] = {
     "data.expected_rows": ...,  # at any value
+    "data.reject_rate": None,
+    "data.score": None,
+    "data.score_direction": "auto",
     "data.undecided": None,
 }
 

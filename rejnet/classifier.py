@@ -47,11 +47,14 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         *,
         protected: Any = None,
         propensity: Any = None,
+        old_score: Any = None,
+        score_direction: Any = "auto",
     ) -> Self:
         """`X` is a raw DataFrame or an array. `y` is 1 for default, 0 for repaid, -1 or NaN else.
 
         `policy` names the policy that decided each row, `protected` holds attributes that are not
-        features, and `propensity` is the logged chance of approval.
+        features, and `propensity` is the logged chance of approval. `old_score` is the old policy's
+        score or grade, which is not needed in scoring; `score_direction` says which way it runs.
         """
         recipe = self._recipe()
         applications = from_frame(
@@ -61,6 +64,8 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
             policy=policy,
             protected=protected,
             propensity=propensity,
+            old_score=old_score,
+            score_direction=score_direction,
         )
         features = applications.features
         rows = Encoder.fit(applications).encode(applications)

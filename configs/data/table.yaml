@@ -14,6 +14,9 @@ accept: null  # its values meaning accepted; null knows accept/reject, approved/
 undecided: null  # further decisions that are neither, and are left out; [] leaves out none
 reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only) or use (trial loans)
 policy: null  # which policy decided each row
+score: null  # the old score or grade, known for all applicants; not a feature
+score_direction: auto  # higher_is_safer, higher_is_riskier, or a list of the grades from the safest
+reject_rate: null  # the share of all applicants who are rejected, if the rejects are a sample
 weight: null  # sample weight
 propensity: null  # the logged chance of approval
 id: null  # the key; it is copied to scores

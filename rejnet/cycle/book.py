@@ -60,6 +60,7 @@ class Book:
             # What only the oracle is shown, it is shown for certain.
             propensity=np.where(np.isnan(outcome) | self.lent[who], self.chance[who], 1.0),
             origin=np.arange(who.start, who.stop),
+            old_score=np.full(len(rows), np.nan),  # it decides on nobody here
         )
 
     def with_labels(self, rows: Rows) -> Rows:

@@ -29,6 +29,7 @@ class Roles:
     special: Mapping[str, Sequence[float]] = field(default_factory=dict)  # codes, by column
     units: Mapping[str, str] = field(default_factory=dict)  # such as months, by column
     reading: Mapping[str, Any] = field(default_factory=dict)  # as `Source.reading` gives it
+    score: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ class Applications:
     propensity: np.ndarray  # the logged chance of approval; NaN where none was logged
     details: pd.DataFrame  # columns that are not features: id, date, protected, dropped
     roles: Roles
+    # The old policy's score or grade, turned so that higher is riskier; NaN where there is none.
+    old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.old_score):
+            object.__setattr__(self, "old_score", np.full(len(self), np.nan))
 
     @classmethod
     def of(
@@ -56,6 +63,7 @@ class Applications:
         propensity: Any = None,
         details: pd.DataFrame | None = None,
         roles: Roles | None = None,
+        old_score: Any = (),
     ) -> Self:
         """Fill in what is not given. Without `rejected`, an unknown outcome marks a reject."""
         count = len(features)
@@ -69,6 +77,7 @@ class Applications:
             np.full(count, np.nan) if propensity is None else np.asarray(propensity, float),
             pd.DataFrame(index=range(count)) if details is None else details.reset_index(drop=True),
             roles or Roles(),
+            np.asarray(old_score, float),
         )
 
     def __len__(self) -> int:
@@ -84,6 +93,7 @@ class Applications:
             self.propensity[index],
             self.details.iloc[index].reset_index(drop=True),
             self.roles,
+            self.old_score[index],
         )
 
     def column(self, name: str, option: str) -> pd.Series:
@@ -123,6 +133,16 @@ class Portfolio:
         known = self.applications
         return replace(self, applications=replace(known, roles=replace(known.roles, **changes)))
 
+    def without_features(self, names: Sequence[str], reason: str) -> Self:
+        """These become details, which no model sees."""
+        known, columns = self.applications, self.columns
+        details = known.details.assign(**{name: known.features[name] for name in names})
+        known = replace(known, features=known.features.drop(columns=list(names)), details=details)
+        if columns is not None:
+            use = columns["used as"].mask(columns["column"].isin(names), f"left out: {reason}")
+            columns = columns.assign(**{"used as": use})
+        return replace(self, applications=known, columns=columns)
+
     def revealed(self) -> Applications:
         """The applications as the oracle sees them."""
         return replace(self.applications, outcome=self.truth)
@@ -134,6 +154,8 @@ class Portfolio:
         digest.update(pd.util.hash_pandas_object(rows.features, index=False).to_numpy().tobytes())
         for values in (self.truth, rows.rejected, rows.weight, rows.policy, rows.propensity):
             digest.update(np.nan_to_num(values.astype(float), nan=-1).tobytes())
+        if not np.isnan(rows.old_score).all():
+            digest.update(np.nan_to_num(rows.old_score, nan=np.inf).tobytes())
         return digest.hexdigest()
 
 

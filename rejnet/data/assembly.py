@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles
 from rejnet.data.decisions import find_undecided, read_rejected
+from rejnet.data.old_score import Direction, as_risk, describe_order
 from rejnet.data.outcomes import Outcomes, OutcomeWords
 from rejnet.data.pairing import Pair
 from rejnet.data.reading import (
@@ -35,7 +36,7 @@ log = logging.getLogger(__name__)
 class Meanings:
     """The options on what columns mean, with names as the user typed them."""
 
-    roles: Mapping[str, str]  # target, decision, policy, weight, propensity, id, time
+    roles: Mapping[str, str]  # target, decision, policy, weight, propensity, id, time, score
     outcome_words: OutcomeWords
     accept: tuple[Any, ...]
     use_reject_outcomes: bool
@@ -46,6 +47,8 @@ class Meanings:
     numeric: tuple[str, ...]
     special: Mapping[str, tuple[float, ...]] | tuple[float, ...]
     undecided: tuple[Any, ...] | None = None  # beyond the known words; empty turns those off
+    score_direction: Direction = "auto"
+    reject_rate: float | None = None
 
     @property
     def mentioned(self) -> list[str]:
@@ -108,7 +111,7 @@ class Assembly:
                     )
             lacking = self.table.lacking(name)
             in_accepts = self.table.places[name][0] is not None
-            if lacking and (role in ("policy", "time") or not in_accepts):
+            if lacking and (role in ("policy", "time", "score") or not in_accepts):
                 raise InputError(
                     f"data.{role}: {lacking} has no column {name!r}. Add it, or unset data.{role}."
                 )
@@ -122,7 +125,7 @@ class Assembly:
             self.meanings.outcome_words.check_direction(outcomes, accepts)
         outcome, hidden = self._hide(outcomes.values, rejected)
         policy = self._policies()
-        self._id_and_time()
+        self._id_time_and_score()
         features = self._features()
         roles = Roles(
             self.roles.get("id"),
@@ -140,6 +143,7 @@ class Assembly:
             details=pd.DataFrame(self.details, index=features.index, copy=False),
             roles=roles,
         )
+        applications = self._with_reject_rate(self._with_old_score(applications))
         for file in self.table.files:
             file.habits.report()
         rows = [(name, *self.account[name]) for name in self.table.names]
@@ -268,13 +272,49 @@ class Assembly:
         self.details[name] = values
         return np.asarray(pd.Index(order).get_indexer(values))
 
-    def _id_and_time(self) -> None:
+    def _id_time_and_score(self) -> None:
         if name := self.roles.get("id"):
             self.details[name] = read_identifiers(self.table.raws(name))
             lacking = self.table.lacking(name)
             self.account[name] = ("text", "id", f"not in {lacking}" if lacking else "")
         if name := self.roles.get("time"):
             self._set_aside(name, read_time(self.table.raws(name), self.kinds.get(name)), "time")
+        if name := self.roles.get("score"):
+            self._set_aside(name, self._read(name), "old score")
+
+    def _with_old_score(self, known: Applications) -> Applications:
+        if (name := self.roles.get("score")) is None:
+            return known
+        risk = as_risk(
+            known.details[name],
+            self.meanings.score_direction,
+            known,
+            "data.score_direction",
+            self._special(known.details[[name]]).get(name, ()),
+        )
+        note = describe_order(known.details[name], risk)
+        self.account[name] = (*self.account[name][:2], note)
+        lacking = int(np.isnan(risk).sum())
+        gaps = f" It is missing for {count_of(lacking, 'applicant')}." if lacking else ""
+        self.notes.append(f"The old score {name!r} runs {note}.{gaps}")
+        return replace(known, old_score=risk, roles=replace(known.roles, score=name))
+
+    def _with_reject_rate(self, known: Applications) -> Applications:
+        """Trial loans are on the books in full, so only the other rejects are a sample."""
+        if (rate := self.meanings.reject_rate) is None:
+            return known
+        weight, sampled = known.weight, known.rejected & np.isnan(known.outcome)
+        if not weight[sampled].any():
+            raise InputError("data.reject_rate needs rejects, and the data has none. Unset it.")
+        tried = weight[known.rejected & ~sampled].sum()
+        factor = (weight[~known.rejected].sum() * rate / (1 - rate) - tried) / weight[sampled].sum()
+        if factor <= 0:
+            raise InputError(f"data.reject_rate={rate:g} is less than the trial loans. Raise it.")
+        self.notes.append(
+            f"Each reject's weight is multiplied by {factor:.3g}, so that {100 * rate:g}% of all "
+            "applicants are rejected."
+        )
+        return replace(known, weight=np.where(sampled, factor * weight, weight))
 
     def _set_aside(self, name: str, column: Column, use: str) -> None:
         self.details[name] = column.values

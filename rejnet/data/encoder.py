@@ -238,6 +238,7 @@ class Encoder:
             propensity=applications.propensity,
             protected=protected,
             origin=np.arange(len(applications)),
+            old_score=applications.old_score,
         )
 
     def encode_new(self, frame: pd.DataFrame) -> Rows:

@@ -1,6 +1,7 @@
 """Applications from what a Python caller holds: a table, outcomes, and a few columns beside."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from rejnet.data.applications import Applications, Kind, Roles
+from rejnet.data.old_score import as_risk, check_direction
 from rejnet.data.reading import find_name, read_frame
 from rejnet.data.table import Table
 from rejnet.errors import InputError, suggest
@@ -22,6 +24,8 @@ def from_frame(
     policy: Any = None,
     protected: Any = None,
     propensity: Any = None,
+    old_score: Any = None,
+    score_direction: Any = "auto",
 ) -> Applications:
     """`table` holds the options on how columns are read, such as `special` and `categorical`."""
     frame, table = as_frame(X), table or Table()
@@ -45,7 +49,7 @@ def from_frame(
     _require_length("protected", groups, count)
     if policy is not None:
         policy = pd.factorize(_column("policy", policy, count), True, use_na_sentinel=False)[0]
-    return Applications.of(
+    known = Applications.of(
         features,
         outcomes(y, count),
         weight=amounts("sample_weight", sample_weight, count),
@@ -54,6 +58,13 @@ def from_frame(
         details=groups,
         roles=Roles(None, None, tuple(groups.columns), special, units=units, reading=table.reading),
     )
+    if old_score is None:
+        return known
+    _require_length("old_score", old_score, count)
+    values = pd.Series(old_score if np.ndim(old_score) == 1 else np.ravel(old_score))
+    values = values.reset_index(drop=True).infer_objects().rename("old_score")
+    direction = check_direction("score_direction", score_direction)
+    return replace(known, old_score=as_risk(values, direction, known, "score_direction"))
 
 
 def as_frame(X: Any) -> pd.DataFrame:

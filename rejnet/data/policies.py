@@ -1,4 +1,4 @@
-"""Simulated lending policies: on fully labelled data, who would have been rejected?"""
+"""Simulated and replayed lending policies: on fully labelled data, who would have been rejected?"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ import pandas as pd
 
 from rejnet.data.applications import Applications, Portfolio, text_key
 from rejnet.data.encoder import Encoder
+from rejnet.data.old_score import as_risk, check_direction, describe_order
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, number
@@ -59,11 +60,7 @@ class Simulated(Policy, ABC):
         """A score for `new`, learned from `past`."""
 
     def apply(self, portfolio: Portfolio, seed: int) -> Portfolio:
-        if unknown := np.isnan(portfolio.truth).sum():
-            raise InputError(
-                f"A simulated policy needs every outcome, and {unknown:,} rows have none. "
-                "Use policy=none for data with real rejects."
-            )
+        _require_every_outcome(portfolio)
         rng = stream(seed, "policy")
         everyone = portfolio.revealed()
         policy = np.full(len(portfolio), -1)
@@ -174,6 +171,62 @@ class Arbitrary(Simulated):
     def risk(self, past: Rows, new: Rows, rng: np.random.Generator) -> np.ndarray:
         column = rng.choice([j for j, _ in _by_strength(past)[-3:]])
         return rng.choice([-1, 1]) * new.dense[:, column]
+
+
+@dataclass
+class Replay(Policy):
+    """Rejects those whom a real score, grade or rule likes least, and hides that column."""
+
+    column: str | None = None
+    rejection_rate: float = 0.3
+    direction: Any = "auto"
+    exploration: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.column is None:
+            raise InputError("policy=replay needs policy.column. Name a score, grade or rule.")
+        number("policy.rejection_rate", self.rejection_rate, 0, 1, strict=True)
+        number("policy.exploration", self.exploration, 0, 1)
+        self.direction = check_direction("policy.direction", self.direction)
+
+    def apply(self, portfolio: Portfolio, seed: int) -> Portfolio:
+        _require_every_outcome(portfolio)
+        everyone = replace(portfolio.revealed(), rejected=np.zeros(len(portfolio), bool))
+        values = everyone.column(str(self.column), "policy.column")
+        name, roles = str(values.name), everyone.roles
+        if name == roles.score and self.direction == "auto":
+            risk = everyone.old_score
+        else:
+            special = roles.special.get(name, ())
+            risk = as_risk(values, self.direction, everyone, "policy.direction", special)
+        order = describe_order(values, risk)
+        if name in everyone.features:
+            portfolio = portfolio.without_features([name], "replayed as the policy")
+        scored, rng = ~np.isnan(risk), stream(seed, "policy")
+        risk = risk[scored]
+        if len(np.unique(risk)) == 2:
+            rejected = risk == risk.max()
+        else:
+            place = np.lexsort([rng.random(len(risk)), -risk]).argsort()
+            rejected = place < round(self.rejection_rate * len(risk))
+        note = (
+            f"Rejections are replayed from {name!r}, which runs {order}: {rejected.mean():.0%} of "
+            f"{len(risk):,} applicants."
+        )
+        if not scored.all():
+            note += f" The {(~scored).sum():,} who have no value in it are left out."
+        judged = portfolio[scored]
+        one_policy = replace(judged.applications, policy=np.zeros(len(risk), np.int64))
+        judged = replace(judged, applications=one_policy, notes=(*judged.notes, note))
+        return decide(judged, rejected, self.exploration, rng)
+
+
+def _require_every_outcome(portfolio: Portfolio) -> None:
+    if unknown := np.isnan(portfolio.truth).sum():
+        raise InputError(
+            f"A simulated policy needs every outcome, and {unknown:,} rows have none. "
+            "Use policy=none for data with real rejects."
+        )
 
 
 def _relative(weight: np.ndarray) -> np.ndarray:

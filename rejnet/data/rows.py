@@ -1,6 +1,6 @@
 """Encoded applicants: what learners and inference methods work on."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -22,6 +22,11 @@ class Rows:
     propensity: np.ndarray
     protected: np.ndarray  # [rows, attributes] group codes, -1 if missing; not there in scoring
     origin: np.ndarray  # the applicant's place among those that were encoded together
+    old_score: np.ndarray = field(default_factory=lambda: np.empty(0))  # as in `Applications`
+
+    def __post_init__(self) -> None:
+        if not len(self.old_score):
+            object.__setattr__(self, "old_score", np.full(len(self), np.nan))
 
     def __len__(self) -> int:
         return len(self.x)

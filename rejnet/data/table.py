@@ -10,10 +10,11 @@ import pandas as pd
 
 from rejnet.data.applications import Kind, Portfolio, Source
 from rejnet.data.assembly import Assembly, Meanings
+from rejnet.data.old_score import check_direction
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.pairing import Pair
 from rejnet.data.reading import Form, listed, read_file, read_new
-from rejnet.errors import InputError, flag, one_of
+from rejnet.errors import InputError, flag, number, one_of
 
 
 def file_path(option: str, value: Any) -> Path | None:
@@ -75,6 +76,9 @@ class Table(Source):
         malformed: str = "error",
         undecided: Any = None,
         legacy: bool = False,
+        score: str | None = None,
+        score_direction: Any = "auto",
+        reject_rate: float | None = None,
     ) -> None:
         self.path, self.rejects = file_path("data.path", path), file_path("data.rejects", rejects)
         if self.path is not None and self.path == self.rejects:
@@ -85,12 +89,16 @@ class Table(Source):
         )  # fmt: skip
         self.form = replace(self.form, legacy=flag("data.legacy", legacy))
         single = {"target": target, "decision": decision, "policy": policy, "weight": weight}
-        single |= {"propensity": propensity, "id": id, "time": time}
+        single |= {"propensity": propensity, "id": id, "time": time, "score": score}
         roles = {role: _names(role, value) for role, value in single.items()}
         for role in (role for role, given in roles.items() if len(given) > 1):
             raise InputError(f"data.{role} takes one column, not {list(roles[role])}.")
         if accept is not None and decision is None:
             raise InputError("data.accept needs data.decision. Name the decision column.")
+        if score_direction != "auto" and score is None:
+            raise InputError("data.score_direction needs data.score. Name the old score's column.")
+        if reject_rate is not None:
+            number("data.reject_rate", reject_rate, 0, 1, strict=True)
         words = {"bad": bad, "good": good, "unfinished": unfinished, "no_outcome": no_outcome}
         self.meanings = Meanings(
             {role: given[0] for role, given in roles.items() if given},
@@ -106,6 +114,8 @@ class Table(Source):
             if isinstance(special, Mapping)
             else _codes(special),
             None if undecided is None else listed("data.undecided", undecided),
+            check_direction("data.score_direction", score_direction),
+            reject_rate,
         )
 
     def locate(self, *, download: bool) -> Path:

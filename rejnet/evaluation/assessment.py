@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from rejnet.data.rows import Rows
+from rejnet.evaluation.level import level_ratio
 from rejnet.metrics import scores
 from rejnet.metrics.collection import credit_metrics
 from rejnet.training.fitted import Fitted
@@ -19,6 +20,7 @@ class Assessment:
     truth: np.ndarray
     risk: np.ndarray
     references: dict[str, np.ndarray] = field(default_factory=dict)  # accepts_only, oracle
+    alike: np.ndarray | None = None  # marks those who look like rejects, for the level
 
     @property
     def groups(self) -> dict[str, np.ndarray]:
@@ -58,7 +60,17 @@ class Assessment:
             found["gain/auc"] = found["test/auc"] - found["accepts_only/auc"]
             interval = scores.auc_interval(*self.sample(), against=baseline)
             found["gain/auc_low"], found["gain/auc_high"] = interval
-        return found
+        return found | self._levels()
+
+    def _levels(self) -> dict[str, float]:
+        if (alike := self.alike) is None or self.unmeasured_rejects:
+            return {}
+        alike, levels = alike & self.groups["test"], {}
+        for name, risk in {"test": self.risk, **self.references}.items():
+            ratio = level_ratio(risk[alike], self.truth[alike], self.rows.weight[alike])
+            levels[f"{name}/level"] = abs(np.log(ratio)) if ratio else np.nan
+            levels[f"{name}/level_ratio"] = ratio
+        return levels
 
     def member_metrics(self, fitted: Fitted) -> dict[str, float]:
         if getattr(fitted.model, "members", 1) == 1:

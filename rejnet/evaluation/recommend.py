@@ -13,7 +13,7 @@ from rejnet.data.split import stratified, stream
 from rejnet.errors import InputError, check_int, number
 from rejnet.metrics.doubly_robust import linear_auc
 from rejnet.metrics.scores import brier
-from rejnet.models.anchored.anchor import LEAST_DECISIONS
+from rejnet.models.anchored.policies import LEAST_DECISIONS
 from rejnet.models.anchored.policy import declined_by_policy, learn_policy
 from rejnet.progress import Progress
 from rejnet.stats.folds import assign_folds

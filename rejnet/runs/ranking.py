@@ -12,7 +12,7 @@ from rejnet.stats.intervals import t_quantile
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
 OF_CYCLES = ["cycle/profit", "cycle/explored", "cycle/exploration_cost"]
-LOWER_IS_BETTER = ("brier", "log_loss", "calibration_error", "cost")
+LOWER_IS_BETTER = ("brier", "log_loss", "calibration_error", "cost", "level")
 
 
 def mean_interval(differences: pd.Series) -> tuple[float, float, float]:

@@ -17,9 +17,11 @@ from rejnet.data.applications import Applications, Portfolio
 from rejnet.errors import InputError
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.estimates import Estimates
+from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
 from rejnet.options import build
 from rejnet.report import cycle as report
 from rejnet.report.page import Page
+from rejnet.report.rejects import add_rejects
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result, method_name
@@ -137,10 +139,12 @@ class Lending(Job):
         table, estimates = cycle.table, self._estimate(lender)
         trends = [Trend.of(table, figure) for figure in ("accuracy", "recall")]
         metrics = self.retest(lender.fitted) | _figures(table) | estimates.metrics
+        metrics |= self._rejects(lender)
         metrics |= lender.fitted.facts | {"cycle/illusion": int(any(t.illusory for t in trends))}
         page = Page(f"A lending cycle of {self.name} on {self.data_name}", report.headline(*trends))
         if self.settings["report"]:
             report.add_results(page, table, metrics, self._describe(metrics))
+            add_rejects(page, metrics)
             if len(estimates.table):
                 page.heading("What the trial loans tell the lender")
                 page.text(
@@ -153,6 +157,14 @@ class Lending(Job):
         return Result(
             lender.fitted, metrics, page, report.summary(table), lender.applicants, tables
         )
+
+    def _rejects(self, lender: Lender) -> dict[str, float]:
+        """All whom the lender refused, from its own loans. The cycles count as one policy."""
+        rows, lent = lender.applicants, lender.book.lent[: lender.book.size]
+        outcome = np.where(lent, rows.outcome, np.nan)  # the oracle is shown more
+        rows = replace(rows, outcome=outcome, policy=np.zeros_like(rows.policy))
+        model = fit_reject_model(rows, self.recipe.seed) if rows.rejected.any() else None
+        return reject_metrics(model, rows, rows) if model else {}
 
     def _estimate(self, lender: Lender) -> Estimates:
         """From the book alone. Each PD was given before the outcome was known to any model."""

@@ -13,6 +13,7 @@ from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.trial_loans import FEWEST_LOANS, Planner
 from rejnet.files import write_json
 from rejnet.metrics.doubly_robust import RANGES
+from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
@@ -46,7 +47,9 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
             )
         rows = Encoder.fit(known).encode(known)
         recipe = Recipe.from_settings(compose(["model=anchored"]) | {"seed": settings["seed"]})
-        risk = recipe.fit(rows).predict(rows)
+        fitted = recipe.fit(rows)
+        assert isinstance(fitted.model, Anchored)
+        risk = np.where(rows.rejected, fitted.model.predict_rejected(rows), fitted.predict(rows))
     planner = Planner.of(
         figure,
         risk,

@@ -12,12 +12,17 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.data.split import Split
+from rejnet.data.split import Sample, Split
 from rejnet.errors import InputError, flag, one_of
 from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.level import like_rejects
+from rejnet.evaluation.old_score import OldScore
+from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
+from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.report import run as report
 from rejnet.report.page import Page
+from rejnet.report.rejects import add_level, add_old_score, add_rejects
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result, method_name
@@ -96,20 +101,26 @@ class SingleFit(Job):
         risk = devices.predict_together(fitted, rows)
         if devices.process_rank(self.recipe.trainer):
             return None
-        assessment = Assessment(rows, self.test.truth, risk, self._references(rows))
+        assessment = self._assess(rows, risk, self._references(rows))
         estimates = self.estimation.estimate(rows, risk, self.recipe.seed, self.rows)
         metrics = assessment.metrics(self.threshold) | assessment.member_metrics(fitted)
-        metrics |= estimates.metrics | fitted.facts
+        old_score = OldScore.review(self.train.applications, assessment)
+        metrics |= estimates.metrics | fitted.facts | self._rejects(fitted, rows)
+        metrics |= old_score.metrics if old_score else {}
         partial = self._warn_of_unmeasured(assessment)
         baseline = self.reference.model["name"]
         names = {"test": name, "accepts_only": f"{baseline}, accepts only"}
         names["oracle"] = f"{baseline}, oracle"
+        names["old_score"] = "old score"
         page = Page(
             f"{name} on {self.data_name}",
             report.headline(name, metrics, baseline, accepts_only=partial),
         )
         if self.settings["report"]:
             report.add_results(page, names, metrics, assessment)
+            add_level(page, names, metrics)
+            add_old_score(page, old_score, assessment)
+            add_rejects(page, metrics)
             if len(estimates.table):
                 page.heading("All applicants, without the rejects' outcomes")
                 page.table(estimates.table)
@@ -121,6 +132,32 @@ class SingleFit(Job):
             )
         tables = {"history.csv": pd.DataFrame(fitted.model.history)} if fitted.model.history else {}
         return Result(fitted, metrics, page, report.summary(names, metrics), self.rows, tables)
+
+    def _assess(
+        self, test: Rows, risk: np.ndarray, references: dict[str, np.ndarray]
+    ) -> Assessment:
+        assessment = Assessment(test, self.test.truth, risk, references)
+        if assessment.unmeasured_rejects or "test_rejected" not in assessment.groups:
+            return assessment
+        train = self.rows
+        if train.encoder != test.encoder:  # a stored model may have another
+            train = test.encoder.encode(self.train.applications)
+        return replace(assessment, alike=like_rejects(train, test, self.settings["seed"]))
+
+    def _rejects(self, fitted: Fitted, test: Rows) -> dict[str, float]:
+        """From the run's own model if that is the anchored one, on the rows as they stand."""
+        if not test.rejected.any():
+            return {}
+        recipe, own = self.recipe, fitted.model
+        whole = construct(Sample, recipe.sample, "sample") == Sample()
+        if isinstance(own, Anchored) and recipe.inference["name"] == "none" and whole:
+            return reject_metrics(own, self.rows, test)
+        log.info("Estimating how the rejects would have done.")
+        inputs = [self.settings[name] for name in ("data", "policy", "split", "seed")]
+        model = once_per_sweep(
+            self.settings, "rejects", inputs, lambda: fit_reject_model(self.rows, recipe.seed), 8
+        )
+        return reject_metrics(model, self.rows, test) if model else {}
 
     def _references(self, test: Rows) -> dict[str, np.ndarray]:
         if not self.settings["references"] or not len(self.rows.rejects):
@@ -160,6 +197,6 @@ class SingleFit(Job):
 
     def retest(self, fitted: Fitted) -> dict[str, float]:
         rows = fitted.encoder.encode(self.test.applications)
-        assessment = Assessment(rows, self.test.truth, fitted.predict(rows))
+        assessment = self._assess(rows, fitted.predict(rows), {})
         self._warn_of_unmeasured(assessment)
         return assessment.metrics(self.threshold) | assessment.member_metrics(fitted)

@@ -14,6 +14,7 @@ from rejnet.files import write_csv
 from rejnet.options import build
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
+from rejnet.report.rejects import rejects_sentence
 from rejnet.report.run import summary
 from rejnet.runs.folder import RunFolder, essential, exclusive, flatten, run_name, versions
 from rejnet.runs.saving import save_model
@@ -69,6 +70,8 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
                 for title, png in result.page.pictures.items():
                     tracker.picture(title, png)
     print(printable(f"\n{result.page.headline}\n\n{as_text(result.summary)}\n"))
+    if "rejects/default_rate" in result.metrics:
+        print(f"{rejects_sentence(result.metrics)}\n")
     print(f"Saved in {folder.path}" + ("; see report.html." if settings["report"] else "."))
     return folder.metrics()
 

@@ -12,6 +12,7 @@ from rejnet.errors import InputError
 from rejnet.metrics.scores import auc, brier
 from rejnet.models.anchored import Anchored
 from rejnet.models.anchored.policy import declined_by_policy
+from rejnet.models.anchored.selection import Selection
 from rejnet.models.anchored.trust import Evidence
 from rejnet.stats.ridge import level, ridge
 
@@ -120,6 +121,94 @@ def test_trial_loans_correct_a_slope_that_stops_at_the_cut_off():
     assert errors[1] < errors[0] / 2
 
 
+def lender_who_knows_more(share, matters=True, slope=1.1):
+    """A `share` of the variance of its score is not on file. It rejects 40%."""
+    world = World()
+    score = np.sqrt(1 - share) * world.index + np.sqrt(share) * world.rng.normal(size=COUNT)
+    world.draw(-1.8 + slope * (score if matters else np.sqrt(1 - share) * world.index))
+    return world, score, score > 0.25
+
+
+@pytest.mark.parametrize("on_file", [-2.0, 0.0, 1.5])
+def test_expected_scores_agree_with_a_simulation(on_file):
+    selection = Selection(lambda _: np.array([on_file]), np.array([0.75, 0.2]), None, None)
+    noise = np.random.default_rng(0).normal(size=400_000)
+    score = 0.6 * on_file + 0.8 * (0.2 + noise)
+    simulated = [on_file, np.mean(score > 0), score[score <= 0].mean(), score[score > 0].mean()]
+    np.testing.assert_allclose(np.ravel(selection(None)), simulated, atol=0.01)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 0.7])
+def test_the_share_of_the_score_that_is_off_file_is_recovered(share):
+    world, _, rejected = lender_who_knows_more(share)
+    assert fit(world.rows(rejected)).facts()["off_file"] == pytest.approx(share, abs=0.1)
+
+
+def test_a_known_reject_is_riskier_than_a_new_applicant_with_the_same_file():
+    world, _, rejected = lender_who_knows_more(0.6, slope=0.7)
+    rows = world.rows(rejected)
+    model, plain = fit(rows), fit(rows, trust=0)
+    new, known = model.predict(rows), model.predict_rejected(rows)
+    assert (known > new).all()
+    truth = world.risk[rejected].mean()
+    assert plain.predict(rows)[rejected].mean() < new[rejected].mean() < 0.9 * truth
+    assert known[rejected].mean() == pytest.approx(truth, rel=0.2)
+    assert new.mean() == pytest.approx(world.risk.mean(), rel=0.15)
+
+
+def test_the_old_score_shows_whether_what_is_off_file_matters():
+    leans = {}
+    for matters in (True, False):
+        world, score, rejected = lender_who_knows_more(0.6, matters)
+        guessed, told = (fit(world.rows(rejected, old_score=each)) for each in ((), score))
+        leans[matters] = told.facts()["lean"] / guessed.facts()["lean"]
+    assert leans[False] < 0.8 < 1 < leans[True]
+
+
+def test_the_old_score_ranks_known_rejects_and_is_not_needed_for_new_applicants():
+    world, score, rejected = lender_who_knows_more(0.6)
+    rows, bare = world.rows(rejected, old_score=score), world.rows(rejected)
+    model = fit(rows)
+    np.testing.assert_array_equal(model.predict(rows), model.predict(bare))
+    told, untold = (model.predict_rejected(each)[rejected] for each in (rows, bare))
+    assert brier(told, world.risk[rejected]) < 0.8 * brier(untold, world.risk[rejected])
+
+
+def test_only_the_order_of_the_old_score_counts():
+    world, score, rejected = lender_who_knows_more(0.3)
+    points, odds = (world.rows(rejected, old_score=each) for each in (score, np.exp(score)))
+    np.testing.assert_allclose(fit(points).predict(points), fit(odds).predict(odds), atol=2e-3)
+
+
+def test_overrides_and_gaps_in_the_old_score_leave_its_trend_alone():
+    world, score, rejected = lender_who_knows_more(0.3)
+    overridden = world.rng.random(COUNT) < 0.1
+    world.truth[overridden & rejected] = 0  # the underwriter knew that these were sound
+    gaps = np.where(world.rng.random(COUNT) < 0.1, np.nan, score)
+    facts = fit(world.rows(rejected ^ overridden, old_score=gaps)).facts()
+    assert facts["trend"] == pytest.approx(1.1, abs=0.25)
+
+
+def test_a_score_that_the_file_cannot_predict_earns_trust_by_its_outcomes():
+    world, score, rejected = lender_who_knows_more(1.0)
+    assert fit(world.rows(rejected)).facts()["trust"] < 0.1
+    assert fit(world.rows(rejected, old_score=score)).facts()["trust"] == 1
+
+
+def test_one_policy_under_two_names_is_no_witness_against_itself():
+    world, _, rejected = lender_who_knows_more(0.5)
+    one, two = (fit(world.rows(rejected, policy=np.arange(COUNT) % k)) for k in (1, 2))
+    assert two.facts()["lean"] == pytest.approx(one.facts()["lean"], rel=0.25)
+
+
+def test_a_restored_model_gives_known_rejects_the_same_pds():
+    world, score, rejected = lender_who_knows_more(0.5)
+    rows = world.rows(rejected, old_score=score, policy=np.arange(COUNT) % 2)
+    model, restored = fit(rows), Anchored()
+    restored.restore(rows.encoder, model.arrays())
+    np.testing.assert_array_equal(restored.predict_rejected(rows), model.predict_rejected(rows))
+
+
 def test_a_trial_loan_may_be_filed_as_an_unlikely_accept():
     world = World()
     refused = world.index > 0
@@ -140,7 +229,7 @@ def test_planted_bias_is_not_learned():
 
     from_outcomes = gap(trust=0)
     assert gap(fair=False) > from_outcomes + 0.025
-    assert gap() == pytest.approx(from_outcomes, abs=0.015)
+    assert from_outcomes - 0.03 < gap() < from_outcomes + 0.01
 
 
 def test_a_group_that_is_riskier_stays_riskier():
@@ -154,7 +243,7 @@ def test_a_group_that_is_riskier_stays_riskier():
 
 def test_few_defaults_leave_the_benefit_of_the_doubt():
     def trust(defaults):
-        return Evidence(1, agreement=0.1, trend=0, trend_error=1, defaults=defaults).trust
+        return Evidence(1, agreement=0.05, trend=0, trend_error=1, defaults=defaults).trust
 
     assert trust(10) > 0.9
     assert trust(1000) == 0

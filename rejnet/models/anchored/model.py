@@ -1,6 +1,7 @@
 """The steps of the method, in order, and what it reports."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import expit
@@ -10,10 +11,13 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
-from rejnet.models.anchored.anchor import Anchor, section
 from rejnet.models.anchored.learner import OutcomeModel
+from rejnet.models.anchored.policies import Policies, section
 from rejnet.models.anchored.trust import Evidence
 from rejnet.training.module import Arrays, ClassicalModel
+
+if TYPE_CHECKING:
+    from rejnet._released.anchored import Anchor
 
 CHARTED_POLICIES = 3
 BANDS = 12
@@ -53,63 +57,90 @@ class Anchored(ClassicalModel):
             "max_bin": 64,
         }
         self.evidence: list[Evidence] = []
+        self.stored_anchor: Anchor | None = None  # stands for the policies in a model of format 1
 
     def learn(self, rows: Rows, seed: int) -> None:
         rng, settings = stream(seed, "anchored"), self.settings | {"seed": seed}
-        loans = rows.accepts
-        self.learner, held_out = OutcomeModel.cross_fit(loans, settings, rng)
+        decided = rows.decision_weight > 0
+        if (loans := decided & rows.known).any():
+            # Priors count loans, however heavily a sample of the rejects is weighted.
+            rows = rows.reweighted(1 / rows.decision_weight[loans].mean())
+        self.learner, held_out = OutcomeModel.cross_fit(rows.accepts, settings, rng)
         risk = self.learner(rows)
         risk[rows.known] = held_out
-        decided = rows.decision_weight > 0
-        self.anchor, self.evidence = Anchor.fit(
+        self.stored_anchor = None
+        self.policies, self.evidence = Policies.fit(
             rows if decided.all() else rows[decided],
             risk[decided],
             rng,
             slope=self.slope,
             trust=self.trust,
             fair=self.fair,
+            refit=self.refit,
         )
-        if self.refit and self.anchor.leans.any():
-            # Starting from the anchor, the learner undoes it wherever outcomes contradict it.
-            self.learner = OutcomeModel.fit(loans, settings, self.anchor(loans), self.learner.mix)
 
     def predict(self, rows: Rows) -> np.ndarray:
-        # Without the refit nothing makes up for a slope among the accepts.
-        anchor = self.anchor(rows) if self.refit else self.anchor(rows, inside=0)
-        return expit(self.learner(rows) + anchor)
+        if (anchor := self.stored_anchor) is not None:
+            return expit(self.learner(rows) + (anchor(rows) if self.refit else anchor(rows, 0)))
+        return self.policies.applicants(rows, self.learner(rows))
+
+    def predict_rejected(self, rows: Rows) -> np.ndarray:
+        """The PD of applicants who are known to have been rejected, which is higher."""
+        if self.stored_anchor is not None:
+            raise InputError(
+                "This anchored model is of format 1 and has no PD for known rejects. "
+                "Train it again."
+            )
+        return self.policies.rejects(rows, self.learner(rows))
 
     def arrays(self) -> Arrays:
-        parts = {"learner": self.learner.arrays(), "anchor": self.anchor.arrays()}
+        parts = {"learner": self.learner.arrays()}
+        if self.stored_anchor is None:
+            parts["policies"] = self.policies.arrays()
+        else:
+            parts["anchor"] = self.stored_anchor.arrays()
         return {f"{part}.{name}": value for part in parts for name, value in parts[part].items()}
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         columns = len(encoder.wide_names)
         self.learner = OutcomeModel.restore(section(arrays, "learner"), columns)
-        self.anchor = Anchor.restore(section(arrays, "anchor"), columns)
+        if stored := section(arrays, "anchor"):
+            from rejnet._released.anchored import Anchor
+
+            self.stored_anchor = Anchor.restore(stored, columns)
+        else:
+            self.policies = Policies.restore(section(arrays, "policies"), columns)
 
     def facts(self) -> Mapping[str, float]:
         """`trust` and the rest are means over the policies; each has its own if there are more."""
-        anchor = self.anchor
-        if not anchor.scores:
+        stored = self.stored_anchor
+        fitted, codes = (
+            (stored, stored.policies) if stored else (self.policies, self.policies.codes)
+        )
+        if not len(codes):
             return {"trust": 0.0, "lean": 0.0}
-        figures = {"trust": anchor.trusts, "lean": anchor.leans}
-        for name in ("fidelity", "agreement", "trend") if self.evidence else ():
-            figures[name] = np.array([getattr(each, name) for each in self.evidence])
+        figures = {"trust": fitted.trusts, "lean": fitted.leans}
+        if self.evidence:
+            figures["off_file"] = np.array([each.off_file**2 for each in self.policies.selections])
+            for name in ("fidelity", "agreement", "trend"):
+                figures[name] = np.array([getattr(each, name) for each in self.evidence])
         facts = {name: float(values.mean()) for name, values in figures.items()}
-        for place, policy in enumerate(anchor.policies if len(anchor.policies) > 1 else ()):
-            facts |= {f"{name}_{policy}": float(figures[name][place]) for name in ("trust", "lean")}
+        for place, code in enumerate(codes if len(codes) > 1 else ()):
+            facts |= {f"{name}_{code}": float(figures[name][place]) for name in ("trust", "lean")}
         return facts
 
     def charts(self, rows: Rows) -> list[Chart]:
         """For the policies with most applicants, the PD on both sides of the cut-off."""
-        counts = np.array([np.sum(rows.policy == each) for each in self.anchor.policies])
+        codes = () if self.stored_anchor else self.policies.codes
+        counts = np.array([np.sum(rows.policy == each) for each in codes])
         places = np.sort(np.argsort(-counts, kind="stable")[:CHARTED_POLICIES])
         return [self._chart(rows, place) for place in places if counts[place] >= 5 * BANDS]
 
     def _chart(self, rows: Rows, place: int) -> Chart:
-        policy = self.anchor.policies[place]
+        policies = self.policies
+        policy = policies.codes[place]
         rows = rows[(rows.policy == policy) & (rows.weight > 0)]
-        score = self.anchor.scores[place](rows)
+        score = policies.selections[place].score(rows)
         band = np.quantile(score, np.arange(1, BANDS) / BANDS).searchsorted(score)
 
         def curve(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,19 +153,21 @@ class Anchored(ClassicalModel):
             )
             return x, y
 
-        risk = self.predict(rows)
-        anchored = curve(risk)
-        name = "the old policy" if len(self.anchor.policies) == 1 else f"policy {policy}"
+        anchored = curve(self.predict(rows))
+        rejects = curve(np.where(rows.rejected, self.predict_rejected(rows), np.nan))
+        name = "the old policy" if len(policies.codes) == 1 else f"policy {policy}"
         return Chart(
             f"Risk across the cut-off of {name}",
-            "Policy score (standard deviations past the cut-off)",
+            "Policy score on file (standard deviations past the cut-off)",
             "Default rate",
             [
-                Series("Mean PD", *anchored),
+                Series("New applicants' PD", *anchored),
+                Series("Rejects' PD", *rejects, style="dashed"),
                 Series("Observed", *curve(rows.outcome), style="points"),
                 Series("Cut-off", [0, 0], [0, anchored[1].max()], style="guide"),
             ],
-            f"Trust in {name} is {self.anchor.trusts[place]:.2f} out of 1. Past its cut-off, each "
-            f"standard deviation adds {self.anchor.leans[place]:.2f} to the log-odds of default. "
-            "Where nothing is observed, the line is an extrapolation.",
+            f"Trust in {name} is {policies.trusts[place]:.2f} out of 1. Each standard deviation of "
+            f"its score by which a reject is worse than a similar accept adds "
+            f"{policies.leans[place]:.2f} to the log-odds of default. Where nothing is observed, "
+            "the lines are extrapolations.",
         )

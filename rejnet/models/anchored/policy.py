@@ -1,4 +1,4 @@
-"""What the decisions say: one old policy's score, recovered from whom it rejected."""
+"""One old policy's score as far as the file shows it, from data.score or from the decisions."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
@@ -10,6 +10,7 @@ from rejnet.data.split import stratified
 from rejnet.metrics.scores import gini
 from rejnet.models.boosting import pack, unpack
 from rejnet.stats.approval import boost
+from rejnet.stats.cutoff import Cutoff, percentiles
 from rejnet.stats.ridge import ridge
 from rejnet.training.module import Arrays
 
@@ -37,11 +38,11 @@ class PolicyScore:
     def fit(cls, rows: Rows, declined: np.ndarray, seed: int) -> Self:
         import xgboost
 
-        weight = rows.decision_weight
-        data = xgboost.DMatrix(rows.trees, declined, weight=weight)
+        weight, target = rows.decision_weight, _target(rows, declined)
+        data = xgboost.DMatrix(rows.trees, target, weight=weight)
         # Each tree sees some of the columns, so that the score rests on more than a few.
         booster = boost(data, ROUNDS, seed=seed, colsample_bytree=0.3, **TREES)
-        slopes, _ = ridge(rows.dense, declined, weight, spread=1.0)
+        slopes, _ = ridge(rows.dense, target, weight, spread=1.0)
         trees = booster.predict(data, output_margin=True)
         tree_weight = TREE_SHARE / deviation(trees, weight)
         slopes *= (1 - TREE_SHARE) / deviation(rows.dense @ slopes, weight)
@@ -97,13 +98,33 @@ def learn_policy(
     rows: Rows, declined: np.ndarray, rng: np.random.Generator
 ) -> tuple[PolicyScore, float]:
     """The score, and its Gini coefficient on decisions that it was not shown."""
-    if len(rows) > MOST_ROWS:
-        kept = ~stratified(declined, 1 - MOST_ROWS / len(rows), rng)
-        rows, declined = rows[kept], declined[kept]
-    held, seed = stratified(declined, 0.3, rng), int(rng.integers(2**31))
-    trial = PolicyScore.fit(rows[~held], declined[~held], seed)
-    fidelity = gini(trial(rows[held]), declined[held], rows.decision_weight[held])
-    return PolicyScore.fit(rows, declined, seed), float(np.nan_to_num(fidelity))
+    return learn_held_out(rows, declined, rng)[:2]
+
+
+def learn_held_out(
+    rows: Rows, declined: np.ndarray, rng: np.random.Generator
+) -> tuple[PolicyScore, float, np.ndarray]:
+    """The same, and the scores behind that Gini: NaN for all but the rows that were held out."""
+    used = ~stratified(declined, max(0, 1 - MOST_ROWS / len(rows)), rng)
+    held, seed = used.copy(), int(rng.integers(2**31))
+    held[used] = stratified(declined[used], 0.3, rng)
+    trial = PolicyScore.fit(rows[used & ~held], declined[used & ~held], seed)
+    held_out = np.full(len(rows), np.nan)
+    held_out[held] = trial(rows[held])
+    fidelity = gini(held_out[held], declined[held], rows.decision_weight[held])
+    score = PolicyScore.fit(rows if used.all() else rows[used], declined[used], seed)
+    return score, float(np.nan_to_num(fidelity)), held_out
+
+
+def _target(rows: Rows, declined: np.ndarray) -> np.ndarray:
+    """The old score's percentile, which says more than the decision; else the decision itself."""
+    score, weight = rows.old_score, rows.decision_weight
+    if np.isnan(score).all():
+        return declined
+    # Whoever the score did not decide on stands in the middle of the side that they were put on.
+    middle = (np.average(~declined, weights=weight) + declined) / 2
+    undecided = np.isnan(score) | Cutoff.fit(score, declined, weight).overrides(score, declined)
+    return np.where(undecided, middle, percentiles(score, weight))
 
 
 def declined_by_policy(rows: Rows) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Released names that today's code no longer uses. rejnet/_moved.py leads here."""
