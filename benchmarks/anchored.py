@@ -18,8 +18,8 @@ from rejnet.data.policies import Policy
 from rejnet.data.split import Split, stream
 from rejnet.metrics.scores import auc, brier
 from rejnet.options import build
+from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 SEEDS = range(3)
 VARIANTS = {

@@ -20,10 +20,10 @@ from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
 from rejnet.inference.correction.loop import Corrector
 from rejnet.inference.matching.nearest import match
+from rejnet.registry.configs import compose
 from rejnet.stats.approval import ApprovalModel
 from rejnet.tasks import audit
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 # The protected column, and the group against which rejections are planted.
 GROUPS = {"taiwan": ("SEX", 2), "home_credit": ("CODE_GENDER", "F"), "hmeq": ("REASON", "HomeImp")}

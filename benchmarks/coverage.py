@@ -17,9 +17,9 @@ from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.trial_loans import Planner
 from rejnet.metrics import scores
 from rejnet.metrics.doubly_robust import RANGES
-from rejnet.tasks.settings import compose
+from rejnet.registry.building import make_recipe
+from rejnet.registry.configs import compose
 from rejnet.training.fitted import Fitted
-from rejnet.training.recipe import Recipe
 
 PORTFOLIOS = 200
 EXPLORATION = 0.05
@@ -42,7 +42,7 @@ def lender(model: str) -> tuple[Fitted, Rows, dict[str, float]]:
     """A model fitted before any trial loan, its rows, and its figures on 400,000 applicants."""
     past = Synthetic(rows=6000).load(10_000).applications
     rows = Encoder.fit(past).encode(past)
-    fitted = Recipe.from_settings(compose([f"model={model}"])).fit(rows)
+    fitted = make_recipe(compose([f"model={model}"])).fit(rows)
     everyone = Synthetic(rows=400_000).load(10_001)
     return fitted, rows, true_figures(fitted.score(everyone.applications.features), everyone.truth)
 

@@ -21,12 +21,12 @@ from sklearn.ensemble import GradientBoostingClassifier
 
 from benchmarks.masking import markdown
 from rejnet.cycle.market import Market
+from rejnet.registry.configs import compose
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks import threads, train
 from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 COMMAND = ["model=gbdt", "data=taiwan", "cycle=illusion", "cycle.holdout=0"]
 

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Sequence
 
 from rejnet.cycle import Lender, LendingCycle
+from rejnet.registry.configs import compose
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 
 def simulate(overrides: Sequence[str], seed: int) -> tuple[Lending, LendingCycle, Lender]:

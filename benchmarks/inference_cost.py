@@ -18,8 +18,8 @@ from scipy.spatial.distance import cdist
 from benchmarks.masking import Trial, make_trial, markdown, measure
 from rejnet.inference.neighbours import nearest
 from rejnet.metrics.scores import auc
+from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 POLICIES = {"home_credit": "scorecard", "lending_club_2012": "none"}
 INFERENCES = [
@@ -68,10 +68,10 @@ def cost_of(work: Callable[[], Any]) -> dict[str, float]:
 
 def twins() -> None:
     from rejnet.data.encoder import Encoder
-    from rejnet.training.recipe import Recipe
+    from rejnet.registry.building import make_recipe
 
     settings = compose(["data=lending_club_2012", "model=lr", "inference=twins"])
-    everyone, recipe = load_portfolio(settings).applications, Recipe.from_settings(settings)
+    everyone, recipe = load_portfolio(settings).applications, make_recipe(settings)
     rng = np.random.default_rng(0)
     rows = Encoder.fit(everyone).encode(everyone)[rng.permutation(len(everyone))]
     recipe.fit(rows[:2000])  # pays for the imports

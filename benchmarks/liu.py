@@ -16,8 +16,8 @@ import pandas as pd
 from benchmarks.masking import Trial, make_trial, markdown, measure
 from rejnet.data.applications import Portfolio
 from rejnet.metrics.scores import auc, ks
+from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 from rejnet.tasks.single import SingleFit
 
 PAPER = pd.read_csv(Path(__file__).with_name("liu_paper.csv"), comment="#", index_col="method")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.masking import Trial, make_trial, markdown, measure
 from rejnet.metrics import scores
-from rejnet.tasks.settings import compose
+from rejnet.registry.configs import compose
 
 EXPERIMENT = "experiment=mancisidor"
 ALL = "null"

@@ -13,11 +13,11 @@ import pandas as pd
 
 from rejnet.data.rows import Rows
 from rejnet.progress import progress
+from rejnet.registry.building import make_recipe
+from rejnet.registry.configs import compose
 from rejnet.tasks.console import show_log
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 from rejnet.tasks.single import SingleFit
-from rejnet.training.recipe import Recipe
 
 RESULTS = Path(__file__).parent / "results"
 DATA = ["taiwan", "home_credit", "hmeq", "heloc"]
@@ -43,7 +43,7 @@ class Trial:
         """Test PDs from `method`, which is MODEL or MODEL:INFERENCE."""
         model, _, inference = method.partition(":")
         settings = compose([f"model={model}", f"inference={inference or 'none'}", *overrides])
-        recipe = replace(Recipe.from_settings(settings), seed=self.seed)
+        recipe = replace(make_recipe(settings), seed=self.seed)
         oracle = recipe.new_inference().sees_hidden_outcomes
         return recipe.fit(self.revealed if oracle else self.train).predict(self.test)
 

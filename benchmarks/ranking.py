@@ -9,8 +9,9 @@ import pandas as pd
 from benchmarks.masking import DATA, POLICIES, markdown, measure, trial
 from rejnet.errors import InputError
 from rejnet.metrics.scores import auc, brier
-from rejnet.tasks.settings import choices, compose
-from rejnet.training.recipe import Recipe
+from rejnet.registry.building import make_recipe
+from rejnet.registry.configs import compose
+from rejnet.registry.search_path import choices
 
 BASELINE, ORACLE = "xgb", "xgb:oracle"
 
@@ -20,7 +21,7 @@ def every_method() -> list[str]:
     methods = [name for name in choices("model") if name != "rmtnet++"]  # one policy: rmtnet
     for inference in choices("inference"):
         try:
-            Recipe.from_settings(compose(["model=xgb", f"inference={inference}"]))
+            make_recipe(compose(["model=xgb", f"inference={inference}"]))
             methods += [f"xgb:{inference}"] * (inference != "none")
         except InputError:
             methods.append(f"lr:{inference}")

@@ -13,8 +13,8 @@ from benchmarks.masking import DATA, POLICIES, markdown, measure, trial
 from rejnet.data.split import hold_out, stream
 from rejnet.evaluation.recommend import Recommender
 from rejnet.metrics.scores import auc
+from rejnet.registry.configs import compose
 from rejnet.tasks.recommend import short_list
-from rejnet.tasks.settings import compose
 
 NEAR = 0.01
 SETTINGS = compose(["task=recommend"], "evaluate")

@@ -17,10 +17,10 @@ from benchmarks.masking import markdown
 from rejnet.data.encoder import Encoder
 from rejnet.data.synthetic import Synthetic
 from rejnet.progress import progress
+from rejnet.registry.building import make_recipe
+from rejnet.registry.configs import compose
 from rejnet.tasks.console import show_log
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
-from rejnet.training.recipe import Recipe
 
 ONE_EPOCH = ["trainer.max_epochs=1", "patience=null", "batch_size=1024"]
 METHODS = {
@@ -42,7 +42,7 @@ def cost(method: str, every: int) -> tuple[float, float, float]:
     settings = compose(["data=lending_club_2012", *METHODS[method]])
     everyone = load_portfolio(settings).applications
     order = np.random.default_rng(0).permutation(len(everyone))
-    recipe = Recipe.from_settings(settings)
+    recipe = make_recipe(settings)
     warm_up, applications = everyone[order[:3000]], everyone[order[::every]]
     recipe.fit(Encoder.fit(warm_up).encode(warm_up))
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak

@@ -3,3 +3,5 @@ defaults:
   - _self_
   - _hydra
   - task: test
+
+trust: []  # packages from which a run's own classes may be imported; plug-ins need no mention

@@ -11,6 +11,7 @@ defaults:
   - explore: none
   - estimate: default
   - trainer: default
+  - callbacks: none
   - logger: none
   - experiment: null
 
@@ -18,6 +19,8 @@ seed: 0
 out: null  # the run folder; in a sweep, the folder that holds them. null names one under runs/
 overwrite: false  # replace a run in `out`
 sweep: null  # groups runs in W&B; a sweep takes the name of its folder
+trust: []  # as in evaluate.py; training imports whatever its own options name
+callbacks: {}
 
 split:
   test: 0.3
@@ -30,6 +33,7 @@ sample:  # train on part of the training rows
 batch_size: auto  # about 24 steps an epoch, from 32 to 1,024 rows
 patience: 10  # epochs; null turns early stopping off
 validation: 0.2  # share of the training accepts that early stopping watches
+steps_per_execution: null  # optimiser steps in one Lightning step; null is an epoch, or 1 where needed
 compile: false  # true for torch.compile, or cuda_graphs
 checkpoint_seconds: 10  # least time between the checkpoints that a stopped run resumes from
 threads: auto  # this job's share of the CPUs

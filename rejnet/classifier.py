@@ -1,5 +1,6 @@
 """rejnet as a scikit-learn classifier."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -12,31 +13,54 @@ from sklearn.utils.validation import check_is_fitted
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes
+from rejnet.data.table import Table
 from rejnet.errors import InputError
+from rejnet.inference.base import Inference
 from rejnet.metrics.scores import auc
-from rejnet.tasks.settings import compose
 from rejnet.training.devices import is_distributed
-from rejnet.training.recipe import Recipe
+from rejnet.training.fit import Recipe
+from rejnet.training.module import CreditModel
 
 
 class RejectClassifier(ClassifierMixin, BaseEstimator):
-    """Learns from accepts and rejects, over the same configs as `train.py`.
+    """Learns from accepts and rejects.
 
-    `model` and `inference` are the names of `model=` and `inference=`. `overrides` are further
-    options as on the command line, such as `["model.members=10", "calibration=beta"]`.
+    `model` and `inference` are instances, or their names on the command line. `model` may also be
+    any scikit-learn classifier that takes weights. `overrides` are further options as on the
+    command line, such as `["patience=5", "calibration=beta"]`. `special`, `categorical` and
+    `missing` are the `data.` options of these names.
     """
+
+    special = categorical = missing = None  # for the pickles of a release that lacked them
 
     def __init__(
         self,
-        model: str = "rmtnet",
-        inference: str = "none",
+        model: Any = "rmtnet",
+        inference: str | Inference = "none",
         overrides: Sequence[str] | None = None,
         random_state: Any = None,
+        *,
+        special: Any = None,
+        categorical: Any = None,
+        missing: Any = None,
     ) -> None:
         self.model = model
         self.inference = inference
         self.overrides = overrides
         self.random_state = random_state
+        self.special = special
+        self.categorical = categorical
+        self.missing = missing
+
+    def set_params(self, **params: Any) -> Self:
+        """A name becomes an instance when it is given a nested parameter, as in `model__hidden`."""
+        from rejnet.registry.building import named
+
+        for group in ("model", "inference"):
+            value = params.get(group, getattr(self, group))
+            if isinstance(value, str) and any(key.startswith(f"{group}__") for key in params):
+                params[group] = named(group, value)
+        return super().set_params(**params)
 
     def fit(
         self,
@@ -60,6 +84,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         applications = from_frame(
             X,
             y,
+            Table(special=self.special, categorical=self.categorical, missing=self.missing),
             sample_weight=sample_weight,
             policy=policy,
             protected=protected,
@@ -81,6 +106,9 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def _recipe(self) -> Recipe:
+        from rejnet.models.scikit_learn import ScikitLearnModel
+        from rejnet.registry.building import recipe_for
+
         if isinstance(self.overrides, str):
             raise InputError(f"overrides takes a list: [{self.overrides!r}].")
         overrides = list(self.overrides or ())
@@ -90,10 +118,12 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
                     f"overrides: {name} has no meaning in RejectClassifier. "
                     f"It takes options of: {', '.join(Recipe.__dataclass_fields__)}."
                 )
-        recipe = Recipe.from_settings(
-            compose([f"model={self.model}", f"inference={self.inference}", *overrides])
-        )
-        if recipe.new_inference().sees_hidden_outcomes:
+        if not isinstance(self.inference, str | Inference):
+            raise InputError(f"inference={self.inference!r} is neither a name nor an Inference.")
+        ours = isinstance(self.model, str | CreditModel)
+        model = self.model if ours else ScikitLearnModel(self.model)
+        recipe = recipe_for(model, self.inference, overrides)
+        if recipe.inference.sees_hidden_outcomes:
             raise InputError("For the oracle, pass the true outcomes as y with inference='none'.")
         if is_distributed(recipe.trainer):
             raise InputError("trainer=ddp starts the program again, so it needs train.py.")
@@ -106,6 +136,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         """Columns are repaid and default. Named columns are matched by name, others by place."""
         check_is_fitted(self)
+        _refuse_calibration_on_rejects()
         frame = as_frame(X)
         if not (_has_names(X) and hasattr(self, "feature_names_in_")):
             if frame.shape[1] != self.n_features_in_:
@@ -133,6 +164,22 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
         tags.classifier_tags.multi_class = False
         return tags
+
+
+def _refuse_calibration_on_rejects() -> None:
+    """CalibratedClassifierCV takes -1 for a third class, and then gives everyone the same PD.
+
+    It never shows its estimator the labels that it calibrates on, so we look at its call.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_globals.get("__name__") == "sklearn.calibration":
+            labels = frame.f_locals.get("y")
+            if labels is not None and (np.asarray(labels) == -1).any():
+                raise InputError(
+                    "CalibratedClassifierCV takes the -1 of rejects for a third class. Use "
+                    "RejectClassifier(overrides=['calibration=platt']) instead."
+                )
 
 
 def _has_names(X: Any) -> bool:

@@ -54,8 +54,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def json_text(content: Any) -> str:
+    return json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n"
+
+
 def write_json(path: Path, content: Any) -> None:
-    write_text(path, json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n")
+    write_text(path, json_text(content))
 
 
 def _inert(text: "pd.Series") -> "pd.Series":

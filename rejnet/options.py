@@ -7,12 +7,15 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Self, TypeVar
+from weakref import WeakValueDictionary
 
 from rejnet import _moved
 from rejnet.errors import InputError, suggest
+from rejnet.files import plain
 
 Built = TypeVar("Built")
 Spec = Mapping[str, Any]  # `name`, `_target_` and the constructor's keywords, as in a YAML
+_defined: WeakValueDictionary[str, type] = WeakValueDictionary()  # in a notebook or a function too
 
 
 class Configurable:
@@ -23,10 +26,12 @@ class Configurable:
 
     _given: dict[str, Any]
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        _defined[_target(cls)] = cls
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         instance = super().__new__(cls)
-        for key in kwargs.keys() - _parameters(cls).keys():
-            raise TypeError(f"{cls.__name__} has no option {key!r}. {suggest(key, keywords(cls))}")
         vars(instance)["_given"] = dict(zip(_parameters(cls), args, strict=False)) | kwargs
         return instance
 
@@ -51,6 +56,8 @@ class Configurable:
 
     def clone(self, **params: Any) -> Self:
         """An unfitted copy, with other options if given."""
+        for key in params.keys() - (known := keywords(type(self))).keys():
+            raise InputError(f"{self.name} has no option {key!r}. {suggest(key, known)}")
         fresh = type(self)(**self._given | params)
         fresh.name = self.name
         return fresh
@@ -58,9 +65,19 @@ class Configurable:
     __sklearn_clone__ = clone
 
     @property
+    def options(self) -> dict[str, Any]:
+        """What builds it again. Another package's class may pass its parent defaults of its own."""
+        ours = type(self).__module__.startswith("rejnet.")
+        options = self.get_params() if ours else self._given
+        return plain(options)
+
+    @property
     def spec(self) -> dict[str, Any]:
-        target = f"{type(self).__module__}.{type(self).__qualname__}"
-        return {"name": self.name, "_target_": target, **self.get_params()}
+        return {"name": self.name, "_target_": _target(type(self)), **self.options}
+
+
+def _target(cls: type) -> str:
+    return f"{cls.__module__}.{cls.__qualname__}"
 
 
 @cache
@@ -79,6 +96,8 @@ def find_class(
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
     module, name = _moved.current(module, name)
+    if target in _defined:
+        return _require_subclass(_defined[target], base, f"{group}._target_={target}")
     if not (trusted or module in sys.modules or _is_trusted(module, trust)):
         package = module.partition(".")[0]
         raise InputError(
@@ -94,11 +113,14 @@ def find_class(
             f"{group}._target_={target} cannot be imported: {error}. Install its package, or add "
             "its folder to PYTHONPATH."
         ) from error
+    return _require_subclass(cls, base, f"{group}._target_={target}")
+
+
+def _require_subclass(cls: Any, base: type, named: str) -> Any:
     if not (inspect.isclass(cls) and issubclass(cls, base)):
-        raise InputError(f"{group}._target_={target} is not a {base.__name__}. Correct the name.")
+        raise InputError(f"{named} is not a {base.__name__}. Correct the name.")
     if inspect.isabstract(cls):
-        lacking = ", ".join(sorted(cls.__abstractmethods__))
-        raise InputError(f"{group}._target_={target} lacks the methods {lacking}. Add them.")
+        raise InputError(f"{named} lacks {', '.join(sorted(cls.__abstractmethods__))}. Add them.")
     return cls
 
 
@@ -128,6 +150,12 @@ def keywords(cls: type) -> dict[str, bool]:
     """A constructor's keywords, and whether each is required."""
     own = inspect.signature(cls.__init__).parameters  # type: ignore[misc]
     return {k: k in own and each.default is each.empty for k, each in _parameters(cls).items()}
+
+
+def defaults(cls: type) -> dict[str, Any]:
+    """The options that a class names in its own constructor, at their defaults."""
+    own = list(inspect.signature(cls.__init__).parameters.values())[1:]  # type: ignore[misc]
+    return plain({each.name: each.default for each in own if each.default is not each.empty})
 
 
 def build(

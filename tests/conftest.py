@@ -36,10 +36,10 @@ def rows(portfolio):
 @pytest.fixture(scope="session")
 def recipe():
     """recipe("model=lr", "inference=fuzzy") is what train.py would fit with."""
-    from rejnet.tasks.settings import compose
-    from rejnet.training.recipe import Recipe
+    from rejnet.registry.building import make_recipe
+    from rejnet.registry.configs import compose
 
-    return lambda *overrides: Recipe.from_settings(compose(overrides))
+    return lambda *overrides: make_recipe(compose(overrides))
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from rejnet import InputError, RejectClassifier
-from tests.planted import FRAME, TRAIN
+from rejnet.checks.planted import FRAME, TRAIN
 
 X, Y = TRAIN.applications.features, np.nan_to_num(TRAIN.applications.outcome, nan=-1).astype(int)
 NUMBERS = X[["debt", "age"]].to_numpy()

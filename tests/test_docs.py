@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rejnet.data.synthetic import Synthetic
-from rejnet.tasks.settings import choices
+from rejnet.registry.search_path import choices
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

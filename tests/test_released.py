@@ -8,8 +8,8 @@ import pytest
 
 from rejnet import _moved
 from rejnet.options import find_class
+from rejnet.registry.configs import compose
 from rejnet.runs.folder import flatten, run_name
-from rejnet.tasks.settings import compose
 from tests.formats.record_api import arguments, constructor
 
 RELEASED = json.loads((Path(__file__).parent / "formats/api-1.json").read_text())
@@ -52,7 +52,8 @@ def test_names_are_at_their_old_paths_and_take_their_old_arguments(path):
         value = getattr(module, owner)
         if member and member not in getattr(value, "__dataclass_fields__", ()):
             value = getattr(value, member)
-        if before is not None:
+        # A hook that is now left to Lightning is called by place, never by name.
+        if before is not None and not value.__module__.startswith("pytorch_lightning"):
             now = constructor(value) if isinstance(value, type) else arguments(value)
             faults[name] = broken_calls(before, now)
     assert {name: each for name, each in faults.items() if each} == {}

@@ -7,3 +7,4 @@ task: compare
 run: runs  # searched at any depth
 out: comparison
 metric: test/auc  # any name in metrics.json
+overwrite: false  # replace the comparison of other runs; that of the same ones is refreshed

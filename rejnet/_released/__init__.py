@@ -1,1 +1,1 @@
-"""Released names that today's code no longer uses. rejnet/_moved.py leads here."""
+"""Released names whose job has gone, as thin adapters. Only `rejnet._moved` leads here."""

@@ -11,19 +11,7 @@ from rejnet.audit.counterfactuals import Explainer
 from rejnet.data.rows import Rows
 from rejnet.training.fitted import Fitted
 
-SAMPLED = 5_000
 EDGE = 1e-12  # keeps the log-odds of a tree's certain leaves finite
-
-
-def usual_cutoff(fitted: Fitted, rows: Rows) -> float | None:
-    """The PD above which the model would decline as many of `rows` as the lender did."""
-    decided = np.flatnonzero(rows.decision_weight)
-    if not rows.rejected[decided].any():
-        return None
-    approved = np.average(~rows.rejected, weights=rows.decision_weight)
-    some = rows[np.random.default_rng(0).permutation(decided)[:SAMPLED]]
-    risk, weight = fitted.predict(some), some.decision_weight
-    return float(np.quantile(risk, approved, weights=weight, method="inverted_cdf"))
 
 
 class Reasons:

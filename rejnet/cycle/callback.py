@@ -3,7 +3,8 @@
 import hashlib
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,9 @@ from rejnet.data.applications import Portfolio
 from rejnet.errors import InputError
 from rejnet.training import devices
 from rejnet.training.archive import read_archive, write_archive
+from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted, under, within
 from rejnet.training.module import Arrays
-from rejnet.training.recipe import Recipe
 
 log = logging.getLogger(__name__)
 Record = dict[str, float]
@@ -73,11 +74,13 @@ class LendingCycle(pl.Callback):
         self.notes: dict[str, list[int]] = {}  # what was out of the ordinary, and in which cycles
         self._loaded: tuple[Any, Arrays] | None = None
 
-    def run(self, recipe: Recipe) -> Lender:
+    def run(self, recipe: Recipe, callbacks: Sequence[pl.Callback] = ()) -> Lender:
         """Simulate with a plain Trainer. Each refit uses the devices of `recipe.trainer`."""
-        lender = Lender(recipe)
+        options = dict(recipe.trainer)
+        outer = {"accelerator": "cpu", "max_epochs": -1, "profiler": options.pop("profiler", None)}
+        lender = Lender(replace(recipe, trainer=options))
         with devices.contained():
-            devices.make_trainer({"accelerator": "cpu", "max_epochs": -1}, [self]).fit(lender)
+            devices.make_trainer(outer, [self, *callbacks]).fit(lender)
         return lender
 
     @property
@@ -135,12 +138,12 @@ class LendingCycle(pl.Callback):
         trainer.should_stop = trainer.should_stop or lender.cycle == self.plan.cycles
 
     def _publish(self, trainer: pl.Trainer, record: Record) -> None:
+        if self.listener is not None:
+            self.listener(record)
         # As `log_dict` would, without building a metric object for each of some sixty figures.
         trainer.callback_metrics.update({k: torch.tensor(float(v)) for k, v in record.items()})
         for logger in trainer.loggers:
             logger.log_metrics(record, step=self.lender.cycle)
-        if self.listener is not None:
-            self.listener(record)
 
     def _lend(self) -> Record:
         """The lender's decisions on this cycle's arrivals, and what truly comes of them."""
@@ -199,7 +202,13 @@ class LendingCycle(pl.Callback):
 
     def _identity(self) -> str:
         recipe, market = self.lender.recipe, self.market
-        choices = (self.plan, self.exploration, recipe.model, recipe.inference, recipe.seed)
+        choices = (
+            self.plan,
+            self.exploration,
+            recipe.model.spec,
+            recipe.inference.spec,
+            recipe.seed,
+        )
         digest = hashlib.sha256(repr(choices).encode())
         digest.update(market.source.tobytes() + market.truth.tobytes())
         return digest.hexdigest()
@@ -208,7 +217,7 @@ class LendingCycle(pl.Callback):
         lender = self.lender
         description, weights = lender.fitted.pack() if lender.fitted else (None, {})
         state = {
-            "identity": self._identity(),
+            "simulation": self._identity(),
             "records": self.records,
             "notes": self.notes,
             "model": description,
@@ -218,7 +227,9 @@ class LendingCycle(pl.Callback):
         return state, arrays | {"baseline": self.baseline}
 
     def _restore(self, state: Any, arrays: Arrays) -> None:
-        if state["identity"] != self._identity():
+        # Format 1 named a simulation by its settings, which are not known here.
+        same_size = len(arrays["baseline"]) == len(self.baseline)
+        if state.get("simulation", same_size and self._identity()) != self._identity():
             raise InputError(
                 f"{self.checkpoint or 'The checkpoint'} is from a simulation with other data or "
                 "options. Delete it, or choose another."
@@ -253,7 +264,7 @@ def check(recipe: Recipe, exploration: Exploration, *, several: bool = False) ->
             "A lending cycle runs in one process. Leave out trainer=ddp; to use several devices, "
             "sweep seeds or strategies over them."
         )
-    if exploration.explores and recipe.new_inference().sees_hidden_outcomes:
+    if exploration.explores and recipe.inference.sees_hidden_outcomes:
         raise InputError(
             "inference=oracle sees every outcome already, so trial loans would teach it nothing. "
             "Use explore=none, or another inference."

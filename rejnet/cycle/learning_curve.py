@@ -15,7 +15,7 @@ from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.labels import has_both_outcomes
 from rejnet.metrics import scores
 from rejnet.progress import progress
-from rejnet.training.recipe import Recipe
+from rejnet.training.fit import Recipe
 
 FIGURES = ("accuracy", "auc", "brier")
 

@@ -13,11 +13,11 @@ from rejnet.cycle.protocol import Plan
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import hold_out, stream
-from rejnet.inference.base import Inference, Scorer
+from rejnet.inference.base import AcceptsOnly, Inference, Scorer
 from rejnet.inference.labels import has_both_outcomes, leading
+from rejnet.training.fit import Learner, Recipe
 from rejnet.training.fitted import Fitted
-from rejnet.training.module import CreditModel
-from rejnet.training.recipe import NO_INFERENCE, Learner, Recipe
+from rejnet.training.module import CreditModel, count_step
 
 
 class Lender(pl.LightningModule):
@@ -125,6 +125,7 @@ class Lender(pl.LightningModule):
         if refits:
             self._refit()
             self.calibrate()
+        count_step(self)
 
     def read_book(self, encoder: Encoder) -> None:
         self.applicants = self.book.rows(encoder)
@@ -141,7 +142,9 @@ class Lender(pl.LightningModule):
         rows = self.everything[~self.held_out(self.everything)]
         if not has_both_outcomes(rows):
             return
-        recipe = self.recipe if self.infers_afresh else replace(self.recipe, inference=NO_INFERENCE)
+        recipe = (
+            self.recipe if self.infers_afresh else replace(self.recipe, inference=AcceptsOnly())
+        )
         self.fitted = recipe.fit(
             rows, warm=self.fitted if self.plan.warm else None, callbacks=[_Witness(self)]
         )
@@ -186,7 +189,7 @@ class Lender(pl.LightningModule):
         rows = rows[~self.held_out(rows)]
         if not has_both_outcomes(rows):
             return None
-        if recipe.new_model().stops_early and recipe.patience is not None:
+        if recipe.stops_early:
             rows, valid = hold_out(rows, recipe.validation, stream(recipe.seed, "validation"))
         rng = stream(recipe.seed, f"inference {self.cycle}")
         learner = Learner(recipe, rows.accepts, rows[~rows.known], valid, rng)
@@ -226,4 +229,4 @@ class _Witness(pl.Callback):
 
     def on_fit_start(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         assert isinstance(model, CreditModel)
-        self.lender.fitted_default_rate = model.lesson.train.default_rate
+        self.lender.fitted_default_rate = model.inputs.train.default_rate

@@ -1,13 +1,12 @@
 """The `cycle.` options."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from rejnet.cycle.costs import Costs
 from rejnet.errors import InputError, check_int, flag, number, one_of
-from rejnet.options import Spec, construct
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,6 @@ class Plan:
     scarone: bool = False
     reference: bool = False
     costs: Costs = field(default_factory=Costs)
-
-    @classmethod
-    def from_settings(cls, spec: Spec) -> Self:
-        costs = spec.get("costs", {})
-        if not isinstance(costs, dict):
-            raise InputError("cycle.costs holds options of its own, as in cycle.costs.rate=0.1.")
-        # A preset's `explore` block is read by the YAML files of that group.
-        options = {name: value for name, value in spec.items() if name != "explore"}
-        return construct(cls, options | {"costs": construct(Costs, costs, "cycle.costs")}, "cycle")
 
     def __post_init__(self) -> None:
         check_int("cycle.cycles", self.cycles)

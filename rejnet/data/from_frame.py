@@ -82,8 +82,9 @@ def outcomes(y: Any, count: int) -> np.ndarray:
         recoded = set(given.unique()) == {0, 1, 2}
         raise InputError(
             f"y holds '{odd.iloc[0]}'. Use 1 for default, 0 for repaid, and -1 or NaN for rejects."
-            + " scikit-learn's cross_val_predict recodes -1, 0, 1 as 0, 1, 2 when it asks for "
-            "probabilities: loop over the folds yourself instead." * recoded
+            + " scikit-learn's cross_val_predict, which CalibratedClassifierCV also uses, recodes "
+            "-1, 0, 1 as 0, 1, 2 to get probabilities. Loop over the folds yourself, or for "
+            "calibration use overrides=['calibration=platt']." * recoded
         )
     outcome = given.to_numpy(float, na_value=np.nan)
     return np.where(outcome < 0, np.nan, outcome)

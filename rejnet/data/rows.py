@@ -1,18 +1,16 @@
 """Encoded applicants: what learners and inference methods work on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from rejnet.data.encoder import Encoder
 
 
 @dataclass(frozen=True)
 class Rows:
-    encoder: "Encoder"
+    encoder: Any  # the `Encoder` that made them; naming it here would be an import circle
     x: np.ndarray  # [rows, columns], as `Encoder.matrix` lays it out
     outcome: np.ndarray  # 1 default, 0 repaid, NaN unknown
     weight: np.ndarray  # how much the outcome counts; inference may change it
@@ -38,10 +36,13 @@ class Rows:
         return type(self)(self.encoder, **{k: v[index] for k, v in self._arrays().items()})
 
     def __add__(self, other: Self) -> Self:
-        if not len(other):
-            return self
-        joined = {k: np.concatenate([v, getattr(other, k)]) for k, v in self._arrays().items()}
-        return type(self)(self.encoder, **joined)
+        return self.concatenate([self, other]) if len(other) else self
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        names = parts[0]._arrays()
+        joined = {k: np.concatenate([getattr(each, k) for each in parts]) for k in names}
+        return cls(parts[0].encoder, **joined)
 
     @cached_property
     def dense(self) -> np.ndarray:

@@ -42,6 +42,11 @@ class Split:
         one_of("split.rejects", self.rejects, ["split", "both", "train"])
 
     def apply(self, portfolio: Portfolio, seed: int) -> tuple[Portfolio, Portfolio]:
+        train, test = self.sides(portfolio, seed)
+        return portfolio[train], portfolio[test]
+
+    def sides(self, portfolio: Portfolio, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Marks the training rows, and the test rows."""
         rows = portfolio.applications
         if rows.roles.time:
             test = self._latest(rows, rows.roles.time)
@@ -56,7 +61,7 @@ class Split:
             test = test | rejects if self.rejects == "both" else test & ~rejects
         if not test.any():
             raise InputError(f"{len(rows)} rows leave none to test on. Raise split.test.")
-        return portfolio[train], portfolio[test]
+        return train, test
 
     def _latest(self, rows: Applications, name: str) -> np.ndarray:
         time = rows.column(name, "data.time")

@@ -33,6 +33,10 @@ class Assessment:
     def unmeasured_rejects(self) -> int:
         return int((self.rows.rejected & np.isnan(self.truth)).sum())
 
+    def lacks_rejects(self, any_in_data: bool) -> bool:
+        """Whether the figures leave rejects out, and so lean towards the accepts."""
+        return bool(self.unmeasured_rejects or (any_in_data and "test_rejected" not in self.groups))
+
     def sample(
         self, group: str = "test", risk: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -41,26 +45,26 @@ class Assessment:
         return risk[chosen], self.truth[chosen], self.rows.weight[chosen]
 
     def metrics(self, threshold: float = 0.5) -> dict[str, float]:
-        found: dict[str, float] = {}
+        figures: dict[str, float] = {}
         for group in self.groups:
             risk, outcome, weight = self.sample(group)
-            found |= _measure(f"{group}/", risk, outcome, weight, threshold)
+            figures |= _measure(f"{group}/", risk, outcome, weight, threshold)
             interval = scores.auc_interval(risk, outcome, weight)
-            found[f"{group}/auc_low"], found[f"{group}/auc_high"] = interval
-            found[f"{group}/rows"] = len(risk)
-            found[f"{group}/default_rate"] = (
+            figures[f"{group}/auc_low"], figures[f"{group}/auc_high"] = interval
+            figures[f"{group}/rows"] = len(risk)
+            figures[f"{group}/default_rate"] = (
                 outcome @ weight / weight.sum() if weight.any() else np.nan
             )
         for name, reference in self.references.items():
             for group in self.groups:
                 prefix = f"{name}{group.removeprefix('test')}/"
-                found |= _measure(prefix, *self.sample(group, reference), threshold)
+                figures |= _measure(prefix, *self.sample(group, reference), threshold)
         if "accepts_only" in self.references:
             baseline = self.sample(risk=self.references["accepts_only"])[0]
-            found["gain/auc"] = found["test/auc"] - found["accepts_only/auc"]
+            figures["gain/auc"] = figures["test/auc"] - figures["accepts_only/auc"]
             interval = scores.auc_interval(*self.sample(), against=baseline)
-            found["gain/auc_low"], found["gain/auc_high"] = interval
-        return found | self._levels()
+            figures["gain/auc_low"], found["gain/auc_high"] = interval
+        return figures | self._levels()
 
     def _levels(self) -> dict[str, float]:
         if (alike := self.alike) is None or self.unmeasured_rejects:

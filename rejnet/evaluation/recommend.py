@@ -18,7 +18,7 @@ from rejnet.models.anchored.policy import declined_by_policy, learn_policy
 from rejnet.progress import Progress
 from rejnet.stats.folds import assign_folds
 from rejnet.stats.intervals import Z
-from rejnet.training.recipe import Recipe
+from rejnet.training.fit import Recipe
 
 LEAST_OF_EACH_OUTCOME = 10
 FAVOURITE, TRUSTED = "anchored", 0.5
@@ -168,7 +168,7 @@ class Recommender:
 
 
 def ignores_rejects(recipe: Recipe) -> bool:
-    return recipe.inference["name"] == "none" and not recipe.new_model().uses_rejects
+    return recipe.inference.name == "none" and not recipe.model.uses_rejects
 
 
 def choose(

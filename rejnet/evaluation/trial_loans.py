@@ -3,13 +3,15 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from rejnet.metrics.doubly_robust import CONVINCING_LOANS, Terms, linear_figures
 from rejnet.stats.intervals import t_quantile
 
+RATES = np.array([0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0])
 FEWEST_LOANS = 10  # below this the interval itself is not to be trusted
 
 
@@ -69,3 +71,33 @@ class Planner:
         """Expected losses less earnings, for loans of 1. It is negative if they pay."""
         risk = self.reject_risk
         return loans * (risk * self.terms.loss - (1 - risk) * self.terms.gain)
+
+
+def plan_trial(
+    planner: Planner, width: float, amount: float
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    def choice(loans: int) -> dict[str, float]:
+        return {
+            "trial_loans": loans,
+            "exploration_rate": loans / planner.rejects,
+            "width": planner.width(loans),
+            "expected_cost": amount * planner.cost(loans),
+            "worst_cost": amount * loans * planner.terms.loss,
+        }
+
+    loans, narrowest = planner.loans_for(width), planner.width(planner.rejects)
+    counts = {*(RATES * planner.rejects).round().astype(int).tolist(), loans or 0}
+    choices = pd.DataFrame([choice(each) for each in sorted(counts) if each >= FEWEST_LOANS])
+    plan = (choice(loans) if loans else dict.fromkeys(choices.columns)) | {
+        "width": width,
+        "confidence": planner.confidence,
+        "narrowest_width": narrowest,
+        "applicants": planner.applicants,
+        "applicants_needed": math.ceil(planner.applicants * (narrowest / width) ** 2),
+        "rejects": planner.rejects,
+        "reject_default_rate": planner.reject_risk,
+        "amount": amount,
+        "gain": planner.terms.gain,
+        "loss": planner.terms.loss,
+    }
+    return plan, choices

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rejnet.data.rows import Rows
+from rejnet.options import Configurable
 
 
 class Scorer(Protocol):
@@ -20,7 +21,7 @@ class Scorer(Protocol):
         """The same learner fitted on `rows`. `warm` and `epochs` matter only to nets."""
 
 
-class Inference:
+class Inference(Configurable):
     """An `inference=` choice; by itself it ignores the rejects. Keywords are its YAML's options."""
 
     uses_rejects = True  # and so has nothing to do where there are none
@@ -33,7 +34,7 @@ class Inference:
         self.facts: dict[str, float] = {}  # go to metrics.json under `inference/`
 
     def check(self, model: Mapping[str, Any]) -> None:
-        """Refuse, before any work, a model that this method cannot serve."""
+        """Refuse, before any work, a model that this method cannot serve. It gets its `spec`."""
 
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
         """Rows that stand in for the rejects."""
@@ -47,11 +48,13 @@ class Inference:
 class AcceptsOnly(Inference):
     """Infer nothing. A model that learns from unlabelled rejects still gets them."""
 
+    name = "none"
     needs_rejects = False
 
 
 class Oracle(Inference):
     """Train with the rejects' true outcomes: the upper reference, which no lender can have."""
 
+    name = "oracle"
     needs_rejects = False
     sees_hidden_outcomes = True

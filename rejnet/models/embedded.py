@@ -17,6 +17,9 @@ class EmbeddedModel(NeuralModel):
     def __init__(
         self,
         *,
+        members: int = 4,
+        learning_rate: float = 0.003,
+        weight_decay: float = 0.3,
         embedding_size: int = 4,
         bins: int = 16,
         ordered_bins: bool = True,
@@ -24,7 +27,9 @@ class EmbeddedModel(NeuralModel):
         layers: int = 2,
         **options: Any,
     ) -> None:
-        super().__init__(**options)
+        super().__init__(
+            members=members, learning_rate=learning_rate, weight_decay=weight_decay, **options
+        )
         self.embedding_size = check_int("model.embedding_size", embedding_size)
         self.bins = check_int("model.bins", bins, 2)
         self.ordered_bins = flag("model.ordered_bins", ordered_bins)

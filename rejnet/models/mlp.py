@@ -5,8 +5,8 @@ from torch import Tensor, nn
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.models.embedded import EmbeddedModel
-from rejnet.networks.layers import Batch, cross_entropy, perceptron
-from rejnet.training.neural import Terms, log_odds
+from rejnet.networks.layers import Batch, perceptron
+from rejnet.training.neural import log_odds
 
 
 class MLP(EmbeddedModel):
@@ -20,6 +20,3 @@ class MLP(EmbeddedModel):
 
     def logits(self, batch: Batch) -> Tensor:
         return self.net.tower(self.net.embedding(batch).mT).squeeze(-1)
-
-    def loss(self, batch: Batch) -> Terms:
-        return {"default": cross_entropy(self.logits(batch), batch["outcome"], batch["weight"])}

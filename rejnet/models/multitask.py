@@ -24,7 +24,7 @@ class MultiTaskModel(EmbeddedModel):
     def __init__(
         self,
         *,
-        per_policy: bool = False,
+        per_policy: bool = True,
         eta: float = 0.5,
         base_rate_start: bool = True,
         mean_over_accepts: bool = True,
@@ -48,7 +48,9 @@ class MultiTaskModel(EmbeddedModel):
         if not self.mean_over_accepts:  # eq. 7, whose sum shrinks with the acceptance rate
             targets["weight"] *= float(rows.weight[rows.known].sum() / rows.decision_weight.sum())
         if self.policies > 1:
-            tower = np.unique(rows.policy, return_inverse=True)[1]
+            # By the policies of all training rows, since one batch may lack some.
+            known = np.unique((rows if self._inputs is None else self.inputs.train).policy)
+            tower = known.searchsorted(rows.policy).clip(max=self.policies - 1)
             targets["tower"] = torch.from_numpy(tower)
         return targets
 

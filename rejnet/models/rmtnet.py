@@ -15,10 +15,20 @@ from rejnet.networks.rmtnet import RejectAwareNet
 
 
 class RMTNet(MultiTaskModel):
-    """Assumes that the old policy rejected those it thought riskier, and was mostly right."""
+    """Assumes that the old policy rejected those it thought riskier, and was mostly right.
 
-    def __init__(self, *, tied_signs: bool = True, warmup_steps: int = 150, **options: Any) -> None:
-        super().__init__(**options)
+    With `per_policy` it is RMT-Net++.
+    """
+
+    def __init__(
+        self,
+        *,
+        per_policy: bool = False,
+        tied_signs: bool = True,
+        warmup_steps: int = 150,
+        **options: Any,
+    ) -> None:
+        super().__init__(per_policy=per_policy, **options)
         self.tied_signs = flag("model.tied_signs", tied_signs)
         self.warmup_steps = check_int("model.warmup_steps", warmup_steps, 0)
 

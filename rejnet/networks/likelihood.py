@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -19,12 +20,16 @@ class Likelihood(nn.Module):
     """
 
     owner: Tensor
+    belongs: Tensor
 
     def __init__(self, numbers: int, choices: Sequence[int], min_std: float) -> None:
         super().__init__()
         self.numbers, self.choices, self.min_std = numbers, len(choices), min_std
         owner = [index for index, flags in enumerate(choices) for _ in range(flags)]
         self.register_buffer("owner", torch.tensor(owner, dtype=torch.long), persistent=False)
+        # [choices, flags]. A product sums each choice's flags; `index_add` would vary on CUDA.
+        belongs = self.owner == torch.arange(self.choices)[:, None]
+        self.register_buffer("belongs", belongs.float(), persistent=False)
         self.sizes = [numbers, numbers, len(owner)]
 
     @property
@@ -45,8 +50,13 @@ class Likelihood(nn.Module):
         std = softplus(spread) + self.min_std
         surprise = 0.5 * ((value - mean) / std).square() + std.log() + LOG_ROOT_TAU
         logit = logit.clamp(max=LARGEST_LOGIT)
-        none = logit.new_ones((len(logit), self.choices, *logit.shape[2:]))
-        normaliser = none.index_add(1, self.owner, logit.exp()).log()
+        with (
+            torch.autocast(logit.device.type, enabled=False)
+            if logit.is_cpu or logit.is_cuda
+            else nullcontext()
+        ):
+            odds = self.belongs @ logit.exp().flatten(2)
+        normaliser = odds.log1p().unflatten(2, logit.shape[2:])
         return (
             (flags * logit).sum(1)
             - (has_choice * normaliser).sum(1)

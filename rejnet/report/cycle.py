@@ -3,12 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from rejnet.charts import Chart, Series
 from rejnet.cycle.learning_curve import LearningCurve
+from rejnet.cycle.simulation import Simulation
 from rejnet.cycle.verdict import Trend, true_view
+from rejnet.evaluation.estimates import Estimates
 from rejnet.report.page import Page
+from rejnet.report.run import add_estimates
 
 VIEWS = {"own": "the lender's own pool", "arrivals": "new arrivals", "population": "the population"}
 FIGURES = {
@@ -55,6 +59,42 @@ def headline(accuracy: Trend, recall: Trend) -> str:
             fault = "flatters" if trend.overstated else "understates"
             return f"The lender's own view {fault} the model: {_course(trend)}."
     return f"The lender's own view agrees with the true one, within noise: {_course(accuracy)}."
+
+
+def cycle_page(name: str, data: str, accuracy: Trend, recall: Trend) -> Page:
+    return Page(f"A lending cycle of {name} on {data}", headline(accuracy, recall))
+
+
+def describe(simulation: Simulation, metrics: Mapping[str, float]) -> list[str]:
+    plan, sizes = simulation.plan, np.bincount(simulation.market.cohort)
+    if plan.acceptance_rate is not None:
+        rule = f"accepts the safest {100 * plan.acceptance_rate:g}% of them"
+    elif plan.threshold == "cost":
+        rule = "refuses those whose PD is above the break-even point of its costs"
+    else:
+        rule = f"refuses those with a PD above {plan.threshold:g}"
+    late = f" Outcomes arrive {plan.delay} cycles late." if plan.delay else ""
+    own = f"{100 * plan.own:g}% of it that is held out" if plan.own else "the rows it trains on"
+    lines = [
+        f"The lender starts with {sizes[0]:,} applicants. In each of {plan.cycles} cycles "
+        f"about {sizes[1]:,} more arrive, and it {rule}.{late}",
+        f"Its own pool holds its loans and any inferred labels, and it measures on {own}. "
+        "Arrivals are measured with the model that judged them, before it is refitted.",
+        f"The final model has an AUC of {metrics['test/auc']:.3f} (95% interval "
+        f"{metrics['test/auc_low']:.3f} to {metrics['test/auc_high']:.3f}) on "
+        f"{simulation.test[1]}: {metrics['test/rows']:,} applicants.",
+    ]
+    if invented := int((simulation.market.source < 0).sum()):
+        lines.append(f"{invented:,} of the arrivals are invented, and all of those default.")
+    return lines
+
+
+def add_trial_loans(page: Page, estimates: Estimates) -> None:
+    if len(estimates.table):
+        truth = estimates.metrics["cycle/matured_default_rate"]
+        whom = "For all arrivals whose outcomes were due, each with the PD it was judged on."
+        said = f"{whom} Their true default rate was {truth:.3f}."
+        add_estimates(page, "What the trial loans tell the lender", estimates, said)
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:

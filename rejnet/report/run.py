@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.data.rows import Rows
 from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.estimates import Estimates
 from rejnet.metrics.scores import reliability, roc
 from rejnet.report.page import Page
+from rejnet.training.fitted import Fitted
 
 Metrics = Mapping[str, float | None]
 GROUPS = {"": "all", "_accepted": "accepted", "_rejected": "rejected"}
@@ -50,6 +53,62 @@ def headline(name: str, metrics: Metrics, baseline: str, *, accepts_only: bool) 
         f"{text}: {verdict} {baseline} on the accepts alone "
         f"({gain:+.3f}, interval {low:+.3f} to {high:+.3f})."
     )
+
+
+def run_page(name: str, data: str, baseline: str, metrics: Metrics, partial: bool) -> Page:
+    return Page(f"{name} on {data}", headline(name, metrics, baseline, accepts_only=partial))
+
+
+def labels(name: str, baseline: str) -> dict[str, str]:
+    """For the prefixes of the metrics."""
+    references = {"accepts_only": f"{baseline}, accepts only", "oracle": f"{baseline}, oracle"}
+    return {"test": name, **references}
+
+
+def counted(rows: Rows) -> str:
+    rejects = len(rows.rejects)
+    return (
+        f"{int(rows.known.sum()):,} applicants with an outcome"
+        + f" and {rejects:,} rejects" * bool(rejects)
+    )
+
+
+def seen_in_training(*, leaked: bool) -> str:
+    if leaked:
+        return (
+            "This oracle was trained on the test rejects' outcomes, which flatters it. Train again."
+        )
+    return (
+        "The test rejects were also seen in training, without their outcomes. An oracle is "
+        "cross-fitted, so that no reject is scored by a model that saw their outcome."
+    )
+
+
+def unmeasured(assessment: Assessment) -> str:
+    if "test_rejected" not in assessment.groups:
+        return (
+            "Only accepts can be measured: the rejects' outcomes are unknown. These figures "
+            "do not show how well the model judges rejects, or whether using them helped."
+        )
+    return (
+        f"{assessment.unmeasured_rejects:,} test rejects have no outcome and are left out of the "
+        "metrics, which therefore lean towards the accepts."
+    )
+
+
+def add_estimates(page: Page, heading: str, estimates: Estimates, text: str = "") -> None:
+    if len(estimates.table):
+        page.heading(heading)
+        if text:
+            page.text(text)
+        page.table(estimates.table)
+        page.bullets(estimates.notes)
+
+
+def add_model(page: Page, fitted: Fitted, rows: Rows) -> None:
+    page.heading("The model")
+    page.charts([*fitted.model.charts(rows), *learning_curves(fitted.model.history)])
+    page.table(pd.DataFrame(list(fitted.facts.items()), columns=["Figure", "Value"], dtype=object))
 
 
 def summary(names: Mapping[str, str], metrics: Metrics) -> pd.DataFrame:

@@ -12,15 +12,16 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from filelock import FileLock, Timeout
 
 from rejnet import _moved
 from rejnet._version import __version__
 from rejnet.errors import InputError
 from rejnet.files import write_json, write_text
+from rejnet.runs.output import Output
 
 # These do not change what a run finds, so a run may resume or be skipped whatever they are.
 INCIDENTAL = {"out", "overwrite", "sweep", "logger", "checkpoint_seconds", "threads", "recorded"}
+INCIDENTAL |= {"trust"}
 # metrics.json goes first when a run is cleared, so that a half-cleared one never looks finished.
 OUTPUTS = [
     "metrics.json",
@@ -81,27 +82,6 @@ def run_name(settings: Mapping[str, Any]) -> str:
     words = [str(settings[group].get("name")) for group in groups]
     name = "-".join([*(word for word in words if word != "none"), f"seed{settings['seed']}"])
     return f"{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}-{digest(essential(settings))[:8]}"
-
-
-@contextmanager
-def exclusive(folder: Path) -> Iterator[None]:
-    """Hold `folder`. The system drops the lock when a job dies, so none is ever stale."""
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another job is writing to {folder}. Wait for it, or choose another out=."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another out=."
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class _NoAliases(yaml.SafeLoader):
@@ -176,9 +156,8 @@ class RunFolder:
         Returns the settings as recorded, which for a resumed run are those of its first start.
         """
         settings = dict(settings)
-        if any((self.path / name).exists() for name in OUTPUTS):
-            if not (self.path / "config.yaml").exists():
-                raise InputError(f"{self.path} holds files that are no run's. Choose another out=.")
+        Output(self.path, "train", OUTPUTS).require_own_files()
+        if (self.path / "config.yaml").exists():
             difference = self.difference(settings)
             precious = self.finished or (self.checkpoints.exists() and self.failure is None)
             if difference and precious and not overwrite:

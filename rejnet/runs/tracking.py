@@ -3,10 +3,12 @@
 import io
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from pytorch_lightning.loggers import Logger
 
 from rejnet.errors import one_of
 from rejnet.files import plain
@@ -35,6 +37,56 @@ class Tracker:
     @property
     def active(self) -> bool:
         return False
+
+    @property
+    def logger(self) -> Logger | None:
+        """For the Trainer, so that `self.log` and callbacks reach this tracker too."""
+        return None if type(self) is Tracker else _Forwarding(self)
+
+
+class _Forwarding(Logger):
+    name, version = "rejnet", 0
+
+    def __init__(self, tracker: Tracker) -> None:
+        super().__init__()
+        self.tracker = tracker
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        # Epochs count from 1, as in history.csv.
+        self.tracker.log({k: v + (k == "epoch") for k, v in metrics.items()})
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None: ...
+
+
+class LoggerTracker(Tracker):
+    """One of Lightning's loggers, which is made once the run has its folder."""
+
+    def __init__(self, make: Callable[[Path], Logger]) -> None:
+        self.make = make
+        self.made: Logger | None = None
+
+    @property
+    def active(self) -> bool:
+        return self.made is not None
+
+    @property
+    def logger(self) -> Logger | None:
+        return self.made
+
+    def start(self, folder: Path, settings: Mapping[str, Any], job: str = "train") -> None:
+        self.made = self.make(folder)
+
+    def log(self, record: Mapping[str, Any]) -> None:
+        if self.made is not None:
+            self.made.log_metrics(_defined(record), record.get("cycle"))
+
+    def finish(self, exit_code: int) -> None:
+        if self.made is not None:
+            self.made.finalize("failed" if exit_code else "success")
+
+
+def _defined(record: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in plain(dict(record)).items() if value is not None}
 
 
 class Wandb(Tracker):
@@ -112,7 +164,7 @@ class Wandb(Tracker):
     def log(self, record: Mapping[str, Any]) -> None:
         if self.active:
             with self._guarded():
-                self.run.log({k: v for k, v in plain(dict(record)).items() if v is not None})
+                self.run.log(_defined(record))
 
     def picture(self, title: str, png: bytes) -> None:
         if self.active:

@@ -9,9 +9,10 @@ from typing import Any
 
 from rejnet.errors import InputError
 from rejnet.files import write_json
+from rejnet.registry.configs import compose, plain_errors, quote_override
+from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
 from rejnet.runs.folder import RunFolder, digest, run_name
 from rejnet.tasks.console import show_log
-from rejnet.tasks.settings import CONFIGS, compose, plain_errors, quote_override
 
 PLANS = ".plans"  # in the sweep's folder; `task=compare` reads them to find missing runs
 
@@ -42,8 +43,10 @@ def plan(folder: Path, overrides: Sequence[str]) -> tuple[Path, list[int]]:
     if any(each.startswith("out=") for each in overrides):
         raise InputError("Leave out out=: each task gets a folder inside the sweep's.")
     tasks = {}
-    for job in expand([each for each in overrides if each not in ("-m", "--multirun")]):
-        tasks[run_name(compose(job))] = job
+    for job in expand(
+        [each for each in take_config_dir(overrides) if each not in ("-m", "--multirun")]
+    ):
+        tasks[run_name(compose(job))] = [*(f"--config-dir={each}" for each in user_dirs), *job]
     # Named by content, so that a later sweep cannot renumber the tasks of a queued one.
     path = folder / PLANS / f"{digest(tasks)[:12]}.json"
     write_json(path, tasks)
@@ -54,10 +57,10 @@ def plan(folder: Path, overrides: Sequence[str]) -> tuple[Path, list[int]]:
 
 def planned(folder: Path) -> list[Path]:
     """The run folders that the plans under `folder` expect."""
-    found = []
+    folders = []
     for path in sorted(folder.glob(f"**/{PLANS}/*.json")):
-        found += [path.parent.parent / Path(name).name for name in _read(path)]
-    return list(dict.fromkeys(found))
+        folders += [path.parent.parent / Path(name).name for name in _read(path)]
+    return list(dict.fromkeys(folders))
 
 
 def _read(path: Path) -> dict[str, list[str]]:
@@ -72,7 +75,7 @@ def run_task(path: Path, index: int) -> None:
     if not 0 <= index < len(tasks):
         raise InputError(f"{path} has tasks 0 to {len(tasks) - 1}, not {index}.")
     name, overrides = tasks[index]
-    settings = compose(overrides)
+    settings = compose(take_config_dir(overrides))
     run_member(settings | {"out": str(folder / name), "sweep": settings["sweep"] or folder.name})
 
 

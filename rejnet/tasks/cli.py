@@ -15,8 +15,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
+from rejnet.registry.configs import plain_errors, quote_override, resolve
+from rejnet.registry.search_path import CONFIGS, choices, take_config_dir
 from rejnet.tasks.console import printable, show_log
-from rejnet.tasks.settings import CONFIGS, choices, plain_errors, quote_override, resolve
 
 OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a test figure
 TRAINING_GROUPS = [
@@ -28,6 +29,7 @@ TRAINING_GROUPS = [
     "cycle",
     "explore",
     "trainer",
+    "callbacks",
     "logger",
     "experiment",
 ]
@@ -100,7 +102,7 @@ def _train_job(config: DictConfig) -> float | None:
 def _evaluate_job(config: DictConfig) -> None:
     show_log()
     settings = resolve(config)
-    _refuse_unknown(f"task/{settings['task']}")
+    _refuse_unknown("evaluate", f"task/{settings['task']}")
     importlib.import_module(f"rejnet.tasks.{settings['task']}").run(settings)
 
 
@@ -120,6 +122,7 @@ def plainly(command: Callable[[], Any]) -> Any:
 
 
 def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
+    plainly(lambda: take_config_dir(sys.argv))
     sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
     sys.argv[1:] = plainly(lambda: [quote_override(each, sweep=sweep) for each in sys.argv[1:]])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach `plainly`

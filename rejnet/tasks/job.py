@@ -10,14 +10,15 @@ import pandas as pd
 
 from rejnet.data.applications import Portfolio
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, number
+from rejnet.errors import number
 from rejnet.evaluation.estimates import Estimation
 from rejnet.options import construct
+from rejnet.registry.building import make_recipe
 from rejnet.report.page import Page
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
+from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
-from rejnet.training.recipe import Recipe
 
 
 @dataclass
@@ -38,7 +39,7 @@ class Job(ABC):
 
     @cached_property
     def recipe(self) -> Recipe:
-        return Recipe.from_settings(self.settings)
+        return make_recipe(self.settings)
 
     @cached_property
     def estimation(self) -> Estimation:
@@ -63,23 +64,3 @@ class Job(ABC):
     @abstractmethod
     def retest(self, fitted: Fitted) -> dict[str, float]:
         """The test metrics of the run's saved model."""
-
-
-def make_job(settings: Mapping[str, Any], portfolio: Portfolio) -> Job:
-    if settings["cycle"]["name"] != "none":
-        from rejnet.tasks.lending import Lending
-
-        return Lending(settings, portfolio)
-    if settings["explore"]["name"] != "none":
-        raise InputError(
-            f"explore={settings['explore']['name']} makes trial loans during a lending cycle. "
-            "Add cycle=illusion, or use policy.exploration for a single round."
-        )
-    from rejnet.tasks.single import SingleFit
-
-    return SingleFit(settings, portfolio)
-
-
-def method_name(settings: Mapping[str, Any]) -> str:
-    model, inference = settings["model"].get("name"), settings["inference"].get("name")
-    return str(model) if inference == "none" else f"{model} with {inference}"

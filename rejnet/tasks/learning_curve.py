@@ -8,42 +8,29 @@ import numpy as np
 
 from rejnet.cycle.learning_curve import LearningCurve
 from rejnet.errors import InputError
-from rejnet.files import write_csv, write_json
+from rejnet.files import csv_text
 from rejnet.options import construct
+from rejnet.registry.building import make_recipe
 from rejnet.report.cycle import learning_curve_page
-from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
-from rejnet.runs.folder import exclusive
-from rejnet.tasks.console import collected_warnings, printable
-from rejnet.tasks.loading import check_data, load_portfolio
-from rejnet.tasks.output import free_folder
-from rejnet.tasks.threads import limited
-from rejnet.training.recipe import Recipe
+from rejnet.tasks.output import reporting
 
 
 def run(settings: Mapping[str, Any]) -> dict[str, Any]:
-    recipe = Recipe.from_settings(settings)
+    recipe = make_recipe(settings)
     curve = construct(LearningCurve, settings["curve"], "curve")
-    out = free_folder(settings, "learning_curve.json")
-    with collected_warnings() as warnings, limited(settings["threads"]):
-        portfolio = load_portfolio(settings)
-        check = check_data(portfolio)
+    with reporting(settings, "learning_curve.json", "learning_curve.csv") as task:
+        portfolio = task.portfolio
         # As a cycle's starting book is: everyone lent to, whatever the data's own decisions.
         loans = portfolio.revealed()[~np.isnan(portfolio.truth)]
         loans = replace(loans, rejected=np.zeros(len(loans), bool))
         if not len(loans):
             raise InputError("No applicant has an outcome. Check data.target.")
-        with exclusive(out):
-            table = curve.measure(loans, recipe)
-            start = curve.stable_from(table)
-            page = learning_curve_page(table, curve, start, recipe.model["name"])
-            add_data_check(page, portfolio, check)
-            page.warnings += warnings
-            page.write(out / "report.html")
-            write_csv(out / "learning_curve.csv", table)
-            found = {"start": start, "stable": start < table.rows.max()}
-            found |= {name: settings[name] for name in ("model", "curve", "seed")}
-            found["data_sha256"] = portfolio.fingerprint()
-            write_json(out / "learning_curve.json", found)
-    print(printable(f"{as_text(table)}\n\n{page.headline}\nSee {out / 'report.html'}"))
-    return found
+        table = curve.measure(loans, recipe)
+        start = curve.stable_from(table)
+        result = {"start": start, "stable": start < table.rows.max()}
+        result |= {name: settings[name] for name in ("model", "curve", "seed")}
+        result["data_sha256"] = portfolio.fingerprint()
+        page = learning_curve_page(table, curve, start, recipe.model.name)
+        task.publish(page, result, as_text(table), {"learning_curve.csv": csv_text(table).encode()})
+    return result

@@ -35,8 +35,9 @@ def once_per_sweep(
 
 def load_portfolio(settings: Mapping[str, Any], *, trusted: bool = True) -> Portfolio:
     """Settings from a run folder are not `trusted`: they import nothing and download nothing."""
-    source = build(settings["data"], Source, "data", trusted=trusted)
-    policy = build(settings["policy"], Policy, "policy", trusted=trusted)
+    trust = settings.get("trust") or ()
+    source = build(settings["data"], Source, "data", trusted=trusted, trust=trust)
+    policy = build(settings["policy"], Policy, "policy", trusted=trusted, trust=trust)
     seed = check_int("seed", settings["seed"], 0)
     inputs = [settings["data"], seed if source.seeded else None]
     read = once_per_sweep(settings, "read", inputs, lambda: source.load(seed, download=trusted))
@@ -53,18 +54,23 @@ def check_data(portfolio: Portfolio) -> DataCheck:
             names = [str(name) for name in group["column"]]
             more = f" and {len(names) - 8} more" if len(names) > 8 else ""
             log.info("  %s (%s): %s%s", use, kind, ", ".join(names[:8]), more)
-    found = check(portfolio.applications)
-    if portfolio.applications.rejected.any() and len(found.stability):
-        shifted = found.stability.nlargest(3, "psi")
+    data_check = check(portfolio.applications)
+    if portfolio.applications.rejected.any() and len(data_check.stability):
+        shifted = data_check.stability.nlargest(3, "psi")
         listed = ", ".join(f"{row.column} {row.psi:.2f}" for row in shifted.itertuples())
         log.info("  Accepts and rejects differ most (PSI) in: %s", listed)
-    for warning in found.warnings:
+    for warning in data_check.warnings:
         log.warning("%s", warning)
-    return found
+    return data_check
+
+
+def data_files(data: Mapping[str, Any]) -> list[Path]:
+    names = (data.get(key) for key in ("path", "rejects"))
+    return [Path(name).expanduser() for name in names if isinstance(name, str)]
 
 
 def with_absolute_paths(data: Mapping[str, Any]) -> dict[str, Any]:
     """So that a run can be retested from any folder."""
     files = {key: data[key] for key in ("path", "rejects") if isinstance(data.get(key), str)}
-    found = {key: Path(name).expanduser() for key, name in files.items()}
-    return {**data, **{key: str(path.resolve()) for key, path in found.items() if path.is_file()}}
+    paths = {key: Path(name).expanduser() for key, name in files.items()}
+    return {**data, **{key: str(path.resolve()) for key, path in paths.items() if path.is_file()}}

@@ -1,24 +1,62 @@
-"""The folder of a task that writes one JSON file and a report."""
+"""What the tasks that read a portfolio and write a report have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rejnet.data.applications import Portfolio
+from rejnet.data.check import DataCheck
 from rejnet.errors import InputError, flag
+from rejnet.files import write_bytes, write_json
+from rejnet.report.data_check import add_data_check
+from rejnet.report.page import Page
+from rejnet.runs.output import Output
+from rejnet.tasks.console import collected_warnings, printable
+from rejnet.tasks.loading import check_data, data_files, load_portfolio
+from rejnet.tasks.threads import limited
 
 
-def free_folder(settings: Mapping[str, Any], result: str) -> Path:
-    """`out`, if writing `result` and report.html there loses nothing that was not given up."""
-    overwrite = flag("overwrite", settings["overwrite"])
+def checked_output(settings: Mapping[str, Any], *files: str, source: Path | None = None) -> Output:
+    """`out`, if writing `files` there loses nothing. The first of them is written last."""
     if settings["out"] is None:
         raise InputError("out=null cannot be used here. Give a folder.")
-    out = Path(str(settings["out"])).expanduser()
-    if (out / result).exists():
-        if not overwrite:
-            raise InputError(f"{out / result} exists. Choose another out=, or add overwrite=true.")
-    elif (out / "report.html").exists():
-        raise InputError(
-            f"{out / 'report.html'} is not from a finished task={settings['task']}, and would be "
-            "lost. Choose another out=, or remove it."
-        )
-    return out
+    path, inputs = Path(str(settings["out"])).expanduser(), data_files(settings.get("data", {}))
+    overwrite = flag("overwrite", settings.get("overwrite", False))
+    output = Output(path, settings["task"], files, overwrite, inputs, source)
+    output.check()
+    return output
+
+
+@dataclass(frozen=True)
+class Reporting:
+    portfolio: Portfolio
+    data_check: DataCheck
+    output: Output
+    warnings: list[str]
+
+    def publish(
+        self, page: Page, result: dict[str, Any], table: str = "", others: Mapping[str, bytes] = {}
+    ) -> None:
+        """Write the page, the `others` and last the JSON `result`, and say so."""
+        page.warnings += self.warnings
+        add_data_check(page, self.portfolio, self.data_check)
+        self.output.begin()
+        folder = self.output.path
+        for name, content in others.items():
+            write_bytes(folder / name, content)
+        page.write(folder / "report.html")
+        write_json(folder / self.output.files[0], result)
+        print(printable(f"{table}\n\n{page.headline}\nSee {folder / 'report.html'}"))
+
+
+@contextmanager
+def reporting(settings: Mapping[str, Any], result: str, *others: str) -> Iterator[Reporting]:
+    """Check `out`, read and check the data, and hold the folder while the task works."""
+    output = checked_output(settings, *dict.fromkeys([result, "report.html", *others]))
+    with collected_warnings() as warnings, limited(settings["threads"]):
+        portfolio = load_portfolio(settings)
+        data_check = check_data(portfolio)
+        with output.held():
+            yield Reporting(portfolio, data_check, output, warnings)

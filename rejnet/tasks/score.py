@@ -16,8 +16,10 @@ from rejnet.files import atomic, csv_text
 from rejnet.options import build
 from rejnet.progress import Progress
 from rejnet.runs.folder import OUTPUTS, RunFolder
+from rejnet.runs.output import protect
 from rejnet.runs.saving import describe_model, load_model
 from rejnet.tasks import threads
+from rejnet.tasks.loading import data_files
 from rejnet.training.fitted import Fitted
 
 log = logging.getLogger(__name__)
@@ -28,8 +30,9 @@ def run(settings: Mapping[str, Any]) -> None:
     path, output = (Path(str(settings[name])).expanduser() for name in ("input", "output"))
     saved = folder.settings()
     _check_output(output, path, folder, saved["data"])
-    source = build(saved["data"] | settings["data"], Source, "data", trusted=False)
-    fitted = load_model(folder.model)
+    trust = settings.get("trust") or ()
+    source = build(saved["data"] | settings["data"], Source, "data", trusted=False, trust=trust)
+    fitted = load_model(folder.model, trust)
     reasons = _reasons(settings, saved["data"], folder, fitted)
     meter = Progress("Rows scored")
     with (
@@ -77,7 +80,5 @@ def _reasons(
 def _check_output(output: Path, path: Path, folder: RunFolder, data: Mapping[str, Any]) -> None:
     if output.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz", ".zip"):
         raise InputError(f"output={output}: scores are written as CSV. End the name with .csv.")
-    precious = [path, *(folder.path / name for name in OUTPUTS)]
-    precious += [Path(data[key]) for key in ("path", "rejects") if isinstance(data.get(key), str)]
-    if any(output.resolve().is_relative_to(each.resolve()) for each in precious):
-        raise InputError(f"output={output} would replace data or part of the run. Choose another.")
+    precious = [path, *(folder.path / name for name in OUTPUTS), *data_files(data)]
+    protect(f"output={output}", [output], precious)

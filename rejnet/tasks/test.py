@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,8 +14,10 @@ from rejnet.report.page import as_text
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model
 from rejnet.tasks.console import printable
-from rejnet.tasks.job import Job, make_job
+from rejnet.tasks.job import Job
 from rejnet.tasks.loading import load_portfolio
+from rejnet.tasks.output import checked_output
+from rejnet.tasks.train import make_job
 
 log = logging.getLogger(__name__)
 
@@ -24,13 +25,10 @@ log = logging.getLogger(__name__)
 def run(settings: Mapping[str, Any]) -> dict[str, float]:
     folder = RunFolder(str(settings["run"]))
     saved, recorded = folder.settings(), folder.metrics()
-    out = None if settings["out"] is None else RunFolder(str(settings["out"]))
-    if out is not None and (out.path / "config.yaml").exists():
-        raise InputError(
-            f"{out.path} holds a run, whose metrics would be lost. Choose another out=."
-        )
-    fitted = load_model(folder.model)
-    saved |= {"data": saved["data"] | settings["data"], "sweep": None}
+    out = settings["out"] and checked_output(settings, "metrics.json", source=folder.path)
+    trust = settings.get("trust") or ()
+    fitted = load_model(folder.model, trust)
+    saved |= {"data": saved["data"] | settings["data"], "sweep": None, "trust": trust}
     metrics = _job_as_trained(saved, folder).retest(fitted)
     shown = [name for name in metrics if not name.startswith("member_")]
     table = pd.DataFrame({"Metric": shown, "Now": [metrics[name] for name in shown]}, dtype=object)
@@ -38,8 +36,10 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
     print(printable(as_text(table)))
     if moved := [name for name in shown if _differs(metrics[name], recorded.get(name))]:
         log.warning("%s differs from the run's own record. Compare package versions.", moved[0])
-    if out is not None:
-        write_json(Path(out.path, "metrics.json"), metrics)
+    if out:
+        with out.held():
+            out.begin()
+            write_json(out.path / "metrics.json", metrics)
     return metrics
 
 

@@ -8,23 +8,27 @@ from typing import Any
 
 import pandas as pd
 
-from rejnet.audit.reasons import usual_cutoff
-from rejnet.errors import flag, number
+from rejnet.data.applications import Portfolio
+from rejnet.errors import InputError, flag, number
+from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.files import write_csv
-from rejnet.options import build
+from rejnet.registry.building import make_callbacks, make_recipe, make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.rejects import rejects_sentence
 from rejnet.report.run import summary
-from rejnet.runs.folder import RunFolder, essential, exclusive, flatten, run_name, versions
+from rejnet.runs.folder import RunFolder, essential, flatten, run_name, versions
+from rejnet.runs.output import exclusive
 from rejnet.runs.saving import save_model
 from rejnet.runs.tracking import Tracker, tracked
 from rejnet.tasks import threads
 from rejnet.tasks.console import collected_warnings, printable
-from rejnet.tasks.job import Result, make_job, method_name
+from rejnet.tasks.job import Job, Result
+from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import check_data, load_portfolio, with_absolute_paths
+from rejnet.tasks.single import SingleFit
 from rejnet.training.devices import process_rank
-from rejnet.training.recipe import Recipe
+from rejnet.training.fit import Recipe
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +40,9 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     overwrite = flag("overwrite", settings["overwrite"])
     flag("report", settings["report"])
     number("checkpoint_seconds", settings["checkpoint_seconds"])
-    recipe = Recipe.from_settings(settings)  # mistyped options should not wait for a large file
-    tracker = build(settings["logger"], Tracker, "logger")
+    recipe = make_recipe(settings)  # mistyped options should not wait for a large file
+    tracker = make_tracker(settings["logger"])
+    make_callbacks(settings.get("callbacks", {}), folder.path)
     leader = process_rank(settings["trainer"]) == 0
     if not leader:
         logging.getLogger("rejnet").setLevel(logging.ERROR)
@@ -45,20 +50,21 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         portfolio = load_portfolio(settings)
         settings["recorded"] = {"data_sha256": portfolio.fingerprint()}
         if not overwrite and folder.holds(settings):
-            return _already_finished(folder, settings)
+            return _already_finished(folder, recipe)
         data_check = check_data(portfolio)
         job = make_job(settings, portfolio)
+        job.recipe = recipe
         job.check()
         if not leader:
             job.run(folder, Tracker())
             return {}
         settings["recorded"] |= {"test_sha256": job.test_fingerprint(), "versions": versions()}
-        settings["recorded"]["uses_rejects"] = recipe.new_model().uses_rejects
+        settings["recorded"]["uses_rejects"] = recipe.model.uses_rejects
         settings["recorded"]["started"] = datetime.now(UTC).isoformat()
         with exclusive(folder.path):
             # Another job may have finished it while this one was reading.
             if not overwrite and folder.holds(settings):
-                return _already_finished(folder, settings)
+                return _already_finished(folder, recipe)
             settings = folder.begin(settings, overwrite=overwrite)
             with folder.noting_failure(), tracked(tracker, folder.path, settings, "train"):
                 result = job.run(folder, tracker)
@@ -76,9 +82,20 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     return folder.metrics()
 
 
-def _already_finished(folder: RunFolder, settings: Mapping[str, Any]) -> Mapping[str, float | None]:
+def make_job(settings: Mapping[str, Any], portfolio: Portfolio) -> Job:
+    if settings["cycle"]["name"] != "none":
+        return Lending(settings, portfolio)
+    if settings["explore"]["name"] != "none":
+        raise InputError(
+            f"explore={settings['explore']['name']} makes trial loans during a lending cycle. "
+            "Add cycle=illusion, or use policy.exploration for a single round."
+        )
+    return SingleFit(settings, portfolio)
+
+
+def _already_finished(folder: RunFolder, recipe: Recipe) -> Mapping[str, float | None]:
     metrics = folder.metrics()
-    log.info("%s", as_text(summary({"test": method_name(settings)}, metrics)))
+    log.info("%s", as_text(summary({"test": recipe.name}, metrics)))
     log.info("This run has already finished in %s. overwrite=true repeats it.", folder.path)
     return metrics
 

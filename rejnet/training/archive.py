@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
@@ -35,3 +36,32 @@ def read_archive(path: Path) -> tuple[Any, Arrays]:
         return json.loads(arrays.pop("@state").tobytes()), arrays
     except (OSError, SafetensorError, KeyError, ValueError) as error:
         raise InputError(f"{path} is damaged. Delete it to start the run afresh.") from error
+
+
+def to_json(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
+    """A state dict as JSON, with its tensors added to `tensors` and its keys' types kept."""
+    if isinstance(value, torch.Tensor):
+        tensors[name := f"tensor {len(tensors)}"] = value.detach()
+        return {"tensor": name}
+    if isinstance(value, dict):
+        return {"items": [[to_json(k, tensors), to_json(v, tensors)] for k, v in value.items()]}
+    if isinstance(value, list | tuple):
+        return [to_json(each, tensors) for each in value]
+    if isinstance(value, np.generic | Path):
+        return str(value) if isinstance(value, Path) else value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise InputError(
+        f"A callback or scheduler keeps a {type(value).__name__} in its state_dict, which a "
+        "checkpoint cannot hold. Keep tensors and plain values there, or raise checkpoint_seconds."
+    )
+
+
+def from_json(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
+    if isinstance(value, list):
+        return [from_json(each, tensors) for each in value]
+    if not isinstance(value, dict):
+        return value
+    if "tensor" in value:
+        return tensors[value["tensor"]]
+    return {key: from_json(item, tensors) for key, item in value["items"]}

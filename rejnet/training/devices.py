@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pytorch_lightning as pl
 import torch
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
@@ -20,19 +21,10 @@ from rejnet.errors import InputError, check_int, number, one_of, suggest
 from rejnet.training.fitted import Fitted
 
 PRECISIONS = ["32", "32-true", "16-mixed", "bf16-mixed"]
-# These count or replace what rejnet's own epoch loop does, and would silently have no effect.
 NOT_APPLICABLE = {
-    "accumulate_grad_batches": "Raise batch_size instead.",
-    "limit_train_batches": "Use trainer.max_steps or sample.accepts instead.",
-    "limit_val_batches": "Use validation instead.",
-    "val_check_interval": "Validation follows every epoch.",
-    "check_val_every_n_epoch": "Validation follows every epoch.",
-    "overfit_batches": "Use sample.accepts instead.",
-    "min_steps": "Use trainer.min_epochs instead.",
-    "gradient_clip_algorithm": "Each member's gradient is clipped by its norm.",
-    "enable_checkpointing": "Use checkpoint_seconds instead.",
-    "logger": "Use logger=wandb instead.",
-    "callbacks": "Pass callbacks to Recipe.fit instead.",
+    "enable_checkpointing": "Use checkpoint_seconds, or callbacks=model_checkpoint.",
+    "logger": "Use logger=csv, tensorboard or wandb instead.",
+    "callbacks": "Use callbacks= instead.",
     "plugins": "rejnet chooses the cluster plugin itself.",
 }
 
@@ -40,8 +32,7 @@ NOT_APPLICABLE = {
 class Sharded(DDPStrategy):
     """DDP's processes and collectives, without its wrapper.
 
-    The wrapper expects one backward pass for each Lightning step, and ours is a whole epoch.
-    `Stepper` averages the gradients itself, in one all-reduce.
+    `Stepper` averages the gradients itself, in one all-reduce, so the wrapper would only cost time.
     """
 
     def configure_ddp(self) -> None:
@@ -82,17 +73,47 @@ def check(settings: Mapping[str, Any]) -> None:
 
 def alone(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The same settings for a side fit, which each process makes on its own device."""
+    settings = {name: value for name, value in settings.items() if name != "profiler"}
     if not is_distributed(settings):
-        return dict(settings)
+        return settings
     local = int(os.environ.get("LOCAL_RANK") or os.environ.get("SLURM_LOCALID") or 0)
     on_gpu = settings.get("accelerator") != "cpu" and torch.cuda.is_available()
     devices = [local % torch.cuda.device_count()] if on_gpu else 1
     return {**settings, "strategy": "auto", "num_nodes": 1, "devices": devices}
 
 
-def make_trainer(settings: Mapping[str, Any], callbacks: list[pl.Callback]) -> pl.Trainer:
-    options = {"enable_progress_bar": False, "enable_model_summary": False, **settings}
-    options.pop("gradient_clip_val", None)  # `Stepper` clips, member by member
+class _RequireMonitored(pl.Callback):
+    """ModelCheckpoint would only warn of a name that is never logged, and write nothing."""
+
+    def __init__(self, monitors: list[Any]) -> None:
+        self.monitors = monitors
+        for each in (each for each in monitors if hasattr(each, "strict")):
+            each.strict = False  # a cycle's arrivals have no figures until its second epoch
+
+    def on_train_epoch_start(self, trainer: pl.Trainer, _: pl.LightningModule) -> None:
+        if (
+            trainer.current_epoch >= 2 * (trainer.check_val_every_n_epoch or 1)
+            and trainer.callback_metrics
+        ):
+            self.on_train_end(trainer, _)
+
+    def on_train_end(self, trainer: pl.Trainer, _: pl.LightningModule) -> None:
+        logged = trainer.callback_metrics
+        for each in (each for each in self.monitors if logged and each.monitor not in logged):
+            raise InputError(
+                f"{type(each).__name__} monitors {each.monitor!r}, which this run does not log. "
+                f"Set the callback's monitor. {suggest(each.monitor, logged)}"
+            )
+
+
+def make_trainer(
+    settings: Mapping[str, Any], callbacks: list[pl.Callback], logger: Logger | None = None
+) -> pl.Trainer:
+    options = {"enable_progress_bar": False, "enable_model_summary": False}
+    options |= {"num_sanity_val_steps": 0, **settings}
+    saves = any(isinstance(each, pl.callbacks.Checkpoint) for each in callbacks)
+    if monitors := [each for each in callbacks if getattr(each, "monitor", None)]:
+        callbacks = [*callbacks, _RequireMonitored(monitors)]
     if options.get("accelerator", "auto") == "auto":
         options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if is_distributed(settings):
@@ -108,8 +129,8 @@ def make_trainer(settings: Mapping[str, Any], callbacks: list[pl.Callback]) -> p
             **options,
             callbacks=callbacks,
             plugins=plugins,
-            logger=False,
-            enable_checkpointing=False,
+            logger=logger or False,
+            enable_checkpointing=saves,
             use_distributed_sampler=False,
         )
     except (MisconfigurationException, ValueError, TypeError) as error:
@@ -123,10 +144,13 @@ def contained() -> Iterator[None]:
     levels = [each.level for each in loggers]
     for each in loggers:
         each.setLevel(logging.ERROR)
+    logging.getLogger("pytorch_lightning.profilers").setLevel(logging.INFO)  # its table is a log
     try:
         with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             yield
+    except MisconfigurationException as error:
+        raise InputError(f"The Trainer's options or callbacks do not fit: {error}") from error
     except SIGTERMException:
         # Lightning would exit with 0, which tells a scheduler that the job is done.
         raise SystemExit(143) from None

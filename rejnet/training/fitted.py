@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rejnet.data.datamodule import SCORING_ROWS
 from rejnet.data.encoder import Encoder
 from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
 from rejnet.training.module import Arrays, CreditModel
-
-SCORING_ROWS = 50_000  # bounds the memory that the wide views take
 
 
 @dataclass
@@ -66,6 +65,7 @@ class Fitted:
         encoder = Encoder.from_json(description["encoder"])
         model = build(description["model"], CreditModel, "model", trusted=False, trust=trust)
         model.restore(encoder, arrays)
+        model.encoder = encoder
         curve = Curve(**description["calibration"])
         return Fitted(description["model"], encoder, model, curve, description["facts"])
 

@@ -1,18 +1,33 @@
 """What every model offers, and the base of those that are not nets."""
 
+import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pytorch_lightning as pl
+import torch
+from torch import Tensor
+from torchmetrics import MetricCollection
 
 from rejnet.charts import Chart
+from rejnet.data.datamodule import Chunks, CreditDataModule
 from rejnet.data.encoder import Encoder
+from rejnet.data.loaders import as_rows, read_loader
 from rejnet.data.rows import Rows
+from rejnet.errors import InputError
+from rejnet.metrics.collection import credit_metrics
+from rejnet.options import Configurable
+from rejnet.training.validation import Validation
 
 Arrays = dict[str, np.ndarray]
+WITHOUT_REJECTS = (
+    "needs rejects, and the training data has none. Give data.rejects=FILE, leave the outcome "
+    "empty for rejects, or simulate them with policy=scorecard."
+)
 
 
 @dataclass(frozen=True)
@@ -20,41 +35,55 @@ class FitInputs:
     """All that a model is given for one fit."""
 
     train: Rows  # has rows without an outcome only if the model `uses_rejects`
-    valid: Rows | None = None  # there only if the model `stops_early`
+    valid: Rows | None = None
     seed: int = 0
     batch_size: int = 256
     patience: int | None = None
     compile: bool | str = False
     clip: float | None = None
     warm: "CreditModel | None" = None  # an earlier fit, on the same encoder, to start from
+    steps_per_execution: int | None = None
+
+    @classmethod
+    def of(cls, train: Rows, valid: Rows | None, batch_size: int | str, **options: Any) -> Self:
+        # Penalties and leaf sizes count applicants, whatever unit the file's weights are in.
+        decided = train.decision_weight[train.decision_weight > 0]
+        unit = decided.mean() if len(decided) else train.weight.mean()
+        train = replace(
+            train, weight=train.weight / unit, decision_weight=train.decision_weight / unit
+        )
+        if not isinstance(batch_size, int):
+            # About 24 steps an epoch, so that patience means the same on small data as on large.
+            batch_size = int(np.clip(2 ** round(np.log2(max(len(train), 1) / 24)), 32, 1024))
+        return cls(train, valid if valid else None, batch_size=batch_size, **options)
 
 
-class CreditModel(pl.LightningModule, ABC):
-    """A `model=` choice. Its constructor's keywords are the options in its YAML."""
+def require_both_outcomes(rows: Rows) -> None:
+    counts = [int(((rows.outcome == value) & (rows.weight > 0)).sum()) for value in (1, 0)]
+    if not all(counts):
+        raise InputError(
+            f"Training needs both outcomes, and has {counts[0]:,} defaults and {counts[1]:,} "
+            "repaid loans. Check data.target and data.bad, or use more rows."
+        )
+
+
+class CreditModel(Configurable, pl.LightningModule, ABC):
+    """A `model=` choice. Its constructor's keywords are the options in its YAML.
+
+    Its shape depends on the columns, so it is built when a fit starts or a checkpoint is loaded.
+    """
 
     uses_rejects = False  # learns from rows without an outcome
     needs_rejects = False  # and makes no sense without them
     stops_early = False  # wants validation rows
     minimises_log_loss = True  # which joint training with a second model relies on
+    encoder: Encoder | None = None
+    _inputs: FitInputs | None = None
 
     def __init__(self) -> None:
         super().__init__()
-        self.automatic_optimization = False
+        self.save_hyperparameters(self.options)
         self.history: list[dict[str, float]] = []  # a record for each epoch
-        self._lesson: FitInputs | None = None
-
-    def assign(self, lesson: FitInputs | None) -> None:
-        """Set the lesson for the next `Trainer.fit`, or drop it and its rows."""
-        self._lesson = lesson
-
-    @property
-    def lesson(self) -> FitInputs:
-        assert self._lesson is not None, "assign a FitInputs before fitting"
-        return self._lesson
-
-    def train_dataloader(self) -> list[int]:
-        # One Lightning step is a whole epoch: its hooks cost more than a batch of these nets does.
-        return [0]
 
     @abstractmethod
     def predict(self, rows: Rows) -> np.ndarray:
@@ -80,17 +109,140 @@ class CreditModel(pl.LightningModule, ABC):
         """Figures for the report, drawn on test applicants as the lender knows them."""
         return []
 
+    # What it is trained on
+
+    def require_learnable(self, rows: Rows) -> None:
+        require_both_outcomes(rows)
+        if self.needs_rejects and not rows.rejected.any():
+            raise InputError(f"model={self.name} {WITHOUT_REJECTS}")
+
+    def adapt(
+        self, train: Rows, valid: Rows | None = None, batch_size: int | str = "auto", **options: Any
+    ) -> None:
+        """Get ready to train on these rows. A model that has their encoder carries on as it is."""
+        self.require_learnable(train)
+        train = train if self.uses_rejects else train.accepts
+        inputs = FitInputs.of(train, valid, batch_size, **options)
+        if self.encoder is train.encoder:
+            self._inputs = inputs
+        else:
+            self.assign(inputs)
+
+    def assign(self, lesson: FitInputs | None) -> None:
+        """Start afresh with these inputs for the next `Trainer.fit`, or drop them."""
+        self._inputs = lesson
+        if lesson is not None:
+            self.encoder, self.history = lesson.train.encoder, []
+
+    @property
+    def inputs(self) -> FitInputs:
+        if self._inputs is None:
+            raise InputError(
+                "The model has no data. Give trainer.fit a datamodule or a DataLoader."
+            )
+        return self._inputs
+
+    # Lightning's hooks
+
+    def configure_callbacks(self) -> list[pl.Callback]:
+        """What a model cannot do without is in callbacks, so that a subclass may take any hook."""
+        present = set(map(type, self.trainer.callbacks))  # type: ignore[attr-defined]
+        return [each for each in self.own_callbacks() if type(each) not in present]
+
+    def own_callbacks(self) -> list[pl.Callback]:
+        return [_AdaptToLoader(), Validation()]
+
+    def train_dataloader(self) -> Iterable[Any]:
+        return Chunks([self.inputs.train])
+
+    def val_dataloader(self) -> Any:
+        valid = None if self._inputs is None else self._inputs.valid
+        return [] if valid is None else Chunks([valid])
+
+    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
+        return as_rows(batch, self.encoder)
+
+    def validation_step(self, batch: Any, batch_idx: int = 0) -> dict[str, Tensor] | None:
+        loans = batch.accepts
+        if self.trainer.sanity_checking or not len(loans):
+            return None
+        logits = torch.tensor(self.predict_members(loans)).logit(1e-7)
+        weight, outcome = torch.tensor(loans.weight), torch.tensor(loans.outcome)
+        return {"logits": logits, "outcome": outcome, "weight": weight}
+
+    @cached_property
+    def test_metrics(self) -> MetricCollection:
+        return credit_metrics("test/").to(self.device)
+
+    def test_step(self, batch: Rows, batch_idx: int = 0) -> None:
+        columns = self.predict(batch), batch.outcome, batch.weight
+        self.test_metrics.update(*(torch.tensor(each, device=self.device) for each in columns))
+
+    def on_test_epoch_end(self) -> None:
+        self.log_dict(self.test_metrics.compute(), sync_dist=True)
+        del vars(self)["test_metrics"]
+
+    def predict_step(self, batch: Rows, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
+        return torch.tensor(self.predict(batch))
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Text and tensors only, so that it loads with `weights_only`."""
+        assert self.encoder is not None
+        checkpoint["rejnet"] = {
+            "encoder": json.dumps(self.encoder.to_json()),
+            "arrays": {name: torch.tensor(value) for name, value in self.arrays().items()},
+            "history": self.history,
+        }
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        saved = checkpoint["rejnet"]
+        encoder = Encoder.from_json(json.loads(saved["encoder"]))
+        if self._trainer is None or self.trainer.state.fn != "fit":
+            self.restore(encoder, {k: v.cpu().numpy() for k, v in saved["arrays"].items()})
+            self.encoder = encoder
+        elif encoder != self.encoder:
+            raise InputError(
+                "ckpt_path resumes a fit on other data. To train that model further on this data, "
+                "open it with load_from_checkpoint, and fit it without ckpt_path."
+            )
+        self.history = saved["history"]
+
+
+class _AdaptToLoader(pl.Callback):
+    """Reads a plain DataLoader through once, since the encoder and the model's shape need it."""
+
+    def setup(self, trainer: pl.Trainer, model: pl.LightningModule, stage: str) -> None:
+        assert isinstance(model, CreditModel)
+        source = trainer.fit_loop._data_source
+        if stage != "fit" or isinstance(source.instance, CreditDataModule):
+            return
+        own_loader = type(model).train_dataloader.__module__.startswith("rejnet.")
+        if source.instance is model and own_loader:
+            _ = model.inputs
+        elif (rows := read_loader(source.dataloader(), model.encoder)) is not None:
+            model.adapt(rows, seed=torch.initial_seed() % 2**32)
+
 
 class ClassicalModel(CreditModel):
-    """A learner that is fitted in one call, on the CPU."""
+    """A learner that is fitted in one call, on the CPU. To Lightning, that is one step."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.automatic_optimization = False
 
     @abstractmethod
     def learn(self, rows: Rows, seed: int) -> None:
         """Fit on `rows`, which hold both outcomes and whose weights average about 1."""
 
     def training_step(self, _: Any) -> None:
-        self.learn(self.lesson.train, self.lesson.seed)
+        self.learn(self.inputs.train, self.inputs.seed)
+        count_step(self)
         self.trainer.should_stop = True
 
     def configure_optimizers(self) -> None:
         return None
+
+
+def count_step(module: pl.LightningModule) -> None:
+    """Advance `global_step` in a module with no optimiser: ModelCheckpoint waits for that."""
+    module.optimizers().step()  # type: ignore[union-attr]

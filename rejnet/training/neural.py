@@ -2,21 +2,28 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
+from rejnet.data.datamodule import Chunks
 from rejnet.data.encoder import Encoder
+from rejnet.data.loaders import as_rows
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
-from rejnet.errors import InputError, check_int, number
+from rejnet.errors import check_int, number
 from rejnet.networks.layers import Batch, cross_entropy
+from rejnet.training import shapes
+from rejnet.training.execution import Execution, Executions, count_steps, execution_size
+from rejnet.training.history import History
 from rejnet.training.module import Arrays, CreditModel, FitInputs
 from rejnet.training.stepper import Stepper
-from rejnet.training.stopping import MemberStopping
+from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
 
 Terms = dict[str, Tensor]  # named parts of a loss, [members] each, which add up to it
 SCORING_ROWS = 2048
@@ -32,22 +39,34 @@ def log_odds(rate: float) -> float:
 
 
 class NeuralModel(CreditModel):
-    """A subclass gives `build`, `logits` and `loss`. Every parameter has the member axis first."""
+    """A subclass gives `build` and `logits`, and `loss` if it wants more than cross-entropy.
+
+    With several members, every parameter has the member axis first. With one, any layer will do.
+    """
 
     stops_early = True
     clip: float | None = None  # on each member's gradient norm, unless the Trainer sets one
+    steps_per_execution: int | None = None
+    validation_loss: Tensor | None = None  # [members], from the last validation
+    was_warming_up = False  # in the last step
     net: Any
 
     def __init__(
-        self, *, members: int = 1, learning_rate: float = 1e-3, weight_decay: float = 0.0
+        self,
+        *,
+        members: int = 1,
+        learning_rate: float = 1e-3,
+        weight_decay: float = 0.0,
+        steps_per_execution: int | None = None,
     ) -> None:
         super().__init__()
         self.members = check_int("model.members", members)
         self.learning_rate = number("model.learning_rate", learning_rate, strict=True)
         self.weight_decay = number("model.weight_decay", weight_decay)
+        if steps_per_execution is not None:
+            self.steps_per_execution = check_int("steps_per_execution", steps_per_execution)
         self.policies = 1
-        self.epoch = 0  # finished epochs; unlike Lightning's count, it carries over a resume
-        self.steps = 0
+        self.epoch = self.steps = 0  # finished, over all its fits
         self.stopping: MemberStopping | None = None
 
     @abstractmethod
@@ -58,9 +77,12 @@ class NeuralModel(CreditModel):
     def logits(self, batch: Batch) -> Tensor:
         """The log-odds of default, [members, rows], from `features` alone and without noise."""
 
-    @abstractmethod
     def loss(self, batch: Batch) -> Terms:
         """Plain means over the batch, so that the shards of several devices average exactly."""
+        return {"default": cross_entropy(self.logits(batch), batch["outcome"], batch["weight"])}
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.logits(batch)
 
     def features(self, rows: Rows) -> dict[str, Tensor]:
         return {"x": tensor(rows.dense)}
@@ -95,10 +117,8 @@ class NeuralModel(CreditModel):
 
     def assign(self, lesson: FitInputs | None) -> None:
         super().assign(lesson)
+        self.release()
         if lesson is None:
-            self.stopping = None
-            for name in ("data", "valid", "stepper"):
-                vars(self).pop(name, None)
             return
         self.policies = self.count_policies(lesson.train)
         self.epoch = self.steps = 0
@@ -108,6 +128,12 @@ class NeuralModel(CreditModel):
             self.initialise(lesson.train)
             if isinstance(lesson.warm, NeuralModel):
                 self.inherit(lesson.warm)
+
+    def release(self) -> None:
+        """Drop what one fit kept on the device."""
+        self.stopping = None
+        for name in ("data", "valid", "stepper", "steps_per_epoch"):
+            vars(self).pop(name, None)
 
     def inherit(self, earlier: "NeuralModel") -> None:
         """Take over an earlier fit's weights wherever their shape still fits."""
@@ -124,91 +150,122 @@ class NeuralModel(CreditModel):
         shard = self.features(rows[mine]) | targets
         return {name: value.contiguous().to(self.device) for name, value in shard.items()}
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        used = [value for value in self.net.parameters() if value.numel()]
-        return torch.optim.AdamW(
-            used, self.learning_rate, weight_decay=self.weight_decay, fused=True
+    @cached_property
+    def data(self) -> Batch:
+        return self.shard(self.inputs.train)
+
+    @cached_property
+    def valid(self) -> Batch | None:
+        return None if self.inputs.valid is None else self.shard(self.inputs.valid)
+
+    @cached_property
+    def steps_per_epoch(self) -> int:
+        rows = self.trainer.strategy.broadcast(len(self.inputs.train))
+        return max(
+            1, min(math.ceil(rows / self.inputs.batch_size), rows // self.trainer.world_size)
         )
 
-    def on_fit_start(self) -> None:
-        lesson = self.lesson
-        self.data = self.shard(lesson.train)
-        self.valid = None if lesson.valid is None else self.shard(lesson.valid)
-        rows = self.trainer.strategy.broadcast(len(lesson.train))
-        steps = math.ceil(rows / lesson.batch_size)
-        self.steps_per_epoch = max(1, min(steps, rows // self.trainer.world_size))
-        self.stepper = Stepper(self.trainer, self.loss, lesson.compile, lesson.clip or self.clip)
-        if lesson.valid is not None and lesson.patience is not None:
-            self.stopping = MemberStopping(self.net, self.members, lesson.patience)
+    @cached_property
+    def stepper(self) -> Stepper:
+        inputs = self._inputs
+        clip = (inputs and inputs.clip) or self.clip
+        return Stepper(self.trainer, self.loss, inputs.compile if inputs else False, clip)
 
-    def training_step(self, _: Any) -> None:
-        if not self.finished:
-            self._train_one_epoch()
-        self.trainer.should_stop = self.finished
+    def check_shapes(self) -> None:
+        if self._inputs is not None:
+            self.logs_in_loss = shapes.check(self, self.inputs.train)
 
     @property
     def finished(self) -> bool:
         trainer = self.trainer
-        if self.epoch == trainer.max_epochs or self.steps == trainer.max_steps:
+        if trainer.current_epoch == trainer.max_epochs or trainer.global_step == trainer.max_steps:
             return True
         patient = self.epoch < (trainer.min_epochs or 0)
         return not patient and self.stopping is not None and self.stopping.finished
 
-    def _train_one_epoch(self) -> None:
+    # Lightning's hooks
+
+    def own_callbacks(self) -> list[pl.Callback]:
+        callbacks, inputs = [*super().own_callbacks(), History()], self._inputs
+        if inputs is not None and inputs.valid is not None and inputs.patience is not None:
+            callbacks.append(MemberEarlyStopping(inputs.patience))
+        return callbacks
+
+    def configure_optimizers(self) -> Any:
+        used = [value for value in self.parameters() if value.numel()]
+        return torch.optim.AdamW(
+            used, self.learning_rate, weight_decay=self.weight_decay, fused=True
+        )
+
+    def train_dataloader(self) -> Executions:
+        asked = self.steps_per_execution or self.inputs.steps_per_execution
+        size = execution_size(self, asked, self.steps_per_epoch)
+        return Executions(self.trainer, self._shuffled, self.steps_per_epoch, size)
+
+    def _shuffled(self) -> Iterator[Batch]:
         # Seeding each epoch afresh lets a resumed run draw what an unbroken one would.
-        purpose = f"epoch {self.epoch} on {self.trainer.global_rank}"
-        torch.manual_seed(int(stream(self.lesson.seed, purpose).integers(2**63)))
-        seen: list[Terms] = []
-        for batch in self.epoch_batches(self.data, self.steps_per_epoch):
-            seen.append(self.stepper(batch))
-            self.steps += 1
-            if self.steps == self.trainer.max_steps:
-                break
-        means = {name: torch.stack([each[name] for each in seen]).mean() for name in seen[0]}
-        found = self.trainer.strategy.reduce(torch.stack(list(means.values())), reduce_op="mean")
-        record = {f"train/{name}": value for name, value in zip(means, found.tolist(), strict=True)}
-        record["train/loss"] = sum(record.values())
-        if self.valid is not None:
-            loss = self._validation_loss(self.valid)
-            record["valid/log_loss"] = loss.mean().item()
-            if self.stopping is not None and not self.warming_up():
-                self.stopping.update(loss)
-        self.epoch += 1
-        if broken := [name for name, value in record.items() if not math.isfinite(value)]:
-            raise InputError(
-                f"Training stopped: {broken[0]} became {record[broken[0]]} in epoch {self.epoch}. "
-                f"Lower model.learning_rate (now {self.learning_rate:g}), "
-                "set trainer.gradient_clip_val, or use trainer.precision=32."
-            )
-        self.history.append({"epoch": self.epoch, **record})
+        epoch = 0 if self.trainer.overfit_batches else self.epoch
+        purpose = f"epoch {epoch} on {self.trainer.global_rank}"
+        torch.manual_seed(int(stream(self.inputs.seed, purpose).integers(2**63)))
+        return self.epoch_batches(self.data, self.steps_per_epoch)
 
-    def _validation_loss(self, valid: Batch) -> Tensor:
-        rows = len(valid["weight"])
-        totals = torch.zeros(self.members + 1, device=self.device)
-        if rows:
-            # Outside autocast, since the choice of epoch should not hang on rounding.
-            with torch.autocast(self.device.type, enabled=False):
-                logits = self._in_parts(self.logits, valid)
-            totals[:-1] = cross_entropy(logits, valid["outcome"], valid["weight"]) * rows
-            totals[-1] = rows
-        totals = self.trainer.strategy.reduce(totals, reduce_op="sum")
-        return totals[:-1] / totals[-1]
+    def val_dataloader(self) -> Any:
+        return [] if self._inputs is None or self.valid is None else Chunks([self.valid])
 
-    def on_train_end(self) -> None:
-        if self.stopping is not None:
-            self.stopping.restore_best()
+    def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
+        if isinstance(batch, Execution):
+            return batch
+        if not isinstance(batch, Mapping):
+            rows = as_rows(batch, self.encoder)
+            if self.trainer.testing or self.trainer.predicting:
+                return rows
+            batch = self.features(rows) | self.targets(rows)
+            if not self.trainer.training:  # so that each batch counts by its own weight
+                batch["weight"] = tensor(rows.weight * rows.known)
+        return {name: value.to(device) for name, value in batch.items()}
+
+    def training_step(self, batch: Batch | Execution, batch_idx: int = 0) -> Tensor:
+        *earlier, last = batch if isinstance(batch, Execution) else [batch]
+        self.stepper.find_weights()
+        for each in earlier:
+            self.stepper(each)
+        count_steps(self.trainer, len(earlier))
+        return self.stepper.forward(last)
+
+    def backward(self, loss: Tensor, *_: Any, **options: Any) -> None:
+        self.stepper.backward(loss, **options)
+
+    def configure_gradient_clipping(self, optimizer: Any, *_: Any, **__: Any) -> None:
+        # Lightning has unscaled the gradients already, unless the optimiser is a fused one.
+        fused = getattr(optimizer, "_step_supports_amp_scaling", False)
+        self.stepper.clip_gradients(optimizer, unscaled=not fused)
+
+    def validation_step(self, batch: Batch, batch_idx: int = 0) -> dict[str, Tensor]:
+        weight = batch["weight"]
+        logits = (
+            self._in_parts(self.logits, batch) if len(weight) else weight.expand(self.members, 0)
+        )
+        return {"logits": logits, "outcome": batch["outcome"], "weight": weight}
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_save_checkpoint(checkpoint)
+        checkpoint["rejnet"] |= {"epoch": self.epoch, "steps": self.steps}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        super().on_load_checkpoint(checkpoint)
+        self.epoch, self.steps = checkpoint["rejnet"]["epoch"], checkpoint["rejnet"]["steps"]
+
+    # Scoring and saving
 
     @torch.no_grad()
     def _in_parts(self, function: Callable[[Batch], Tensor], data: Batch) -> Tensor:
-        was_training = self.training
-        self.eval()
         parts = zip(*(value.split(SCORING_ROWS) for value in data.values()), strict=True)
-        found = [
-            function({name: value.to(self.device) for name, value in zip(data, part, strict=True)})
-            for part in parts
-        ]
-        self.train(was_training)
-        return torch.cat(found, -1)
+        # Outside autocast, since neither a PD nor the choice of epoch should hang on rounding.
+        with shapes.evaluating(self), torch.autocast(self.device.type, enabled=False):
+            batches = (
+                {k: v.to(self.device) for k, v in zip(data, part, strict=True)} for part in parts
+            )
+            return torch.cat([function(batch) for batch in batches], -1)
 
     def evaluate(self, function: Callable[[Batch], Tensor], rows: Rows) -> np.ndarray:
         """Apply `function`, whose result has rows on its last axis, without gradients."""

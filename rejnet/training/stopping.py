@@ -1,40 +1,86 @@
 """Early stopping for each member of a stacked net."""
 
+from typing import Any
+
+import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
+from rejnet.errors import check_int
+
 
 class MemberStopping:
-    """Keeps each member's best weights. A member that has run out of patience stays as it was."""
+    """Keeps each member's best weights and buffers, until that member runs out of patience."""
 
     def __init__(self, net: nn.Module, members: int, patience: int) -> None:
-        self.patience = patience
-        self.live = dict(net.named_parameters())
-        self.best = {name: value.detach().clone() for name, value in self.live.items()}
+        self.patience, self.net = patience, net
+        self.best = {name: value.clone() for name, value in net.state_dict().items()}
         device = next(net.parameters()).device
         self.lowest = torch.full((members,), torch.inf, device=device)
         self.waited = torch.zeros(members, dtype=torch.long, device=device)
 
-    @torch.no_grad()
+    @property
+    def live(self) -> dict[str, Tensor]:
+        return self.net.state_dict()
+
     def update(self, loss: Tensor) -> None:
         better = (loss < self.lowest) & (self.waited < self.patience)
         self.lowest.copy_(torch.where(better, loss, self.lowest))
         self.waited.add_(1).masked_fill_(better, 0)
         for name, value in self.live.items():
-            mask = better.view(-1, *[1] * (value.dim() - 1))
-            torch.where(mask, value, self.best[name], out=self.best[name])
+            # A buffer with no part for each member, such as a count of batches, follows any.
+            shared = not value.dim() or len(value) % len(better)
+            mask = better.any() if shared else better.repeat_interleave(len(value) // len(better))
+            best = self.best[name]
+            torch.where(
+                mask.view(-1, *[1] * (value.dim() - 1)) if value.dim() else mask,
+                value,
+                best,
+                out=best,
+            )
 
     @property
     def finished(self) -> bool:
         return bool((self.waited >= self.patience).all())
 
-    @torch.no_grad()
     def restore_best(self) -> None:
         if self.lowest.isfinite().all():
-            for name, value in self.live.items():
-                value.copy_(self.best[name])
+            self.net.load_state_dict(self.best)
 
     def tensors(self) -> dict[str, Tensor]:
         """The state itself, not a copy: resuming writes into it."""
         best = {f"best.{name}": value for name, value in self.best.items()}
         return best | {"lowest": self.lowest, "waited": self.waited}
+
+
+class MemberEarlyStopping(pl.Callback):
+    """Stops each member of a net by its own validation loss, and restores its best weights.
+
+    `patience` counts validations, as in `EarlyStopping`.
+    """
+
+    def __init__(self, patience: int = 10) -> None:
+        self.patience = check_int("patience", patience)
+        self.stopping: MemberStopping | None = None
+        self.loaded: dict[str, Tensor] = {}
+
+    def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
+        self.stopping = model.stopping = MemberStopping(model.net, model.members, self.patience)
+        for name, value in self.loaded.items():
+            self.stopping.tensors()[name].copy_(value)
+        self.loaded = {}
+
+    def on_validation_end(self, trainer: pl.Trainer, model: Any) -> None:
+        fitting = trainer.state.fn == "fit" and not trainer.sanity_checking
+        if fitting and model.validation_loss is not None and not model.was_warming_up:
+            model.stopping.update(model.validation_loss)
+            trainer.should_stop |= model.finished
+
+    def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
+        model.stopping.restore_best()
+
+    def state_dict(self) -> dict[str, Any]:
+        return self.stopping.tensors() if self.stopping else {}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.loaded = state_dict

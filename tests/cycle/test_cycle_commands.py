@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 from rejnet.cycle import Lender, LendingCycle
+from rejnet.registry.configs import compose
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 SMALL = ["model=lr", "data.rows=1000", "cycle=illusion", "cycle.start=300", "cycle.cycles=3"]
 SMALL += ["cycle.holdout=200", "threshold=0.25", "report=false"]

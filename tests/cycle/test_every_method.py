@@ -3,7 +3,7 @@
 import pytest
 
 from rejnet.cycle import Random
-from rejnet.tasks.settings import choices
+from rejnet.registry.search_path import choices
 
 
 @pytest.mark.parametrize("model", choices("model"))

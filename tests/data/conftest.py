@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 
 from rejnet.data.table import Table
 from rejnet.errors import InputError
-from rejnet.tasks.settings import quote_override, resolve
+from rejnet.registry.configs import quote_override, resolve
 
 
 @pytest.fixture

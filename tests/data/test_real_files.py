@@ -7,7 +7,7 @@ import pytest
 from rejnet.data.applications import Source
 from rejnet.data.check import check
 from rejnet.options import build
-from rejnet.tasks.settings import compose
+from rejnet.registry.configs import compose
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ from rejnet.data.split import Sample, Split, hold_out
 from rejnet.data.synthetic import Synthetic
 from rejnet.errors import InputError
 from rejnet.options import build
-from rejnet.tasks.settings import choices, compose
+from rejnet.registry.configs import compose
+from rejnet.registry.search_path import choices
 
 
 def ids(part):

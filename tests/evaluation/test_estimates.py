@@ -7,7 +7,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.synthetic import Synthetic
 from rejnet.errors import InputError
 from rejnet.evaluation.estimates import Estimation
-from rejnet.tasks.settings import compose
+from rejnet.registry.configs import compose
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
 from rejnet.evaluation.recommend import Recommender, choose, rereject
 from rejnet.tasks.recommend import short_list
-from rejnet.training.recipe import Recipe
+from rejnet.training.fit import Recipe
 
 QUICK = ["task=recommend", "rehearsal.seeds=2", "rehearsal.folds=2"]
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from rejnet.checks.planted import FRAME, ROWS
 from rejnet.files import write_csv
+from rejnet.registry.building import make_recipe
+from rejnet.registry.configs import compose
+from rejnet.registry.search_path import choices
 from rejnet.runs.saving import FORMAT, save_model
-from rejnet.tasks.settings import choices, compose
-from rejnet.training.recipe import Recipe
-from tests.planted import FRAME, ROWS
 
 HERE = Path(__file__).parent
 SMALL = {"members": 1, "trees": 3, "depth": 3, "hidden": 4, "bins": 4, "landmarks": 10}
@@ -22,7 +23,7 @@ def small(model):
     shrunk = [
         f"model.{k}={v}" for k, v in SMALL.items() if not isinstance(options.get(k, []), list)
     ]
-    return Recipe.from_settings(compose([f"model={model}", "trainer.max_epochs=2", *shrunk]))
+    return make_recipe(compose([f"model={model}", "trainer.max_epochs=2", *shrunk]))
 
 
 if __name__ == "__main__":

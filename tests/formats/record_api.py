@@ -26,7 +26,7 @@ def arguments(function):
 
 def constructor(cls):
     own = arguments(cls.__init__)
-    named = {each.strip("*=") for each in own}
+    named = {each.strip("*=") for each in own} | {"args"}
     return own + [f"*{name}=" for name in keywords(cls) if name not in named]
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import FORMAT, load_model
-from rejnet.tasks.settings import choices
 
 HERE = Path(__file__).parent
 MODELS = sorted(path.parent for path in HERE.glob("[0-9]*/*/model.json"))

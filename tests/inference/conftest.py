@@ -44,7 +44,7 @@ def first_column():
 @pytest.fixture(scope="session")
 def learner(recipe):
     """learner(accepts, "model=lr") is the scorer that a fit gives its inference method."""
-    from rejnet.training.recipe import Learner
+    from rejnet.training.fit import Learner
 
     def make(accepts, *overrides):
         chosen = recipe(*(overrides or ["model=lr"]))

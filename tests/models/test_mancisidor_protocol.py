@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.masking import make_trial
-from rejnet.tasks.settings import compose
+from rejnet.registry.configs import compose
 
 
 def test_the_experiment_leaves_the_model_open():

@@ -10,13 +10,13 @@ from sklearn.metrics import roc_auc_score
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 
+from rejnet.checks.planted import FRAME, ROWS
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
 from rejnet.models.svm.kernel import FeatureMap
 from rejnet.models.svm.margin import Unlabelled, objective, platt
 from rejnet.models.svm.model import Accepts
-from tests.planted import FRAME, ROWS
 
 
 def encode(x, outcome):

@@ -7,6 +7,7 @@ import torch
 from sklearn.metrics import roc_auc_score
 from torch.distributions import Bernoulli, Categorical, Normal
 
+from rejnet.checks.planted import FRAME, NEW, ROWS
 from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
@@ -16,7 +17,6 @@ from rejnet.networks.likelihood import Likelihood
 from rejnet.networks.vae import MixtureVAE
 from rejnet.training.callbacks import Resume
 from rejnet.training.module import FitInputs
-from tests.planted import FRAME, NEW, ROWS
 
 both = pytest.mark.parametrize("model", ["m1", "m2"])
 BRIEF = ("trainer.max_epochs=3", "model.pretrain_epochs=1", "batch_size=128")

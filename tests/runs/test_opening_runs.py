@@ -11,9 +11,9 @@ import yaml
 from safetensors.numpy import save
 
 from rejnet.errors import InputError
+from rejnet.registry.configs import compose
 from rejnet.runs.saving import load_model, save_model
 from rejnet.tasks import train
-from rejnet.tasks.settings import compose
 
 
 @pytest.fixture(scope="module")

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rejnet.runs.folder import RunFolder, exclusive
+from rejnet.checks.planted import FRAME, TRAIN
+from rejnet.runs.folder import RunFolder
+from rejnet.runs.output import exclusive
 from rejnet.runs.saving import load_model
-from tests.planted import FRAME, TRAIN
 
 SMALL = ["model=lr", "data.rows=800", "report=false"]
 
@@ -93,7 +94,7 @@ def test_retest_follows_a_moved_file_and_refuses_a_changed_one(command, book, tm
         ("+model.member=3", "model.member is not an option.*'members'"),
         ("+sead=3", "sead is not an option.*'seed'"),
         ("+trainer.max_epoch=3", "trainer.max_epoch is not"),
-        ("+trainer.limit_train_batches=3", "does not apply"),
+        ("+trainer.logger=true", "does not apply"),
         ("model.members=0", "model.members=0.*at least 1"),
         ("seed=-1", "seed=-1"),
         ("logger=null", "Did you mean 'none'"),
@@ -152,7 +153,7 @@ def test_a_finished_run_is_skipped_or_protected_unless_told(command, tmp_path):
 
 def test_files_that_are_no_runs_are_left_alone(command, tmp_path):
     (tmp_path / "report.html").write_text("mine")
-    with pytest.raises(SystemExit, match="no run's"):
+    with pytest.raises(SystemExit, match="html is not from task=train"):
         command("train", *SMALL, "overwrite=true", f"out={tmp_path}")
     assert (tmp_path / "report.html").read_text() == "mine"
 

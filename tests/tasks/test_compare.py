@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from rejnet.registry.configs import compose
 from rejnet.runs.folder import RunFolder, run_name
 from rejnet.tasks.array import expand, plan
-from rejnet.tasks.settings import compose
 
 
 def record(folder, options, aucs, test="a", **more):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from rejnet.errors import InputError
+from rejnet.registry.configs import compose
 from rejnet.runs.folder import RunFolder
 from rejnet.tasks.array import expand
-from rejnet.tasks.settings import compose
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,14 @@
 import logging
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
+from torch.optim.lr_scheduler import ExponentialLR
 
 from rejnet.charts import Chart
 from rejnet.data.encoder import Encoder
@@ -30,6 +33,12 @@ def _widths(option: str, value: Any) -> list[int]:
     return [check_int(option, each) for each in value]
 
 
+class _Pretraining(pl.Callback):
+    def on_train_epoch_start(self, trainer: pl.Trainer, model: Any) -> None:
+        # A flag, since a compiled step that read the epoch would be compiled again for each.
+        model.pretraining = model.warming_up()
+
+
 class M1(NeuralModel):
     """Assumes that accepts and rejects come from one mixture, with a component for each outcome."""
 
@@ -40,6 +49,8 @@ class M1(NeuralModel):
     def __init__(
         self,
         *,
+        members: int = 2,
+        learning_rate: float = 0.03,
         latent_size: int = 4,
         hidden: Sequence[int] = (16,),
         classifier_hidden: Sequence[int] = (16,),
@@ -54,7 +65,7 @@ class M1(NeuralModel):
         rejects_per_epoch: int | None = 50_000,
         **options: Any,
     ) -> None:
-        super().__init__(**options)
+        super().__init__(members=members, learning_rate=learning_rate, **options)
         self.latent_size = check_int("model.latent_size", latent_size)
         self.hidden = _widths("model.hidden", hidden)
         self.classifier_hidden = _widths("model.classifier_hidden", classifier_hidden)
@@ -71,7 +82,7 @@ class M1(NeuralModel):
         if rejects_per_epoch is not None:
             check_int("model.rejects_per_epoch", rejects_per_epoch)
         self.rejects_per_epoch = rejects_per_epoch
-        self.pretraining, self.turns = False, 1
+        self.pretraining, self.turns, self.penalty = False, 1, 0.0
 
     def _columns(self, encoder: Encoder) -> Columns:
         return Columns(encoder, all_gaussian=self.likelihood == "gaussian")
@@ -96,7 +107,6 @@ class M1(NeuralModel):
         # Start close to the base rate, from which the few accepts need not first recover.
         self.net.classifier.weights[-1].mul_(0.1)
         self.net.classifier.biases[-1].fill_(log_odds(rows.default_rate))
-        self.penalty = self.l2 / (2 * rows.weight[rows.known].sum())
 
     def _turns(self, rows: Rows) -> int:
         """How many epochs it takes to see every row that has no outcome."""
@@ -104,12 +114,15 @@ class M1(NeuralModel):
         return max(1, math.ceil(unlabelled / (self.rejects_per_epoch or math.inf)))
 
     def targets(self, rows: Rows) -> dict[str, Tensor]:
-        known, turns = rows.known, self._turns(rows)
-        accepts, rejects = rows.weight * known, rows.weight * ~known
-        epoch_rows = known.sum() + (~known).sum() / turns
-        weight = accepts * epoch_rows / accepts.sum()
+        # Scaled by all the training rows, since a DataLoader's batch may have few accepts or none.
+        train, known = rows if self._inputs is None else self.inputs.train, rows.known
+        accepts, rejects = (train.weight[side].sum() for side in (train.known, ~train.known))
+        turns = self._turns(train)
+        epoch_rows = train.known.sum() + (~train.known).sum() / turns
+        weight = rows.weight * known * epoch_rows / accepts
         # The rejects together weigh as much as the accepts, unless there are fewer of them.
-        unlabelled = rejects * epoch_rows * turns / max(accepts.sum(), rejects.sum())
+        unlabelled = rows.weight * ~known * epoch_rows * turns / max(accepts, rejects)
+        self.penalty = float(self.l2 / (2 * accepts))
         target, observed = self._columns(rows.encoder).values(rows)
         uplift = math.log(self.reject_odds) * (rows.rejected & ~known)
         return {
@@ -119,31 +132,33 @@ class M1(NeuralModel):
             "known": tensor(known),
             "weight": tensor(weight),
             "bound_weight": tensor(weight.clip(0) + unlabelled),
-            "prior_logit": tensor(log_odds(rows.default_rate) + uplift),
+            "prior_logit": tensor(log_odds(train.default_rate) + uplift),
         }
 
-    def on_fit_start(self) -> None:
-        super().on_fit_start()
+    @cached_property
+    def steps_per_epoch(self) -> int:
         strategy, known = self.trainer.strategy, self.data["known"].bool()
-        self.turns = strategy.broadcast(self._turns(self.lesson.train))
+        self.turns = strategy.broadcast(self._turns(self.inputs.train))
+        if self.turns == 1:
+            return super().steps_per_epoch
         self.turn = torch.where(known, -1, (~known).cumsum(0) % self.turns)
-        if self.turns > 1:
-            mine = known.sum() + (~known).sum() // self.turns
-            rows = int(strategy.reduce(mine, reduce_op="sum"))
-            fewest = int(strategy.all_gather(mine).min())
-            self.steps_per_epoch = max(1, min(math.ceil(rows / self.lesson.batch_size), fewest))
+        by_process = strategy.all_gather(known.sum() + (~known).sum() // self.turns)
+        steps = math.ceil(int(by_process.sum()) / self.inputs.batch_size)
+        return max(1, min(steps, int(by_process.min())))
 
-    def on_train_epoch_start(self) -> None:
-        for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] = self.learning_rate * 0.5 ** (self.epoch / (self.half_life or math.inf))
+    def configure_optimizers(self) -> Any:
+        optimiser = super().configure_optimizers()
+        halving = ExponentialLR(optimiser, 0.5 ** (1 / (self.half_life or math.inf)))
+        return {"optimizer": optimiser, "lr_scheduler": halving}
 
     def epoch_batches(self, data: Batch, steps: int) -> Iterator[Batch]:
-        # A flag, since a compiled step that read the epoch would be compiled again for each.
-        self.pretraining = self.warming_up()
         if self.turns > 1:
             due = (self.turn < 0) | (self.turn == self.epoch % self.turns)
             data = {name: value[due] for name, value in data.items()}
         return super().epoch_batches(data, steps)
+
+    def own_callbacks(self) -> list[pl.Callback]:
+        return [*super().own_callbacks(), _Pretraining()]
 
     def on_train_end(self) -> None:
         super().on_train_end()
@@ -154,7 +169,8 @@ class M1(NeuralModel):
             )
 
     def warming_up(self) -> bool:
-        return self.lesson.warm is None and self.epoch < self.pretrain_epochs
+        warm = self._inputs is not None and self.inputs.warm is not None
+        return not warm and self.epoch < self.pretrain_epochs
 
     def logits(self, batch: Batch) -> Tensor:
         return self.net.classify(batch["x"].T)[0]

@@ -14,18 +14,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rejnet.errors import InputError, suggest
-from rejnet.tasks.quoting import add_quotes
+from rejnet.registry.quoting import add_quotes
+from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
 
 Settings = dict[str, Any]
-_PACKAGE = Path(__file__).resolve().parent.parent
-# The wheel carries the configs inside the package; a checkout has them beside it.
-CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-GROUPS = {path.name for path in CONFIGS.iterdir() if path.is_dir()}
-
-
-def choices(group: str) -> list[str]:
-    """What `group=` can be. Files that start with an underscore only hold shared options."""
-    return sorted(path.stem for path in (CONFIGS / group).glob("[!_]*.yaml"))
 
 
 def quote_override(argument: str, *, sweep: bool = False) -> str:
@@ -44,11 +36,11 @@ def resolve(config: DictConfig) -> Settings:
 
 def compose(overrides: Sequence[str] = (), name: str = "train") -> Settings:
     """The settings that `python train.py OVERRIDES` would run with."""
-    return copy.deepcopy(_compose(tuple(overrides), name))
+    return copy.deepcopy(_compose(tuple(overrides), name, tuple(user_dirs)))
 
 
 @lru_cache(maxsize=256)
-def _compose(overrides: tuple[str, ...], name: str) -> Settings:
+def _compose(overrides: tuple[str, ...], name: str, _: tuple[Path, ...]) -> Settings:
     from hydra import compose as hydra_compose
     from hydra import initialize_config_dir
 

@@ -1,4 +1,4 @@
-"""A small portfolio with a known signal, shared by the tests that cover every method."""
+"""A small portfolio with a known signal, for the checks that every method must pass."""
 
 import numpy as np
 import pandas as pd
@@ -7,11 +7,11 @@ from rejnet.data.applications import Applications, Portfolio, Roles
 from rejnet.data.encoder import Encoder
 
 
-def planted(count, seed):
+def planted(count: int, seed: int) -> Portfolio:
     """Risk in a number, a category, a gap and a special code; two noisy policies see part of it."""
     rng = np.random.default_rng(seed)
     debt, age = rng.normal(size=(2, count))
-    housing = rng.choice(["own", "rent", "other", None], count)
+    housing = rng.choice(np.array(["own", "rent", "other", None]), count)
     no_file, coded = rng.random((2, count)) < 0.12
     risk = 1.6 * debt + 1.2 * (housing == "rent") + 1.2 * no_file - 1.2 * coded - 0.8
     truth = (risk + rng.logistic(size=count) > 0).astype(float)

@@ -1,0 +1,1 @@
+defaults: [early_stopping, model_checkpoint]

@@ -1,0 +1,4 @@
+# Needs a logger=.
+learning_rate_monitor:
+  _target_: pytorch_lightning.callbacks.LearningRateMonitor
+  logging_interval: epoch

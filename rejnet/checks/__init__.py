@@ -1,0 +1,48 @@
+"""What must hold for every method, ours or yours: `check_model(MyNet())` runs it all."""
+
+import traceback
+from collections.abc import Callable, Collection, Iterable
+from typing import Any
+
+from rejnet.checks.inference import INFERENCE_CHECKS
+from rejnet.checks.models import MODEL_CHECKS, NET_CHECKS, Subject
+from rejnet.errors import one_of
+from rejnet.progress import progress
+from rejnet.registry.building import named
+from rejnet.training.neural import NeuralModel
+
+
+def model_checks(model: Any) -> list[Callable[[Subject], None]]:
+    return MODEL_CHECKS + NET_CHECKS * isinstance(model, NeuralModel)
+
+
+def check_model(model: Any, skip: Collection[str] = ()) -> None:
+    """`model` is an instance, a class or a name. An AssertionError lists every check that fails."""
+    model = _instance("model", model)
+    _run(model_checks(model), Subject(model), skip)
+
+
+def check_inference(inference: Any, skip: Collection[str] = ()) -> None:
+    """The same for an inference method."""
+    _run(INFERENCE_CHECKS, _instance("inference", inference), skip)
+
+
+def _instance(group: str, given: Any) -> Any:
+    if isinstance(given, str):
+        return named(group, given)
+    return given() if isinstance(given, type) else given
+
+
+def _run(checks: Iterable[Callable[[Any], None]], subject: Any, skip: Collection[str]) -> None:
+    by_name, failures = {check.__name__: check for check in checks}, []
+    for name in skip:
+        one_of("skip", name, by_name)
+    for name in progress([name for name in by_name if name not in skip], "Checks"):
+        try:
+            by_name[name](subject)
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+            failures.append(f"- {name}: {cause} ({place.filename}:{place.lineno})")
+    if failures:
+        raise AssertionError("\n".join([f"{len(failures)} of the checks failed:", *failures]))

@@ -1,0 +1,152 @@
+"""The checks of a model. Each is named for what must hold."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rejnet.checks.planted import FRAME, NEW, ROWS, TRAIN
+from rejnet.checks.simulated_cuda import SimulatedCuda
+from rejnet.data.encoder import Encoder
+from rejnet.data.rows import Rows
+from rejnet.metrics.scores import auc
+from rejnet.runs.saving import load_model, save_model
+from rejnet.training.fit import Recipe
+from rejnet.training.fitted import Fitted
+
+
+@dataclass
+class Subject:
+    """A model, and the fits that several checks share."""
+
+    model: Any
+
+    def recipe(self, **trainer: Any) -> Recipe:
+        """Two epochs on the CPU, and as many as pre-training takes."""
+        epochs = 2 + self.model.get_params().get("pretrain_epochs", 0)
+        options = {"max_epochs": epochs, "accelerator": "cpu", **trainer}
+        return Recipe(self.model, trainer=options, batch_size=256)
+
+    def fit_fully(self, rows: Rows) -> Fitted:
+        return Recipe(self.model).fit(rows)
+
+    @cached_property
+    def brief(self) -> Fitted:
+        return self.recipe().fit(ROWS)
+
+    @cached_property
+    def full(self) -> Fitted:
+        return self.fit_fully(ROWS)
+
+
+def require(condition: Any, fault: str) -> None:
+    if not condition:
+        raise AssertionError(fault)
+
+
+def reloaded(fitted: Fitted) -> Fitted:
+    with tempfile.TemporaryDirectory() as folder:
+        save_model(Path(folder), fitted)
+        return load_model(folder)
+
+
+def same_seed_gives_the_same_scores(subject: Subject) -> None:
+    expected = subject.brief.score(FRAME)
+    torch.rand(3), np.random.rand(3)  # the caller's random state must not matter
+    assert_array_equal(subject.recipe().fit(ROWS).score(FRAME), expected)
+
+
+def a_reloaded_model_gives_the_same_scores(subject: Subject) -> None:
+    assert_allclose(reloaded(subject.brief).score(FRAME), subject.brief.score(FRAME), rtol=0)
+
+
+def a_score_depends_on_its_own_row_alone(subject: Subject) -> None:
+    assert_allclose(subject.brief.score(FRAME[5:6]), subject.brief.score(FRAME)[5:6], atol=1e-5)
+
+
+def learns_a_planted_signal(subject: Subject) -> None:
+    reached = auc(subject.full.score(FRAME), NEW.truth)
+    require(reached > 0.7, f"the AUC is {reached:.2f}, where a linear model has over 0.8")
+
+
+def heavier_defaults_raise_the_pd(subject: Subject) -> None:
+    # Among tenants only, so that a model which rebalances the classes must respond too.
+    tenant = (TRAIN.applications.features.housing == "rent").to_numpy()
+    weight = np.where(tenant & ROWS.known, np.where(ROWS.outcome == 1, 5.0, 0.2), 1.0)
+    weighted = subject.fit_fully(replace(ROWS, weight=weight, decision_weight=weight))
+    tenants = FRAME[FRAME.housing == "rent"]
+    rise = weighted.score(tenants).mean() - subject.full.score(tenants).mean()
+    require(rise > 0.02, "the weights seem to be ignored")
+
+
+def scores_unseen_levels_gaps_and_extremes(subject: Subject) -> None:
+    odd = FRAME[:4].assign(
+        housing=["houseboat", None, " RENT ", "own"],
+        debt=[np.nan, 1e300, -np.inf, 0],
+        constant=[np.nan, 0, 1, 5],
+    )
+    risk = subject.brief.predict(ROWS.encoder.encode_new(odd))
+    require(risk.shape == (4,) and ((risk >= 0) & (risk <= 1)).all(), f"the PDs are {risk}")
+
+
+def trains_on_one_number_or_one_category(subject: Subject) -> None:
+    for column in ("debt", "housing"):
+        narrow = replace(TRAIN.applications, features=TRAIN.applications.features[[column]])
+        fitted = subject.recipe().fit(Encoder.fit(narrow).encode(narrow))
+        require(np.isfinite(fitted.score(FRAME)).all(), f"{column} alone gives undefined PDs")
+
+
+def members_are_independent_and_averaged(subject: Subject) -> None:
+    model: Any = reloaded(subject.brief).model
+    before = model.predict_members(ROWS)
+    assert_allclose(before.mean(0), model.predict(ROWS))
+    if model.members > 1:
+        require(not np.allclose(before[0], before[1]), "two members are the same")
+        with torch.no_grad():
+            for value in model.parameters():
+                value[0] += 0.5
+        after = model.predict_members(ROWS)
+        assert_array_equal(after[1:], before[1:], "one member's weights moved another's PDs")
+        require(not np.allclose(after[0], before[0]), "a member's weights do not move its PDs")
+
+
+def mixed_precision_trains_like_full(subject: Subject) -> None:
+    mixed = subject.recipe(precision="bf16-mixed").fit(ROWS).score(FRAME)
+    gap = np.abs(mixed - subject.brief.score(FRAME)).mean()
+    require(0 < gap < 0.03, f"bf16-mixed moves the PDs by {gap:.3f} on average")
+
+
+def one_step_per_execution_gives_the_same_model(subject: Subject) -> None:
+    single = replace(subject.recipe(), steps_per_execution=1).fit(ROWS)
+    assert_array_equal(single.score(FRAME), subject.brief.score(FRAME))
+
+
+def keeps_cudas_rules(subject: Subject) -> None:
+    with SimulatedCuda() as cuda:
+        fitted = subject.recipe(gradient_clip_val=1.0).fit(ROWS, callbacks=[cuda.steps])
+        fitted.predict(ROWS), fitted.model.charts(ROWS), fitted.pack()
+    require(cuda.step_operations, "no training step was seen")
+    require(not cuda.nondeterministic, f"no deterministic CUDA kernel: {cuda.nondeterministic}")
+
+
+MODEL_CHECKS: list[Callable[[Subject], None]] = [
+    same_seed_gives_the_same_scores,
+    a_reloaded_model_gives_the_same_scores,
+    a_score_depends_on_its_own_row_alone,
+    learns_a_planted_signal,
+    heavier_defaults_raise_the_pd,
+    scores_unseen_levels_gaps_and_extremes,
+    trains_on_one_number_or_one_category,
+]
+NET_CHECKS: list[Callable[[Subject], None]] = [
+    members_are_independent_and_averaged,
+    mixed_precision_trains_like_full,
+    one_step_per_execution_gives_the_same_model,
+    keeps_cudas_rules,
+]

@@ -1,0 +1,149 @@
+"""A whole lending simulation, and what is made of it afterwards."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytorch_lightning as pl
+
+from rejnet.cycle.callback import TOTALS, LendingCycle, Record
+from rejnet.cycle.exploration import Exploration
+from rejnet.cycle.lender import Lender
+from rejnet.cycle.market import Market
+from rejnet.cycle.protocol import Plan
+from rejnet.data.applications import Applications
+from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.estimates import Estimates, Estimation
+from rejnet.inference.base import AcceptsOnly
+from rejnet.training.fit import Recipe
+from rejnet.training.fitted import Fitted
+
+log = logging.getLogger(__name__)
+AVERAGED = ("accuracy", "precision", "recall", "kickout", "auc", "pauc", "brier")
+
+
+class _Undecided(Assessment):
+    """Test applicants on whom no one decision was made, so they form a single group."""
+
+    @property
+    def groups(self) -> dict[str, np.ndarray]:
+        return {"test": ~np.isnan(self.truth)}
+
+
+@dataclass(frozen=True)
+class Simulation:
+    market: Market
+    plan: Plan
+
+    def run(
+        self,
+        recipe: Recipe,
+        exploration: Exploration,
+        checkpoints: Path | None,
+        listener: Callable[[Record], None],
+        callbacks: Sequence[pl.Callback] = (),
+    ) -> tuple[LendingCycle, Lender]:
+        """The cycles themselves, after those of plain lending if costs are compared with it."""
+        plain = exploration == Exploration() and recipe.inference.name == "none"
+        reference: list[Record] = []
+
+        def start(name: str, exploration: Exploration, listener: Any) -> LendingCycle:
+            path = checkpoints and checkpoints / f"{name}.safetensors"
+            return LendingCycle(
+                self.market, self.plan, exploration, checkpoint=path, listener=listener
+            )
+
+        def compare(record: Record) -> None:
+            if self.plan.reference:
+                cost = (record if plain else reference[int(record["cycle"])])["cost"]
+                record["reference_cost"] = cost
+                record["relative_cost"] = record["cost"] / cost - 1 if cost else np.nan
+
+        def publish(record: Record) -> None:
+            compare(record)
+            self._show(record)
+            listener(record)
+
+        if self.plan.reference and not plain:
+            log.info("Simulating plain lending, without inference or trial loans, for its cost.")
+            other = start("reference", Exploration(), self._show)
+            other.run(replace(recipe, inference=AcceptsOnly()))
+            reference = other.records
+        log.info("Simulating %d cycles of %s.", self.plan.cycles, recipe.name)
+        cycle = start("cycle", exploration, publish)
+        lender = cycle.run(recipe, callbacks)
+        for record in cycle.records:  # the one that was saved last has not been compared
+            compare(record)
+        return cycle, lender
+
+    def _show(self, record: Record) -> None:
+        log.info(
+            "Cycle %d of %d: %s in the pool, default rate %.3f.",
+            *(record["cycle"], self.plan.cycles),
+            *(f"{record['train_rows']:,}", record["train_default_rate"]),
+        )
+
+    @cached_property
+    def test(self) -> tuple[Applications, str]:
+        """Applicants with true outcomes whom the final model has not seen, and who they are."""
+        market, plan = self.market, self.plan
+        if len(market.population):
+            return market.population, "the population sample"
+        if plan.own:
+            whom = "the applicants held out for the own view, rejects included"
+            return market.applicants[market.place < plan.own], whom
+        return market.applicants[market.cohort == plan.cycles], "the last arrivals"
+
+    def assess(self, fitted: Fitted) -> Assessment:
+        test = self.test[0]
+        rows = replace(fitted.encoder.encode_new(test.features), weight=test.weight)
+        return _Undecided(rows, test.outcome, fitted.predict(rows))
+
+    def estimate(self, lender: Lender, estimation: Estimation) -> Estimates:
+        """From the book alone. Each PD was given before the outcome was known to any model."""
+        if not lender.exploration.explores:
+            return Estimates()
+        rows, risk = lender.applicants, lender.book.risk
+        due = ~np.isnan(risk) & (rows.policy <= self.plan.cycles - self.plan.delay)
+        if not due.any():
+            return Estimates()
+        estimates = estimation.estimate(
+            rows[due], risk[due], lender.recipe.seed, rows[rows.policy == 0]
+        )
+        truth = float(np.average(self.market.truth[due], weights=rows.weight[due]))
+        return replace(estimates, metrics=estimates.metrics | {"cycle/matured_default_rate": truth})
+
+    def decisions(self, lender: Lender) -> pd.DataFrame:
+        book, key = lender.book, lender.book.forms.roles.id
+        real = self.market.source >= 0
+        columns: dict[str, Any] = {"id": book.forms.column(key, "data.id")} if key else {}
+        return pd.DataFrame(
+            columns
+            | {
+                "row": pd.Series(self.market.source + 1, dtype="Int64").where(real),
+                "cycle": book.cohort,
+                "pd": book.risk.round(6),
+                "rejected": book.rejected.astype(int),
+                "explored": (book.rejected & book.lent).astype(int),
+                "propensity": book.chance,
+                "outcome": pd.Series(book.outcome, dtype="Int64").where(book.lent),
+            }
+        )
+
+
+def figures(table: pd.DataFrame) -> dict[str, float]:
+    """The last cycle's figures, totals over the cycles, and Suliga's means over the arrivals."""
+    last = table.tail(1).to_dict("records")[0]
+    metrics = {name if "/" in name else f"cycle/{name}": value for name, value in last.items()}
+    metrics["cycle/cycles"] = metrics.pop("cycle/cycle")
+    summed = [name for name in (*TOTALS, "reference_cost") if name in table]
+    metrics |= {f"cycle/{name}": table[name].sum().item() for name in summed}
+    if "reference_cost" in table:
+        plain = metrics["cycle/reference_cost"]
+        metrics["cycle/relative_cost"] = metrics["cycle/cost"] / plain - 1 if plain else np.nan
+    return metrics | {f"arrivals_mean/{key}": table[f"arrivals/{key}"].mean() for key in AVERAGED}

@@ -1,0 +1,100 @@
+"""One fit on the training applicants, and its test on the others beside the references."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rejnet.data.rows import Rows
+from rejnet.errors import InputError
+from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.estimates import Estimates, Estimation
+from rejnet.inference.base import AcceptsOnly
+from rejnet.training import devices
+from rejnet.training.callbacks import EpochProgress
+from rejnet.training.fit import Recipe
+from rejnet.training.fitted import CrossFitted, Fitted
+from rejnet.training.module import CreditModel
+
+log = logging.getLogger(__name__)
+ORACLE_FOLDS = 5
+
+
+def reference_for(recipe: Recipe, model: CreditModel) -> Recipe:
+    """`model` on the accepts alone, in one process, and otherwise trained like `recipe`."""
+    if model.uses_rejects:
+        raise InputError(
+            f"reference={model.name} learns from rejects. Choose one such as xgb or lr."
+        )
+    return replace(
+        recipe,
+        model=model,
+        inference=AcceptsOnly(),
+        sample=replace(recipe.sample, rejects=None),
+        trainer=devices.alone(recipe.trainer),
+    )
+
+
+@dataclass(frozen=True)
+class Holdout:
+    rows: Rows  # the training applicants, as the lender knows them
+    truth: np.ndarray  # their outcomes, hidden ones included: for the oracle alone
+    # If all rejects are on both sides: the test rows that an ordinary split would have given.
+    representative: np.ndarray | None = None
+
+    @property
+    def has_hidden_outcomes(self) -> bool:
+        return bool(np.isfinite(self.truth[~self.rows.known]).any())
+
+    def given(self, *, oracle: bool) -> Rows:
+        return replace(self.rows, outcome=self.truth) if oracle else self.rows
+
+    def sample(self, recipe: Recipe) -> Rows:
+        """The applicants that `recipe` learns from."""
+        rows = recipe.training_rows(self.given(oracle=recipe.inference.sees_hidden_outcomes))[0]
+        return rows if recipe.model.uses_rejects or recipe.inference.needs_rejects else rows.accepts
+
+    def check(self, recipe: Recipe) -> None:
+        oracle = recipe.inference.sees_hidden_outcomes
+        if oracle and len(self.rows.rejects) and not self.has_hidden_outcomes:
+            raise InputError(
+                "inference=oracle needs the rejects' true outcomes, which this data lacks. "
+                "Use it on data=synthetic, or on fully labelled data with a policy=."
+            )
+        recipe.check(self.given(oracle=oracle))
+
+    def fit(self, recipe: Recipe, *, oracle: bool = False, **watching: Any) -> Fitted:
+        """`watching` are `Recipe.fit`'s callbacks and logger."""
+        oracle = oracle or recipe.inference.sees_hidden_outcomes
+        if not (oracle and self.representative is not None and self.has_hidden_outcomes):
+            return recipe.fit(self.given(oracle=oracle), **watching)
+        # These rejects are tested too, so none may be scored by a model that saw their outcome.
+        fold, folds = CrossFitted.fold_of(self.rows, ORACLE_FOLDS), []
+        for held in range(ORACLE_FOLDS):
+            outcome = np.where(fold == held, self.rows.outcome, self.truth)
+            own = {"callbacks": [EpochProgress()]} if held else watching
+            folds.append(recipe.fit(replace(self.rows, outcome=outcome), **own))
+        return CrossFitted.of(folds)
+
+    def references(self, reference: Recipe, recipe: Recipe, test: Rows) -> dict[str, np.ndarray]:
+        """Test PDs of the accepts-only model and the oracle, less the one that `recipe` is."""
+        if not len(self.rows.rejects):
+            return {}
+        wanted = {"accepts_only": "none"} | (
+            {"oracle": "oracle"} if self.has_hidden_outcomes else {}
+        )
+        scores = {}
+        for name, inference in wanted.items():
+            if (reference.model.spec, inference) != (recipe.model.spec, recipe.inference.name):
+                log.info("Training the %s reference.", name.replace("_", "-"))
+                fitted = self.fit(reference, oracle=name == "oracle", callbacks=[EpochProgress()])
+                scores[name] = fitted.predict(test)
+        return scores
+
+    def estimate(self, estimation: Estimation, assessment: Assessment, seed: int) -> Estimates:
+        """For all applicants, so on accepts and rejects in the mix in which they apply."""
+        rows = assessment.rows
+        if self.representative is not None:
+            rows = rows.reweighted(self.representative)
+        return estimation.estimate(rows, assessment.risk, seed, self.rows)

@@ -1,0 +1,106 @@
+"""Settings become objects here, once. Nothing below sees them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+from pytorch_lightning.loggers import Logger
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from rejnet.cycle import Costs, Plan
+from rejnet.data.split import Sample
+from rejnet.errors import InputError
+from rejnet.inference.base import Inference
+from rejnet.options import Spec, build, construct, find_class
+from rejnet.registry.configs import compose
+from rejnet.runs.tracking import LoggerTracker, Tracker
+from rejnet.training.calibration import Calibration
+from rejnet.training.fit import Recipe
+from rejnet.training.module import CreditModel
+
+BASES = {"model": CreditModel, "inference": Inference}
+PLAIN = {"calibration": Calibration, "sample": Sample}
+
+
+def make_part(name: str, value: Any) -> Any:
+    """One field of a `Recipe`, from the setting of the same name."""
+    if name in BASES:
+        return build(value, BASES[name], name)
+    return construct(PLAIN[name], value, name) if name in PLAIN else value
+
+
+def make_recipe(settings: Mapping[str, Any]) -> Recipe:
+    names = [name for name in Recipe.__dataclass_fields__ if name in settings]
+    return Recipe(**{name: make_part(name, settings[name]) for name in names})
+
+
+def named(group: str, name: str) -> Any:
+    """What `model=NAME` or `inference=NAME` gives."""
+    return make_part(group, compose([f"{group}={name}"])[group])
+
+
+def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[str] = ()) -> Recipe:
+    """The two are names or instances, and `overrides` are options as on the command line."""
+    given = {"model": model, "inference": inference}
+    instances = {group: each for group, each in given.items() if not isinstance(each, str)}
+    words = [f"{group}={each}" for group, each in given.items() if group not in instances]
+    own: dict[str, list[str]] = {group: [] for group in instances}
+    for override in overrides:
+        own.get(override.lstrip("+").partition(".")[0], words).append(override)
+    # A stand-in that suits any inference, until the instance takes its place.
+    settings = compose([*["model=mlp"] * ("model" in instances), *words])
+    for group, instance in instances.items():
+        parsed = compose([f"++{each.lstrip('+')}" for each in own[group]])[group]
+        names = (each.partition("=")[0].split(".")[1] for each in own[group])
+        instances[group] = instance.clone(**{name: parsed[name] for name in names})
+        settings[group] = compose(["model=mlp"])[group]
+    return replace(make_recipe(settings), **instances)
+
+
+def make_plan(spec: Spec) -> Plan:
+    costs = spec.get("costs", {})
+    if not isinstance(costs, dict):
+        raise InputError("cycle.costs holds options of its own, as in cycle.costs.rate=0.1.")
+    # A preset's `explore` block is read by the YAML files of that group.
+    options = {name: value for name, value in spec.items() if name != "explore"}
+    return construct(Plan, options | {"costs": construct(Costs, costs, "cycle.costs")}, "cycle")
+
+
+def _stock(cls: type, spec: Spec, option: str, **defaults: Any) -> Any:
+    """One of Lightning's own classes, which check their options in their own way."""
+    given = {k: v for k, v in spec.items() if k != "_target_" and not (k in defaults and v is None)}
+    try:
+        return cls(**defaults | given)
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{option} needs a package that is not installed. For TensorBoard, run "
+            f"`pip install tensorboard`. ({str(error).splitlines()[0]})"
+        ) from error
+    except (TypeError, ValueError, MisconfigurationException) as error:
+        raise InputError(f"{option}: {error}") from error
+
+
+def make_callbacks(specs: Any, folder: Path) -> list[pl.Callback]:
+    if not isinstance(specs, Mapping):
+        raise InputError(f"callbacks={specs} cannot be used. Give one such as early_stopping.")
+    callbacks = []
+    for name, spec in ((name, spec) for name, spec in specs.items() if spec is not None):
+        option = f"callbacks.{name}"
+        if not isinstance(spec, Mapping):
+            raise InputError(f"{option}={spec} cannot be used. Write {option}.OPTION=VALUE.")
+        cls = find_class(spec, pl.Callback, option)
+        saves = issubclass(cls, pl.callbacks.ModelCheckpoint)
+        callbacks.append(
+            _stock(cls, spec, option, **{"dirpath": folder / "checkpoints"} if saves else {})
+        )
+    return callbacks
+
+
+def make_tracker(spec: Spec) -> Tracker:
+    """`logger=` names a `Tracker` of ours, or any Lightning logger that takes a `save_dir`."""
+    cls = find_class(spec, object, "logger")
+    if not issubclass(cls, Logger):
+        return build(spec, Tracker, "logger")
+    return LoggerTracker(lambda folder: _stock(cls, spec, "logger", save_dir=str(folder)))

@@ -1,0 +1,104 @@
+"""The one guard on where a task writes: it loses nothing that the user has not given up."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from rejnet.errors import InputError
+from rejnet.files import write_text
+
+
+def protect(option: str, written: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over, or into, what a task reads."""
+    inputs = list(inputs)
+    for path in written:
+        for each in (each for each in inputs if path.resolve().is_relative_to(each.resolve())):
+            raise InputError(f"{option} would replace {each}. Choose another place.")
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Hold `folder`. The system drops the lock when a job dies, so none is ever stale."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another job is writing to {folder}. Wait for it, or choose another out=."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another out=."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@dataclass(frozen=True)
+class Output:
+    """A task's folder. It may replace that task's earlier results, and never anyone else's files.
+
+    Finished results need `overwrite`, unless they are only a summary of the same `source` runs.
+    """
+
+    path: Path
+    task: str
+    files: Sequence[str]  # the first is written last, and so marks a finished task
+    overwrite: bool = False
+    inputs: Sequence[Path] = ()
+    source: Path | None = None
+
+    @property
+    def _stamp(self) -> Path:
+        """Written first, so that an interrupted task's files are told from the user's own."""
+        return self.path / {"train": "config.yaml", "audit": ".auditing"}.get(
+            self.task, f".{self.task}"
+        )
+
+    def require_own_files(self) -> None:
+        paths = [self.path / name for name in self.files]
+        protect(f"out={self.path}", paths, self.inputs)
+        config = self.path / "config.yaml"
+        if self.task != "train" and config.is_file() and b"\nrecorded:" in config.read_bytes():
+            raise InputError(f"{self.path} holds a run. Choose another out=.")
+        present = [path for path in paths if path.exists()]
+        # Format 1 left no stamp beside finished results.
+        complete = present == paths or (
+            self.overwrite and self.task != "train" and paths[0] in present
+        )
+        if present and not (self._stamp.exists() or complete):
+            raise InputError(
+                f"{present[0]} is not from task={self.task}, and would be lost. "
+                "Choose another out=, or remove it."
+            )
+
+    def check(self) -> None:
+        self.require_own_files()
+        earlier = self._stamp.read_text("utf-8") if self._stamp.is_file() else self._source
+        refreshes = self.source is not None and earlier == self._source
+        if (self.path / self.files[0]).exists() and not (self.overwrite or refreshes):
+            raise InputError(
+                f"{self.path} holds a finished task={self.task}{earlier and ' of '}{earlier}. "
+                "Choose another out=, or add overwrite=true."
+            )
+
+    @property
+    def _source(self) -> str:
+        return "" if self.source is None else str(self.source.resolve())
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with exclusive(self.path):
+            self.check()  # another job may have finished here meanwhile
+            yield
+
+    def begin(self) -> None:
+        """Call it once the results are ready to be written: until then, the old ones stay."""
+        write_text(self._stamp, self._source)
+        (self.path / self.files[0]).unlink(missing_ok=True)

@@ -1,0 +1,110 @@
+"""`steps_per_execution`: how many optimiser steps one Lightning step takes.
+
+Lightning's hooks cost more than a batch of these nets does, so by default that is a whole epoch.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning import callbacks as stock
+
+from rejnet.errors import InputError
+from rejnet.networks.layers import Batch
+
+CALLBACK_HOOKS = ["on_train_batch_start", "on_train_batch_end", "on_before_zero_grad"]
+CALLBACK_HOOKS += ["on_before_backward", "on_after_backward", "on_before_optimizer_step"]
+MODULE_HOOKS = [*CALLBACK_HOOKS, "training_step", "backward", "optimizer_step"]
+MODULE_HOOKS += ["optimizer_zero_grad", "configure_gradient_clipping"]
+MODULE_HOOKS += ["on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer"]
+
+
+class Execution(list[Batch]):
+    """The batches of one Lightning step."""
+
+
+class Executions:
+    """A net's training loader. With one step to each, it gives plain batches."""
+
+    def __init__(
+        self, trainer: pl.Trainer, epoch: Callable[[], Iterator[Batch]], steps: int, size: int
+    ) -> None:
+        self.trainer, self.epoch, self.steps, self.size = trainer, epoch, steps, size
+
+    def __len__(self) -> int:
+        return math.ceil(self.steps / self.size)
+
+    def __iter__(self) -> Iterator[Batch | Execution]:
+        trainer, batches = self.trainer, self.epoch()
+        for first in batches:
+            left = self.size if trainer.max_steps < 0 else trainer.max_steps - trainer.global_step
+            others = itertools.islice(batches, max(min(self.size, left) - 1, 0))
+            yield first if self.size == 1 else Execution([first, *others])
+
+
+def count_steps(trainer: pl.Trainer, steps: int) -> None:
+    """Add the steps that Lightning did not take itself to `global_step`, and to loggers' steps."""
+    loop = trainer.fit_loop.epoch_loop
+    progress = loop.automatic_optimization.optim_progress.optimizer.step
+    for tracker in (progress.total, progress.current):
+        tracker.ready += steps
+        tracker.completed += steps
+    loop._batches_that_stepped += steps
+
+
+def execution_size(model: pl.LightningModule, asked: int | None, steps_per_epoch: int) -> int:
+    need = next(_per_batch_needs(model), None)
+    if need is not None and asked not in (None, 1):
+        raise InputError(
+            f"{need} needs a Lightning step for each batch, and steps_per_execution is {asked}. "
+            "Set steps_per_execution=1."
+        )
+    return asked or (steps_per_epoch if need is None else 1)
+
+
+def _per_batch_needs(model: pl.LightningModule) -> Iterator[str]:
+    """Whatever would miss batches, or miscount them, if several made one Lightning step."""
+    trainer = model.trainer
+    plain = {"limit_train_batches": 1.0, "val_check_interval": 1.0, "accumulate_grad_batches": 1}
+    for option, default in plain.items():
+        if repr(getattr(trainer, option)) != repr(default):  # 1 is one batch, and 1.0 is all
+            yield f"trainer.{option}"
+    if trainer.min_steps:
+        yield "trainer.min_steps"
+    if not trainer.optimizers:  # only this asks for the loader before there is an optimiser
+        yield "trainer.estimated_stepping_batches"
+    if any(isinstance(each, torch.optim.LBFGS) for each in trainer.optimizers):
+        yield "LBFGS"
+    if any(each.interval == "step" for each in trainer.lr_scheduler_configs):
+        yield "A scheduler with interval='step'"
+    if getattr(model, "logs_in_loss", False):
+        yield "self.log in the loss"
+    yield from _own_hooks(model, MODULE_HOOKS)
+    for callback in trainer.callbacks:  # type: ignore[attr-defined]
+        yield from _own_hooks(callback, CALLBACK_HOOKS)
+        if _counts_batches(callback):
+            yield type(callback).__name__
+
+
+def _own_hooks(owner: Any, hooks: list[str]) -> Iterator[str]:
+    for hook in hooks:
+        package = getattr(getattr(owner, hook), "__module__", None) or ""
+        if package.partition(".")[0] not in ("rejnet", "pytorch_lightning"):
+            yield f"{type(owner).__name__}.{hook}"
+
+
+def _counts_batches(callback: pl.Callback) -> bool:
+    """Of Lightning's own callbacks, whether this one as it is set up acts on single batches."""
+    if isinstance(callback, stock.ModelCheckpoint):
+        return callback._every_n_train_steps > 0
+    if isinstance(callback, stock.LearningRateMonitor):
+        return callback.logging_interval == "step"
+    if isinstance(callback, stock.ProgressBar | stock.Timer):
+        return False
+    modules = {getattr(getattr(callback, hook), "__module__", "") for hook in CALLBACK_HOOKS}
+    modules -= {pl.Callback.__module__}
+    acts = any(str(each).startswith("pytorch_lightning") for each in modules)
+    return acts or isinstance(callback, stock.GradientAccumulationScheduler)

@@ -1,0 +1,179 @@
+"""The choices that make a model, and the one way in which they are carried out."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytorch_lightning as pl
+from pytorch_lightning.loggers import Logger
+
+from rejnet.data.rows import Rows
+from rejnet.data.split import Sample, hold_out, stream
+from rejnet.errors import InputError, check_int, number, one_of
+from rejnet.inference.base import AcceptsOnly, Inference
+from rejnet.training import devices
+from rejnet.training.calibration import FITTED, Calibration, Curve, prior
+from rejnet.training.fitted import Fitted
+from rejnet.training.module import WITHOUT_REJECTS, CreditModel, FitInputs, require_both_outcomes
+from rejnet.training.neural import NeuralModel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A model, an inference method and how to train them. Each fit works on copies of the two.
+
+    `trainer` holds keywords of Lightning's Trainer. The rest are train.py's options of these names.
+    """
+
+    model: CreditModel
+    inference: Inference = field(default_factory=AcceptsOnly)
+    calibration: Calibration = field(default_factory=Calibration)
+    sample: Sample = field(default_factory=Sample)
+    trainer: Mapping[str, Any] = field(default_factory=lambda: {"max_epochs": 100})
+    batch_size: int | str = "auto"
+    patience: int | None = 10
+    validation: float = 0.2
+    compile: bool | str = False
+    seed: int = 0
+    steps_per_execution: int | None = None
+
+    def __post_init__(self) -> None:
+        number("seed", check_int("seed", self.seed, 0), 0, 2**32 - 1)
+        number("validation", self.validation, 0, 1, strict=True)
+        one_of("compile", self.compile, [False, True, "cuda_graphs"])
+        if self.batch_size != "auto":
+            check_int("batch_size", self.batch_size)
+        for option in ("patience", "steps_per_execution"):
+            if getattr(self, option) is not None:
+                check_int(option, getattr(self, option))
+        devices.check(self.trainer)
+        self.inference.check(self.model.spec)
+        if devices.is_distributed(self.trainer) and not self.is_net:
+            raise InputError(
+                f"model={self.model.name} is not a net and runs in one process. "
+                "Leave out trainer=ddp."
+            )
+
+    @property
+    def is_net(self) -> bool:
+        return isinstance(self.new_model(), NeuralModel)
+
+    @property
+    def name(self) -> str:
+        plain = self.inference.name == "none"
+        return self.model.name if plain else f"{self.model.name} with {self.inference.name}"
+
+    @property
+    def stops_early(self) -> bool:
+        return self.model.stops_early and self.patience is not None
+
+    def new_model(self) -> CreditModel:
+        return self.model.clone()
+
+    def new_inference(self) -> Inference:
+        return self.inference.clone()
+
+    def check(self, rows: Rows) -> None:
+        """Refuse rows that a first fit cannot learn from. A lending cycle may have to get by."""
+        self.model.require_learnable(rows)
+        if self.inference.needs_rejects and not (rows.rejected & ~rows.known).any():
+            raise InputError(f"inference={self.inference.name} {WITHOUT_REJECTS}")
+
+    def training_rows(self, rows: Rows) -> tuple[Rows, Rows | None, float]:
+        """The sample to train on, the rows to calibrate on, and the unsampled default rate."""
+        if not rows.weight.all():
+            rows = rows[rows.weight != 0]
+        held = None
+        if self.calibration.name in FITTED:
+            rows, held = hold_out(rows, self.calibration.holdout, stream(self.seed, "calibration"))
+        return self.sample.apply(rows, stream(self.seed, "sample")), held, rows.default_rate
+
+    def fit(
+        self,
+        rows: Rows,
+        *,
+        warm: Fitted | None = None,
+        callbacks: Sequence[pl.Callback] = (),
+        logger: Logger | None = None,
+    ) -> Fitted:
+        """Hold out, sample, infer, train, calibrate. `callbacks` and `logger` see the last fit."""
+        rows, held, true_rate = self.training_rows(rows)
+        require_both_outcomes(rows)
+        curve = prior(rows.default_rate, true_rate) if self.calibration.name == "prior" else Curve()
+        facts: dict[str, float] = {
+            "train/accepts": int(rows.known.sum()),
+            "train/rejects": int((rows.rejected & ~rows.known).sum()),
+        }
+        valid, monitored = None, [str(getattr(each, "monitor", "")) for each in callbacks]
+        if self.stops_early or any(name.startswith("valid/") for name in monitored):
+            rows, valid = hold_out(rows, self.validation, stream(self.seed, "validation"))
+        accepts, rejects = rows.accepts, rows.rejects
+        learner = Learner(self, accepts, rows[~rows.known], valid, stream(self.seed, "inference"))
+        inference = self.new_inference()
+        idle = inference.uses_rejects and not len(rejects)
+        labelled = accepts if idle else inference.infer(accepts, rejects, learner)
+        model = learner.train(labelled, self.trainer, warm and warm.model, callbacks, logger)
+        if held is not None:
+            curve = self.calibration.fit(model.predict(held), held.outcome, held.weight)
+        facts |= {f"inference/{name}": value for name, value in inference.facts.items()}
+        facts |= {f"model/{name}": value for name, value in model.facts().items()}
+        return Fitted(model.spec, rows.encoder, model, curve, facts)
+
+
+@dataclass
+class Learner:
+    """Fits the recipe's model on whichever labelled rows it is given: an inference's `Scorer`."""
+
+    recipe: Recipe
+    labelled: Rows
+    unlabelled: Rows
+    valid: Rows | None
+    rng: np.random.Generator
+    warm: CreditModel | None = None
+    epochs: int | None = None
+
+    @cached_property
+    def model(self) -> CreditModel:
+        options = devices.alone(self.recipe.trainer)
+        if self.epochs is not None:
+            options["max_epochs"] = self.epochs
+        return self.train(self.labelled, options, self.warm)
+
+    def predict(self, rows: Rows) -> np.ndarray:
+        return Fitted({}, rows.encoder, self.model).predict(rows)
+
+    def refit(self, rows: Rows, *, warm: bool = False, epochs: int | None = None) -> "Learner":
+        return replace(self, labelled=rows, warm=self.model if warm else None, epochs=epochs)
+
+    def train(
+        self,
+        labelled: Rows,
+        settings: Mapping[str, Any],
+        warm: CreditModel | None = None,
+        callbacks: Sequence[pl.Callback] = (),
+        logger: Logger | None = None,
+    ) -> CreditModel:
+        """`settings` are the Trainer's keywords."""
+        recipe, model = self.recipe, self.recipe.new_model()
+        shared = ("seed", "patience", "compile", "steps_per_execution")
+        inputs = FitInputs.of(
+            labelled + self.unlabelled if model.uses_rejects else labelled,
+            self.valid,
+            recipe.batch_size,
+            warm=warm,
+            **{name: getattr(recipe, name) for name in shared},
+        )
+        if not recipe.is_net:
+            settings = {"accelerator": "cpu", "max_epochs": 1, "profiler": settings.get("profiler")}
+        with devices.contained():
+            trainer = devices.make_trainer(settings, list(callbacks), logger)
+            model.assign(inputs)
+            trainer.fit(model)
+        model.assign(None)
+        model.trainer = None  # it holds the callbacks, and through them files and connections
+        return model.to(trainer.strategy.root_device)

@@ -1,0 +1,42 @@
+"""The validation metrics of every model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+
+from rejnet.metrics.collection import CreditMetric
+from rejnet.networks.layers import cross_entropy
+
+
+class Validation(pl.Callback):
+    """Logs `valid/log_loss`, a mean over the members, and `valid/auc` of their average PD.
+
+    It leaves each member's own loss in the model's `validation_loss`.
+    """
+
+    def on_validation_start(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
+        self.sums: list[Tensor] = []
+        self.auc = CreditMetric("auc").to(model.device)
+        vars(model)["validation_loss"] = None
+
+    def on_validation_batch_end(  # type: ignore[override]
+        self, trainer: pl.Trainer, model: pl.LightningModule, outputs: Any, *_: Any, **__: Any
+    ) -> None:
+        if isinstance(outputs, Mapping) and "logits" in outputs:
+            logits, outcome, weight = (outputs[k].float() for k in ("logits", "outcome", "weight"))
+            # With several processes, one of them may have no rows.
+            loss = cross_entropy(logits, outcome, weight) * len(weight) if len(weight) else 0
+            self.sums.append(torch.cat([logits.new_zeros(len(logits)) + loss, weight.sum()[None]]))
+            self.auc.update(logits.sigmoid().mean(0), outcome, weight)
+
+    def on_validation_epoch_end(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
+        if self.sums:
+            sums = torch.stack(self.sums).sum(0)
+            if trainer.world_size > 1:
+                torch.distributed.all_reduce(sums)
+            vars(model)["validation_loss"] = loss = sums[:-1] / sums[-1]
+            model.log("valid/log_loss", loss.mean(), prog_bar=True, sync_dist=True)
+            model.log("valid/auc", self.auc.compute().item(), sync_dist=True)
