@@ -32,7 +32,8 @@ class Configurable:
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         instance = super().__new__(cls)
-        vars(instance)["_given"] = dict(zip(_parameters(cls), args, strict=False)) | kwargs
+        by_place = dict(zip(_parameters(cls), args, strict=False)) if args else {}
+        vars(instance)["_given"] = by_place | kwargs
         return instance
 
     @property
@@ -120,7 +121,9 @@ def _require_subclass(cls: Any, base: type, named: str) -> Any:
     if not (inspect.isclass(cls) and issubclass(cls, base)):
         raise InputError(f"{named} is not a {base.__name__}. Correct the name.")
     if inspect.isabstract(cls):
-        raise InputError(f"{named} lacks {', '.join(sorted(cls.__abstractmethods__))}. Add them.")
+        raise InputError(
+            f"{named} lacks {', '.join(sorted(vars(cls)['__abstractmethods__']))}. Add them."
+        )
     return cls
 
 
@@ -130,7 +133,6 @@ def _is_trusted(module: str, trust: Sequence[str]) -> bool:
     return any(f"{module}.".startswith(f"{package}.") for package in named)
 
 
-@cache
 def _parameters(cls: type) -> dict[str, inspect.Parameter]:
     """A constructor's parameters, following `**` to its parents."""
     named: dict[str, inspect.Parameter] = {}

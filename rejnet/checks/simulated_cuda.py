@@ -147,7 +147,8 @@ class _Placement(TorchFunctionMode):
                 if cuda.in_step:
                     raise CudaRuleError("a training step copies a CPU tensor to the GPU")
                 _mark(result := result.clone(), target)
-            return HOST if isinstance(result, torch.device) and not there else result
+            asks_device = name == "__get__" and isinstance(result, torch.device)
+            return HOST if asks_device and not there else result
         finally:
             cuda.destination = outer
 

@@ -64,5 +64,5 @@ def read_loader(loader: Iterable[Any], encoder: Encoder | None) -> Rows | None:
     columns = [np.concatenate(part) for part in zip(*map(_arrays, batches), strict=True)]
     if len(columns) < 2:
         raise InputError(f"Training needs outcomes. {FORMS}")
-    encoder = encoder or Encoder.fit(from_frame(*columns[:2]))
+    encoder = encoder or Encoder.fit(from_frame(columns[0], columns[1]))
     return as_rows([torch.from_numpy(each) for each in columns], encoder)

@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from rejnet.data.rows import Rows
 from rejnet.errors import flag, number
 from rejnet.models.embedded import EmbeddedModel
 from rejnet.networks.layers import Batch, cross_entropy
-from rejnet.training.neural import Terms, log_odds
+from rejnet.training.neural import Terms, log_odds, tensor
 
 
 class MultiTaskModel(EmbeddedModel):
@@ -51,7 +50,7 @@ class MultiTaskModel(EmbeddedModel):
             # By the policies of all training rows, since one batch may lack some.
             known = np.unique((rows if self._inputs is None else self.inputs.train).policy)
             tower = known.searchsorted(rows.policy).clip(max=self.policies - 1)
-            targets["tower"] = torch.from_numpy(tower)
+            targets["tower"] = tensor(np.eye(self.policies)[tower])
         return targets
 
     def logits(self, batch: Batch) -> Tensor:
@@ -60,7 +59,7 @@ class MultiTaskModel(EmbeddedModel):
     def loss(self, batch: Batch) -> Terms:
         default, towers = self.net(batch)
         if self.policies > 1:  # eq. 14: a decision trains only the tower of the policy that made it
-            towers = towers.gather(1, batch["tower"].expand(self.members, 1, -1))
+            towers = (towers * batch["tower"].T).sum(1, keepdim=True)
         rejection = cross_entropy(towers.squeeze(1), batch["rejected"], batch["decision_weight"])
         return {
             "rejection": (1 - self.eta) / self.policies * rejection,

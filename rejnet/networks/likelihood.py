@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 import torch
 from torch import Tensor, nn
@@ -50,11 +49,7 @@ class Likelihood(nn.Module):
         std = softplus(spread) + self.min_std
         surprise = 0.5 * ((value - mean) / std).square() + std.log() + LOG_ROOT_TAU
         logit = logit.clamp(max=LARGEST_LOGIT)
-        with (
-            torch.autocast(logit.device.type, enabled=False)
-            if logit.is_cpu or logit.is_cuda
-            else nullcontext()
-        ):
+        with torch.autocast("cuda" if logit.is_cuda else "cpu", enabled=False):
             odds = self.belongs @ logit.exp().flatten(2)
         normaliser = odds.log1p().unflatten(2, logit.shape[2:])
         return (

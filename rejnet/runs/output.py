@@ -93,12 +93,10 @@ class Output:
         return "" if self.source is None else str(self.source.resolve())
 
     @contextmanager
-    def held(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
+        """Enter it once the results are ready: until then, the old ones stay."""
         with exclusive(self.path):
             self.check()  # another job may have finished here meanwhile
+            write_text(self._stamp, self._source)
+            (self.path / self.files[0]).unlink(missing_ok=True)
             yield
-
-    def begin(self) -> None:
-        """Call it once the results are ready to be written: until then, the old ones stay."""
-        write_text(self._stamp, self._source)
-        (self.path / self.files[0]).unlink(missing_ok=True)

@@ -12,7 +12,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.training.fitted import Fitted
 
 ROWS = 8
-TOLERANCE = {"atol": 2e-4, "rtol": 2e-3}  # another device rounds differently
+RELATIVE, ABSOLUTE = 2e-3, 2e-4  # another device rounds differently
 
 
 def made_up_applicants(encoder: Encoder) -> dict[str, list[Any]]:
@@ -42,4 +42,4 @@ def mismatch(fitted: Fitted, recorded: dict[str, Any]) -> tuple[float, float] | 
     """The PD now and the stored one, for the applicant where they differ most, if they differ."""
     now, then = score(fitted, recorded["applicants"]), np.array(recorded["pd"], float)
     worst = int(np.abs(now - then).argmax())
-    return None if np.allclose(now, then, **TOLERANCE) else (now[worst], then[worst])
+    return None if np.allclose(now, then, RELATIVE, ABSOLUTE) else (now[worst], then[worst])

@@ -49,8 +49,7 @@ def run(settings: Mapping[str, Any]) -> None:
     table = boards.reset_index(0).reset_index(drop=True)
     page = comparison_page(standings, others, metric)
     out = output.path
-    with output.held(), tracked(tracker, out, {"sweep": folder.resolve().name}, "compare"):
-        output.begin()
+    with output.writing(), tracked(tracker, out, {"sweep": folder.resolve().name}, "compare"):
         page.write(out / "report.html")
         write_csv(out / "leaderboard.csv", table)
         tracker.table("leaderboard", table)

@@ -42,21 +42,19 @@ class Reporting:
         """Write the page, the `others` and last the JSON `result`, and say so."""
         page.warnings += self.warnings
         add_data_check(page, self.portfolio, self.data_check)
-        self.output.begin()
         folder = self.output.path
-        for name, content in others.items():
-            write_bytes(folder / name, content)
-        page.write(folder / "report.html")
-        write_json(folder / self.output.files[0], result)
+        with self.output.writing():
+            for name, content in others.items():
+                write_bytes(folder / name, content)
+            page.write(folder / "report.html")
+            write_json(folder / self.output.files[0], result)
         print(printable(f"{table}\n\n{page.headline}\nSee {folder / 'report.html'}"))
 
 
 @contextmanager
 def reporting(settings: Mapping[str, Any], result: str, *others: str) -> Iterator[Reporting]:
-    """Check `out`, read and check the data, and hold the folder while the task works."""
+    """Check `out`, read and check the data, and collect warnings while the task works."""
     output = checked_output(settings, *dict.fromkeys([result, "report.html", *others]))
     with collected_warnings() as warnings, limited(settings["threads"]):
         portfolio = load_portfolio(settings)
-        data_check = check_data(portfolio)
-        with output.held():
-            yield Reporting(portfolio, data_check, output, warnings)
+        yield Reporting(portfolio, check_data(portfolio), output, warnings)

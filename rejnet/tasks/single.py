@@ -118,7 +118,7 @@ class SingleFit(Job):
         return self._measure(Assessment(rows, self.test.truth, fitted.predict(rows)), fitted)
 
     def _partial(self, assessment: Assessment) -> bool:
-        return assessment.lacks_rejects(self.portfolio.applications.rejected.any())
+        return assessment.lacks_rejects(bool(self.portfolio.applications.rejected.any()))
 
     def _measure(self, assessment: Assessment, fitted: Fitted) -> dict[str, float]:
         if self.representative is not None:

@@ -37,8 +37,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
     if moved := [name for name in shown if _differs(metrics[name], recorded.get(name))]:
         log.warning("%s differs from the run's own record. Compare package versions.", moved[0])
     if out:
-        with out.held():
-            out.begin()
+        with out.writing():
             write_json(out.path / "metrics.json", metrics)
     return metrics
 

@@ -109,7 +109,7 @@ class _RequireMonitored(pl.Callback):
 def make_trainer(
     settings: Mapping[str, Any], callbacks: list[pl.Callback], logger: Logger | None = None
 ) -> pl.Trainer:
-    options = {"enable_progress_bar": False, "enable_model_summary": False}
+    options: dict[str, Any] = {"enable_progress_bar": False, "enable_model_summary": False}
     options |= {"num_sanity_val_steps": 0, **settings}
     saves = any(isinstance(each, pl.callbacks.Checkpoint) for each in callbacks)
     if monitors := [each for each in callbacks if getattr(each, "monitor", None)]:

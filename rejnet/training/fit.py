@@ -117,7 +117,8 @@ class Recipe:
         inference = self.new_inference()
         idle = inference.uses_rejects and not len(rejects)
         labelled = accepts if idle else inference.infer(accepts, rejects, learner)
-        model = learner.train(labelled, self.trainer, warm and warm.model, callbacks, logger)
+        start = warm.model if warm else None
+        model = learner.train(labelled, self.trainer, start, callbacks, logger)
         if held is not None:
             curve = self.calibration.fit(model.predict(held), held.outcome, held.weight)
         facts |= {f"inference/{name}": value for name, value in inference.facts.items()}

@@ -22,7 +22,7 @@ class History(pl.Callback):
         model.check_shapes()
         if isinstance(wrapper := trainer.strategy.model, DistributedDataParallel):
             wrapper.require_backward_grad_sync = False  # `Stepper` averages the gradients
-        self.losses: list[Tensor] = []
+        self.losses: list[Tensor | None] = []
         self.validation: dict[str, float] = {}
 
     def on_train_batch_end(  # type: ignore[override]

@@ -204,7 +204,7 @@ class NeuralModel(CreditModel):
 
     def _shuffled(self) -> Iterator[Batch]:
         # Seeding each epoch afresh lets a resumed run draw what an unbroken one would.
-        epoch = 0 if self.trainer.overfit_batches else self.epoch
+        epoch = 0 if vars(self.trainer)["overfit_batches"] else self.epoch
         purpose = f"epoch {epoch} on {self.trainer.global_rank}"
         torch.manual_seed(int(stream(self.inputs.seed, purpose).integers(2**63)))
         return self.epoch_batches(self.data, self.steps_per_epoch)
