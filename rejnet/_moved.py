@@ -47,7 +47,7 @@ MOVED = {
     "metrics.estimates": "metrics.doubly_robust",
     "metrics.estimates:Linear": "metrics.doubly_robust:LinearFigure",
     "metrics.planner": "evaluation.trial_loans",
-    "models.anchored.anchor": "_released.anchored",
+    "models.anchored.anchor": "models.anchored.format_1",
     "models.anchored.anchor:LEAST_DECISIONS": "models.anchored.policies:LEAST_DECISIONS",
     "models.anchored.learner:Learner": "models.anchored.learner:OutcomeModel",
     "models.anchored.ridge": "stats.ridge",

@@ -19,6 +19,7 @@ from rejnet.cycle.protocol import Plan
 from rejnet.data.applications import Applications
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.estimates import Estimates, Estimation
+from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
 from rejnet.inference.base import AcceptsOnly
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
@@ -103,6 +104,14 @@ class Simulation:
         test = self.test[0]
         rows = replace(fitted.encoder.encode_new(test.features), weight=test.weight)
         return _Undecided(rows, test.outcome, fitted.predict(rows))
+
+    def rejects(self, lender: Lender) -> dict[str, float]:
+        """All whom the lender refused, from its own loans. The cycles count as one policy."""
+        rows, lent = lender.applicants, lender.book.lent[: lender.book.size]
+        outcome = np.where(lent, rows.outcome, np.nan)  # the oracle is shown more
+        rows = replace(rows, outcome=outcome, policy=np.zeros_like(rows.policy))
+        model = fit_reject_model(rows, lender.recipe.seed) if rows.rejected.any() else None
+        return reject_metrics(model, rows, rows) if model else {}
 
     def estimate(self, lender: Lender, estimation: Estimation) -> Estimates:
         """From the book alone. Each PD was given before the outcome was known to any model."""

@@ -63,7 +63,7 @@ class Assessment:
             baseline = self.sample(risk=self.references["accepts_only"])[0]
             figures["gain/auc"] = figures["test/auc"] - figures["accepts_only/auc"]
             interval = scores.auc_interval(*self.sample(), against=baseline)
-            figures["gain/auc_low"], found["gain/auc_high"] = interval
+            figures["gain/auc_low"], figures["gain/auc_high"] = interval
         return figures | self._levels()
 
     def _levels(self) -> dict[str, float]:

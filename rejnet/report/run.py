@@ -62,7 +62,7 @@ def run_page(name: str, data: str, baseline: str, metrics: Metrics, partial: boo
 def labels(name: str, baseline: str) -> dict[str, str]:
     """For the prefixes of the metrics."""
     references = {"accepts_only": f"{baseline}, accepts only", "oracle": f"{baseline}, oracle"}
-    return {"test": name, **references}
+    return {"test": name, **references, "old_score": "old score"}
 
 
 def counted(rows: Rows) -> str:

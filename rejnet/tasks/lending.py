@@ -17,6 +17,7 @@ from rejnet.errors import InputError
 from rejnet.options import build
 from rejnet.registry.building import make_callbacks, make_plan
 from rejnet.report import cycle as report
+from rejnet.report.rejects import add_rejects
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result
@@ -84,10 +85,12 @@ class Lending(Job):
         table, estimates = cycle.table, self.simulation.estimate(lender, self.estimation)
         trends = [Trend.of(table, figure) for figure in ("accuracy", "recall")]
         metrics = self.retest(lender.fitted) | figures(table) | estimates.metrics
+        metrics |= self.simulation.rejects(lender)
         metrics |= lender.fitted.facts | {"cycle/illusion": int(any(t.illusory for t in trends))}
         page = report.cycle_page(self.name, self.data_name, *trends)
         if self.settings["report"]:
             report.add_results(page, table, metrics, report.describe(self.simulation, metrics))
+            add_rejects(page, metrics)
             report.add_trial_loans(page, estimates)
         tables = {"cycles.csv": table, "decisions.csv": self.simulation.decisions(lender)}
         summary = report.summary(table)

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.trial_loans import FEWEST_LOANS, Planner, plan_trial
 from rejnet.metrics.doubly_robust import RANGES
+from rejnet.models.anchored import Anchored
 from rejnet.options import construct
-from rejnet.registry.building import named
 from rejnet.report.page import as_text
 from rejnet.report.trial_loans import plan_page, summary
 from rejnet.tasks.output import reporting
@@ -31,7 +33,8 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
                 "leave the outcome empty for rejects."
             )
         rows = Encoder.fit(known).encode(known)
-        risk = Recipe(named("model", "anchored"), seed=settings["seed"]).fit(rows).predict(rows)
+        model: Any = Recipe(Anchored(), seed=settings["seed"]).fit(rows).model
+        risk = np.where(rows.rejected, model.predict_rejected(rows), model.predict(rows))
         terms = estimation.terms, settings["applicants"] or len(rows), estimation.confidence
         planner = Planner.of(figure, risk, rows.rejected, rows.weight, *terms)
         if planner.rejects < FEWEST_LOANS:

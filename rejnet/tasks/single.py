@@ -1,7 +1,7 @@
 """One split, one fit, one test."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,14 +12,19 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.data.split import Split
+from rejnet.data.split import Sample, Split
 from rejnet.errors import flag, one_of
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.holdout import Holdout, reference_for
+from rejnet.evaluation.level import like_rejects
+from rejnet.evaluation.old_score import OldScore
+from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
+from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.registry.building import make_callbacks, named
 from rejnet.registry.search_path import choices
 from rejnet.report import run as report
+from rejnet.report.rejects import add_level, add_old_score, add_rejects
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result
@@ -47,11 +52,8 @@ class SingleFit(Job):
     def rows(self) -> Rows:
         """The training applicants, as the lender knows them."""
         known = self.train.applications
-        inputs = [self.settings[name] for name in ("data", "policy", "split", "seed")]
         keep = max(1, ENCODED_CELLS_KEPT // max(known.features.size, 1))
-        return once_per_sweep(
-            self.settings, "encode", inputs, lambda: Encoder.fit(known).encode(known), keep
-        )
+        return self._shared("encode", lambda: Encoder.fit(known).encode(known), keep)
 
     @property
     def holdout(self) -> Holdout:
@@ -95,9 +97,11 @@ class SingleFit(Job):
         references = (
             holdout.references(self.reference, recipe, rows) if settings["references"] else {}
         )
-        assessment = Assessment(rows, self.test.truth, risk, references)
+        assessment = self._assess(rows, risk, references)
         estimates = holdout.estimate(self.estimation, assessment, recipe.seed)
         metrics = self._measure(assessment, fitted) | estimates.metrics | fitted.facts
+        old_score = OldScore.review(self.train.applications, assessment)
+        metrics |= self._rejects(fitted, rows) | (old_score.metrics if old_score else {})
         names = report.labels(recipe.name, self.reference.model.name)
         page = report.run_page(
             recipe.name,
@@ -108,6 +112,9 @@ class SingleFit(Job):
         )
         if settings["report"]:
             report.add_results(page, names, metrics, assessment)
+            add_level(page, names, metrics)
+            add_old_score(page, old_score, assessment)
+            add_rejects(page, metrics)
             report.add_estimates(page, "All applicants, without the rejects' outcomes", estimates)
             report.add_model(page, fitted, rows)
         tables = {"history.csv": pd.DataFrame(fitted.model.history)} if fitted.model.history else {}
@@ -115,7 +122,37 @@ class SingleFit(Job):
 
     def retest(self, fitted: Fitted) -> dict[str, float]:
         rows = fitted.encoder.encode(self.test.applications)
-        return self._measure(Assessment(rows, self.test.truth, fitted.predict(rows)), fitted)
+        return self._measure(self._assess(rows, fitted.predict(rows), {}), fitted)
+
+    def _assess(
+        self, test: Rows, risk: np.ndarray, references: dict[str, np.ndarray]
+    ) -> Assessment:
+        assessment = Assessment(test, self.test.truth, risk, references)
+        if assessment.lacks_rejects(any_in_data=True):
+            return assessment
+        train = self.rows
+        if train.encoder != test.encoder:  # a stored model may have another
+            train = test.encoder.encode(self.train.applications)
+        return replace(assessment, alike=like_rejects(train, test, self.settings["seed"]))
+
+    def _rejects(self, fitted: Fitted, test: Rows) -> dict[str, float]:
+        """From the run's own model if that is the anchored one, on the rows as they stand."""
+        if not test.rejected.any():
+            return {}
+        recipe, own = self.recipe, fitted.model
+        if (
+            isinstance(own, Anchored)
+            and recipe.inference.name == "none"
+            and recipe.sample == Sample()
+        ):
+            return reject_metrics(own, self.rows, test)
+        log.info("Estimating how the rejects would have done.")
+        model = self._shared("rejects", lambda: fit_reject_model(self.rows, recipe.seed), 8)
+        return reject_metrics(model, self.rows, test) if model else {}
+
+    def _shared(self, stage: str, make: Callable[[], Any], keep: int) -> Any:
+        inputs = [self.settings[name] for name in ("data", "policy", "split", "seed")]
+        return once_per_sweep(self.settings, stage, inputs, make, keep)
 
     def _partial(self, assessment: Assessment) -> bool:
         return assessment.lacks_rejects(bool(self.portfolio.applications.rejected.any()))

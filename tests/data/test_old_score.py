@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from rejnet.registry.configs import compose
 
 from rejnet.data.applications import Applications
 from rejnet.data.old_score import as_risk
@@ -9,7 +10,6 @@ from rejnet.data.table import Table
 from rejnet.errors import InputError
 from rejnet.stats.cutoff import Cutoff, percentiles
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.settings import compose
 
 COUNT = 600
 

@@ -1,7 +1,8 @@
 """The steps of the method, in order, and what it reports."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Any
+from rejnet.models.anchored.format_1 import Anchor
 
 import numpy as np
 from scipy.special import expit
@@ -15,9 +16,6 @@ from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.policies import Policies, section
 from rejnet.models.anchored.trust import Evidence
 from rejnet.training.module import Arrays, ClassicalModel
-
-if TYPE_CHECKING:
-    from rejnet._released.anchored import Anchor
 
 CHARTED_POLICIES = 3
 BANDS = 12
@@ -58,6 +56,11 @@ class Anchored(ClassicalModel):
         }
         self.evidence: list[Evidence] = []
         self.stored_anchor: Anchor | None = None  # stands for the policies in a model of format 1
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "anchor" in state:  # pickled by version 0.1.0
+            state = state | {"stored_anchor": state["anchor"], "evidence": []}
+        super().__setstate__(state)
 
     def learn(self, rows: Rows, seed: int) -> None:
         rng, settings = stream(seed, "anchored"), self.settings | {"seed": seed}
@@ -105,8 +108,6 @@ class Anchored(ClassicalModel):
         columns = len(encoder.wide_names)
         self.learner = OutcomeModel.restore(section(arrays, "learner"), columns)
         if stored := section(arrays, "anchor"):
-            from rejnet._released.anchored import Anchor
-
             self.stored_anchor = Anchor.restore(stored, columns)
         else:
             self.policies = Policies.restore(section(arrays, "policies"), columns)
