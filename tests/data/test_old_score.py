@@ -1,13 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from rejnet.registry.configs import compose
 
 from rejnet.data.applications import Applications
 from rejnet.data.old_score import as_risk
 from rejnet.data.policies import Replay
 from rejnet.data.table import Table
 from rejnet.errors import InputError
+from rejnet.registry.configs import compose
 from rejnet.stats.cutoff import Cutoff, percentiles
 from rejnet.tasks.loading import load_portfolio
 

@@ -1,10 +1,12 @@
 """What users have stored must open in every later release. Mend the code, never a fixture."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import clone
 
 from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
@@ -35,3 +37,11 @@ def test_a_stored_run_retests_and_compares(run, command, tmp_path):
     assert pd.read_csv(tmp_path / "c/leaderboard.csv")["test/auc_mean"][0] == pytest.approx(
         expected
     )
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("pickles/*.pickle")), ids=lambda path: path.stem)
+def test_a_released_classifiers_pickle_scores_and_clones(path):
+    classifier = pickle.loads(path.read_bytes())
+    risk = classifier.predict_proba(pd.read_csv(HERE / "applicants.csv"))[:, 1]
+    np.testing.assert_allclose(risk, pd.read_csv(HERE / "pickles/scores.csv")[path.stem], atol=1e-5)
+    assert clone(classifier).model == path.stem

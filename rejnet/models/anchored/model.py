@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from typing import Any
-from rejnet.models.anchored.format_1 import Anchor
 
 import numpy as np
 from scipy.special import expit
@@ -12,6 +11,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
+from rejnet.models.anchored.format_1 import Anchor
 from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.policies import Policies, section
 from rejnet.models.anchored.trust import Evidence
