@@ -1,35 +1,29 @@
-"""What each part of model=anchored adds, what it makes of planted bias, and what a fit costs.
+"""How model=anchored does in rank and level, what each part adds, and what a fit costs.
 
-python -m benchmarks.anchored [ablation] [unseen] [bias] [speed]
+python -m benchmarks.anchored [ablation] [trial_loans] [bias] [speed]
 """
 
 import sys
 import time
+from copy import copy
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.masking import DATA, POLICIES, Trial, make_trial, markdown, measure, trial
+from benchmarks.masking import Trial, make_trial, markdown, measure
+from benchmarks.replay import BOOKS, REPLAYED, RULES, book_trial, case_of
 from rejnet.data.applications import Portfolio
-from rejnet.data.encoder import Encoder
-from rejnet.data.policies import Policy
 from rejnet.data.split import Split, stream
-from rejnet.metrics.scores import auc, brier
-from rejnet.options import build
+from rejnet.evaluation.level import level_ratio, like_rejects
+from rejnet.evaluation.rejects import default_rate
+from rejnet.metrics.scores import auc
+from rejnet.models.anchored import Anchored
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
 
 SEEDS = range(3)
-VARIANTS = {
-    "accepts only": ("xgb", []),
-    "trust=0": ("anchored", ["model.trust=0"]),
-    "trust=1": ("anchored", ["model.trust=1"]),
-    "refit=false": ("anchored", ["model.refit=false"]),
-    "anchored": ("anchored", []),
-    "oracle": ("xgb:oracle", []),
-}
+ONE_LEAN = 0.5  # about the best for all books at once, on other seeds
 GROUPS = {  # data, column, the value held against an applicant, whether the column is a feature
     "Taiwan, women": ("taiwan", "SEX", 2, False),
     "Taiwan, single": ("taiwan", "MARRIAGE", 2, False),
@@ -38,57 +32,97 @@ GROUPS = {  # data, column, the value held against an applicant, whether the col
 }
 
 
-def measures(case: Trial, variant: str) -> dict[str, float]:
-    risk = case.scores(*VARIANTS[variant])
-    return {"auc": auc(risk, case.truth), "brier": brier(risk, case.truth)}
+def _fit(case: Trial, **options: float) -> Anchored:
+    model = Anchored(**options)
+    model.learn(case.train, case.seed)
+    return model
 
 
-def summary(found: pd.DataFrame) -> pd.DataFrame:
-    table = found.groupby("variant", sort=False)[["auc", "brier"]].mean()
-    gain = table.auc - table.auc["accepts only"]
-    table["gap recovered"] = gain / gain["oracle"]
-    by_policy = found.pivot_table("auc", "variant", "policy", sort=False)
-    return table.join(by_policy - by_policy.loc["accepts only"])
+def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
+    """The fitted model with one part taken out at a time."""
+    fitted, zero = model.policies, np.zeros_like(model.policies.leans)
+    unblended = np.r_[1, zero, 0]
+    on_file = [replace(each, probit=1000 * each.probit) for each in fitted.selections]
+    changes = {
+        "the outcome model alone": {"leans": zero, "discounts": zero, "blend": unblended},
+        "no lean": {"leans": zero},
+        "one lean for all books": {"leans": ONE_LEAN * fitted.trusts},
+        "nothing off file": {"selections": on_file},
+        "no blend": {"blend": unblended},
+        "no discount": {"discounts": zero},
+    }
+    variants = {name: copy(model) for name in changes}
+    for name, change in changes.items():
+        variants[name].policies = replace(fitted, **change)
+    return variants | {"trust=1": model if fitted.trusts.min() == 1 else _fit(case, trust=1)}
+
+
+def _range(name: str, case: Trial, model: Anchored) -> dict[str, float]:
+    rejected = case.test.rejected
+    rate, truth = default_rate(model, case.train, case.test[rejected]), case.truth[rejected].mean()
+    return {
+        f"{name}/held": rate.low <= truth <= rate.high,
+        f"{name}/high over low": rate.high / rate.low,
+        f"{name}/error": abs(np.log(rate.value / truth)),
+    }
+
+
+def _measures(seed: int, book: str) -> dict[str, float]:
+    scored = book_trial(book, seed)
+    case = scored.without_old_score()
+    model, test = _fit(case), case.test
+    models = _variants(case, model) | {"anchored": model}
+    row = _range("range", case, model)
+    if not np.isnan(scored.test.old_score).all():
+        models["with data.score"] = _fit(scored)
+        row |= _range("range with data.score", scored, models["with data.score"])
+        row["old score/auc"] = auc(scored.test.old_score, case.truth)
+    risks = {"accepts only": case.scores("xgb")}
+    risks |= {name: each.predict(test) for name, each in models.items()}
+    risks["oracle"], alike = case.scores("xgb:oracle"), like_rejects(case.train, test, seed)
+    for name, risk in risks.items():
+        ratio = level_ratio(risk[alike], case.truth[alike], test.weight[alike])
+        row |= {f"{name}/auc": auc(risk, case.truth), f"{name}/level": abs(np.log(ratio))}
+        row[f"{name}/bias"] = np.log(ratio)
+    return row
+
+
+def _figure(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    return table.filter(regex=f"/{name}$").rename(columns=lambda key: key.partition("/")[0])
+
+
+def _summary(cases: pd.DataFrame) -> pd.DataFrame:
+    """Every case counts the same."""
+    aucs, levels = (_figure(cases.dropna(axis=1), name) for name in ("auc", "level"))
+    gains = aucs.sub(aucs["accepts only"], axis=0)
+    columns = {"level": levels.mean(), "worst level": levels.max(), "AUC": aucs.mean()}
+    columns |= {"gap": gains.mean() / gains["oracle"].mean(), "worst gain": gains.min()}
+    return pd.DataFrame(columns, aucs.columns)
 
 
 def ablation() -> None:
-    def run(data: str, policy: str, seed: int, variant: str) -> dict[str, float]:
-        return measures(trial(data, policy, seed), variant)
-
-    grid = {"seed": SEEDS, "data": DATA, "policy": POLICIES, "variant": VARIANTS}
-    found = measure("anchored", grid, run)
-    print(markdown(summary(found)))
-    for figure in ("auc", "brier"):
-        print(f"{figure}\n{markdown(found.pivot_table(figure, 'variant', 'data', sort=False))}")
-
-
-@cache
-def _lending_club() -> Portfolio:
-    everyone = load_portfolio(compose(["data=lending_club_2012"]))
-    return everyone[everyone.applications.outcome >= 0]
+    results = measure("anchored_level", {"seed": SEEDS, "book": BOOKS}, _measures)
+    results["case"] = results.pop("book").map(case_of)
+    replayed = results.case.isin(REPLAYED)
+    graded = replayed & ~results.case.isin(RULES)
+    for name, part in {"Replayed": replayed, "Graded": graded, "Simulated": ~replayed}.items():
+        print(f"{name}\n{markdown(_summary(results[part].groupby('case').mean()))}\n")
+        by_seed = results[part].groupby(["seed", "case"]).mean().groupby("seed").mean()
+        print(f"{markdown(by_seed.filter(regex='^(anchored|with data.score)/'))}\n")
+    cases, shown = results.groupby("case", sort=False).mean(), "accepts only|anchored|with|oracle"
+    print(markdown(cases.filter(regex=f"^({shown}|old score).*/(auc|bias)")))
+    ranges = results.filter(like="range")
+    print(markdown(ranges.groupby(replayed.rename("replayed")).mean()), ranges.mean(), sep="\n")
 
 
-@cache
-def _unseen_trial(policy: str, seed: int) -> Trial:
-    loans = _lending_club()
-    loans = loans[stream(seed, "unseen").permutation(len(loans))[:30_000]]
-    judged = build(compose(POLICIES[policy])["policy"], Policy, "policy").apply(loans, seed)
-    train, test = Split().apply(judged, seed)
-    encoder = Encoder.fit(train.applications)
-    rows = encoder.encode(train.applications)
-    revealed = replace(rows, outcome=train.truth)
-    return Trial(seed, rows, revealed, encoder.encode(test.applications), test.truth)
+def trial_loans() -> None:
+    """The range for the rejects' default rate, where one in twenty of them got a loan."""
 
+    def run(seed: int, book: str) -> dict[str, float]:
+        case = book_trial(book, seed, "policy.exploration=0.05").without_old_score()
+        return _range("range", case, _fit(case))
 
-def unseen() -> None:
-    """Lending Club's loans, which had no part in choosing the method's constants."""
-
-    def run(policy: str, seed: int, variant: str) -> dict[str, float]:
-        return measures(_unseen_trial(policy, seed), variant)
-
-    variants = ["accepts only", "trust=0", "anchored", "oracle"]
-    grid = {"policy": POLICIES, "seed": SEEDS, "variant": variants}
-    print(markdown(summary(measure("anchored_unseen", grid, run))))
+    print(measure("anchored_trials", {"seed": [0], "book": BOOKS}, run).filter(like="range").mean())
 
 
 def _bias_learned(group: str, seed: int) -> dict[str, float]:
@@ -140,6 +174,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ablation, unseen, bias, speed)}
+    parts = {part.__name__: part for part in (ablation, trial_loans, bias, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -39,6 +39,11 @@ class Trial:
     test: Rows
     truth: np.ndarray  # of `test`
 
+    def without_old_score(self) -> "Trial":
+        sets = {name: getattr(self, name) for name in ("train", "revealed", "test")}
+        bare = {k: replace(v, old_score=np.full(len(v), np.nan)) for k, v in sets.items()}
+        return replace(self, **bare)
+
     def scores(self, method: str, overrides: Sequence[str] = ()) -> np.ndarray:
         """Test PDs from `method`, which is MODEL or MODEL:INFERENCE."""
         model, _, inference = method.partition(":")

@@ -1,16 +1,22 @@
 """One fit on the training applicants, and its test on the others beside the references."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import call
 from typing import Any
 
 import numpy as np
 
 from rejnet.data.rows import Rows
+from rejnet.data.split import Sample
 from rejnet.errors import InputError
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.estimates import Estimates, Estimation
+from rejnet.evaluation.level import like_rejects
+from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
 from rejnet.inference.base import AcceptsOnly
+from rejnet.models.anchored import Anchored
 from rejnet.training import devices
 from rejnet.training.callbacks import EpochProgress
 from rejnet.training.fit import Recipe
@@ -91,6 +97,24 @@ class Holdout:
                 fitted = self.fit(reference, oracle=name == "oracle", callbacks=[EpochProgress()])
                 scores[name] = fitted.predict(test)
         return scores
+
+    def assess(self, assessment: Assessment, seed: int) -> Assessment:
+        """With those who look like rejects marked, if the rejects' outcomes are there to test."""
+        if assessment.lacks_rejects(any_in_data=True):
+            return assessment
+        return replace(assessment, alike=like_rejects(self.rows, assessment.rows, seed))
+
+    def rejects(
+        self, recipe: Recipe, fitted: Fitted, test: Rows, cached: Callable[..., Any] = call
+    ) -> dict[str, float]:
+        """The `rejects/` keys: from the run's own model, if that is anchored on all the rows."""
+        if not test.rejected.any():
+            return {}
+        model, plain = fitted.model, recipe.inference.name == "none" and recipe.sample == Sample()
+        if not (plain and isinstance(model, Anchored)):
+            log.info("Estimating how the rejects would have done.")
+            model = cached(lambda: fit_reject_model(self.rows, recipe.seed))
+        return reject_metrics(model, self.rows, test) if isinstance(model, Anchored) else {}
 
     def estimate(self, estimation: Estimation, assessment: Assessment, seed: int) -> Estimates:
         """For all applicants, so on accepts and rejects in the mix in which they apply."""

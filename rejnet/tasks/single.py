@@ -12,14 +12,11 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.data.split import Sample, Split
+from rejnet.data.split import Split
 from rejnet.errors import flag, one_of
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.holdout import Holdout, reference_for
-from rejnet.evaluation.level import like_rejects
 from rejnet.evaluation.old_score import OldScore
-from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
-from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.registry.building import make_callbacks, named
 from rejnet.registry.search_path import choices
@@ -97,11 +94,16 @@ class SingleFit(Job):
         references = (
             holdout.references(self.reference, recipe, rows) if settings["references"] else {}
         )
-        assessment = self._assess(rows, risk, references)
+        assessment = holdout.assess(
+            Assessment(rows, self.test.truth, risk, references), recipe.seed
+        )
         estimates = holdout.estimate(self.estimation, assessment, recipe.seed)
         metrics = self._measure(assessment, fitted) | estimates.metrics | fitted.facts
         old_score = OldScore.review(self.train.applications, assessment)
-        metrics |= self._rejects(fitted, rows) | (old_score.metrics if old_score else {})
+        metrics |= old_score.metrics if old_score else {}
+        metrics |= holdout.rejects(
+            recipe, fitted, rows, lambda fit: self._shared("rejects", fit, 8)
+        )
         names = report.labels(recipe.name, self.reference.model.name)
         page = report.run_page(
             recipe.name,
@@ -122,33 +124,10 @@ class SingleFit(Job):
 
     def retest(self, fitted: Fitted) -> dict[str, float]:
         rows = fitted.encoder.encode(self.test.applications)
-        return self._measure(self._assess(rows, fitted.predict(rows), {}), fitted)
-
-    def _assess(
-        self, test: Rows, risk: np.ndarray, references: dict[str, np.ndarray]
-    ) -> Assessment:
-        assessment = Assessment(test, self.test.truth, risk, references)
-        if assessment.lacks_rejects(any_in_data=True):
-            return assessment
-        train = self.rows
-        if train.encoder != test.encoder:  # a stored model may have another
-            train = test.encoder.encode(self.train.applications)
-        return replace(assessment, alike=like_rejects(train, test, self.settings["seed"]))
-
-    def _rejects(self, fitted: Fitted, test: Rows) -> dict[str, float]:
-        """From the run's own model if that is the anchored one, on the rows as they stand."""
-        if not test.rejected.any():
-            return {}
-        recipe, own = self.recipe, fitted.model
-        if (
-            isinstance(own, Anchored)
-            and recipe.inference.name == "none"
-            and recipe.sample == Sample()
-        ):
-            return reject_metrics(own, self.rows, test)
-        log.info("Estimating how the rejects would have done.")
-        model = self._shared("rejects", lambda: fit_reject_model(self.rows, recipe.seed), 8)
-        return reject_metrics(model, self.rows, test) if model else {}
+        # The stored encoder may differ from the one that would be fitted today.
+        holdout = Holdout(fitted.encoder.encode(self.train.applications), self.train.truth)
+        assessment = Assessment(rows, self.test.truth, fitted.predict(rows))
+        return self._measure(holdout.assess(assessment, self.settings["seed"]), fitted)
 
     def _shared(self, stage: str, make: Callable[[], Any], keep: int) -> Any:
         inputs = [self.settings[name] for name in ("data", "policy", "split", "seed")]

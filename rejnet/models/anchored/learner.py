@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 KNOTS = 33
 FOLDS = 3
+# Where loans are few, each round averages several trees to even out the luck of their samples.
+BAGS, BAGGED_LOANS = 3, 20_000
 SLOPE_SPREAD = 0.18  # of the logistic model's slopes, in log-odds per standard deviation
 # What the trees and the logistic model count for until held-out outcomes say otherwise.
 MIX, MIX_SPREAD = np.array([0.8, 0.25]), 0.15
@@ -66,6 +68,7 @@ class OutcomeModel:
         mix, constant = ridge(
             parts, rows.outcome, rows.weight, centre=MIX, spread=MIX_SPREAD, least=0
         )
+        settings = {**settings, "num_parallel_tree": BAGS if len(rows) <= BAGGED_LOANS else 1}
         return cls.fit(rows, settings, mix=mix), parts @ mix + constant
 
     def mixed(self, mix: np.ndarray, rows: Rows, offset: Any) -> Self:

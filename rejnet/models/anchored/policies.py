@@ -19,8 +19,10 @@ LEAST_DECISIONS = 10  # of each kind, to learn a policy from
 # The more loans, the more of the rise in risk the outcome model finds by itself. The doubt about
 # it is one half at this many, and the lean falls with the doubt to this share of `model.slope`.
 DOUBTFUL_LOANS, LEAST_SLOPE = 2500, 0.25
-DEFERENCE = 2 / 3  # how far a wholly doubtful outcome model gives way to a wholly trusted policy
-BLEND_SPREAD = 0.15, 0.2  # of the weights of the outcome model and of a policy, among the accepts
+# Among the accepts: a trusted policy's presumed weight where all is in doubt, and the standard
+# deviations of the outcome model's weight and of the policy's.
+BLEND, BLEND_SPREAD = 0.5, (0.15, 0.2)
+DISCOUNT = 0.35  # a trusted policy's say in ranking its own rejects, if its score is all on file
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,6 @@ class Policies:
         count, accepted = len(codes), rows.known & ~declined
         trusts = np.array([each.trust if trust is None else trust for each in evidence])
         doubt = DOUBTFUL_LOANS / (DOUBTFUL_LOANS + effective_size(rows.weight[rows.known]))
-        deference = DEFERENCE * doubt * trusts
         policies = cls(
             selections,
             codes,
@@ -70,7 +71,7 @@ class Policies:
             information=np.zeros(count),
             blend=np.r_[1, np.zeros(count + 1)],
             lines=np.zeros((count, 2)),
-            discounts=deference * [1 - each.off_file for each in selections],
+            discounts=DISCOUNT * trusts * [1 - each.off_file for each in selections],
         )
         if not count:
             return policies, evidence
@@ -80,16 +81,14 @@ class Policies:
                 policies._opinions(rows, risk, positions)[accepted],
                 rows.outcome[accepted],
                 rows.weight[accepted],
-                centre=np.r_[1, deference],
+                centre=np.r_[1, BLEND * doubt * trusts],
                 spread=np.repeat(BLEND_SPREAD, [1, count]),
             )
             policies = replace(policies, blend=np.r_[weights, constant])
         odds = policies._as_accepts(rows, risk, positions)
-        lines = [
-            _line(position.score, odds, rows.decision_weight * (declined & (rows.policy == code)))
-            for code, position in zip(codes, positions, strict=True)
-        ]
-        policies = replace(policies, lines=np.array(lines))
+        for place, position in enumerate(positions):
+            rejects = rows.decision_weight * (declined & (rows.policy == codes[place]))
+            policies.lines[place] = slope, np.average(odds - slope * position.score, 0, rejects)
         if trust is None:
             policies = policies._measured(rows, declined, odds, positions, evidence)
         return policies, evidence
@@ -210,13 +209,6 @@ def _learn(
         selections.append(selection)
         evidence.append(gathered.with_old_score(selection.recorded(judged, refused), *seen))
     return np.array(codes, int), selections, evidence
-
-
-def _line(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The slope and constant of least squares; flat if `x` hardly varies."""
-    (variance, covariance), _ = np.cov(x, y, aweights=weight, ddof=0)
-    slope = covariance / (variance + 1e-3)
-    return np.array([slope, np.average(y - slope * x, weights=weight)])
 
 
 def section(arrays: Arrays, name: str) -> Arrays:
