@@ -78,6 +78,7 @@ MOVED = {
     "training.advice:Advice": "evaluation.recommend:Recommendation",
     "training.advice:Rehearsal": "evaluation.recommend:Recommender",
     "training.advice:Rehearsal.advise": "recommend",
+    "training.advice:rereject": "evaluation.rehearsal:rereject",
     "training.assessment": "evaluation.assessment",
     "training.callbacks:Watch": "training.callbacks:EpochProgress",
     "training.estimation": "evaluation.estimates",

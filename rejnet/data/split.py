@@ -1,6 +1,6 @@
 """Dividing applicants between training and testing, using only what the lender can see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,16 @@ def hold_out(rows: Rows, share: float, rng: np.random.Generator) -> tuple[Rows, 
     held = np.zeros(len(rows), bool)
     held[observed] = stratified(rows.outcome[observed], share, rng)
     return rows[~held], rows[held]
+
+
+def thin(rows: Rows, loans: int, others: int, rng: np.random.Generator) -> Rows:
+    """At most so many rows with an outcome and without, weighted to stand for all of them."""
+    kept, weight = np.ones(len(rows), bool), rows.weight.copy()
+    for group, most in ((rows.known, loans), (~rows.known, others)):
+        if (count := group.sum()) > most:
+            kept[group] = ~stratified(np.nan_to_num(rows.outcome[group]), 1 - most / count, rng)
+            weight[group] *= count / kept[group].sum()
+    return replace(rows, weight=weight, decision_weight=weight)[kept]
 
 
 @dataclass(frozen=True)

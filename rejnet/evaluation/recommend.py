@@ -1,4 +1,8 @@
-"""Which method suits a lender's data: a rehearsal on the accepts, whose outcomes are known."""
+"""Which method suits a lender's data, in rank and in level, without the rejects' outcomes.
+
+Rank is cross-validated on all applicants, with a PD standing in for each reject's outcome. Level
+is measured on real outcomes, in a rehearsal in which the lender had been stricter.
+"""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -7,21 +11,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from rejnet.data.rows import Rows
-from rejnet.data.split import stratified, stream
+from rejnet.data.split import stream, thin
 from rejnet.errors import InputError, check_int, number
+from rejnet.evaluation.level import level_ratio
+from rejnet.evaluation.rehearsal import rereject
+from rejnet.evaluation.rejects import fit_reject_model
 from rejnet.metrics.doubly_robust import linear_auc
 from rejnet.metrics.scores import brier
-from rejnet.models.anchored.policies import LEAST_DECISIONS
-from rejnet.models.anchored.policy import declined_by_policy, learn_policy
+from rejnet.models.anchored import Anchored
+from rejnet.models.anchored.policy import declined_by_policy
 from rejnet.progress import Progress
 from rejnet.stats.folds import assign_folds
 from rejnet.stats.intervals import Z
 from rejnet.training.fit import Recipe
 
 LEAST_OF_EACH_OUTCOME = 10
-FAVOURITE, TRUSTED = "anchored", 0.5
+FAVOURITE, TRUSTED = "anchored", 0.5  # only for a user who asks for rehearsal.head_start
+# A reject's stand-in is this share of the way from a similar accept's PD to anchored's. All the way
+# would overstate the gain of any method that assumes what anchored does.
+POLICY_SHARE = 2 / 3
+# The standard deviation, in AUC, that the stand-ins leave in the gain of a method whose ranking is
+# unrelated to the baseline's. It shrinks to nothing as the two rankings agree.
+STAND_IN_ERROR = 0.04
+LEVEL_PRICE = 0.02  # in AUC: PDs that are 10% off cost as much as 0.002
 
 
 @dataclass(frozen=True)
@@ -29,13 +44,14 @@ class Recommendation:
     method: str
     baseline: str
     accepts_only: bool  # whether `method` ignores the rejects
-    # By method, best first: auc, gain over the baseline, gain_low, gain_high, brier, seeds_ahead.
+    # By method, best first: auc, gain over the baseline, gain_low, gain_high, seeds_ahead,
+    # brier, level, and level_ratio, which is the rehearsal's mean PD over its default rate.
     table: pd.DataFrame
     loans: int
     defaults: int
     rerejected: float  # the share of loans whose outcome was hidden in training
     fidelity: float  # Gini of the learned policy on held-out decisions
-    trust: float  # anchored's trust in the real policy; NaN if it is not on the short list
+    trust: float  # anchored's trust in the real policy
     seeds: int
 
     @property
@@ -47,28 +63,31 @@ class Recommendation:
 
 @dataclass(frozen=True)
 class _Turn:
-    """One seed's cross-validation."""
+    """One seed's cross-validation and rehearsal."""
 
-    aucs: np.ndarray  # [methods]
-    briers: np.ndarray
-    part: np.ndarray  # [methods, loans] each loan's part in the AUC's error
+    aucs: np.ndarray  # [methods, folds]
+    risks: np.ndarray  # [methods, rows] while held out
+    parts: np.ndarray  # [methods, 2 × rows] each row's part in the AUC's error, then its outcome's
+    ratios: np.ndarray  # [methods]
     rerejected: float
     fidelity: float
+    trust: float
+    lean: float
 
 
 @dataclass(frozen=True)
 class Recommender:
     """Fields are the `rehearsal.` options."""
 
-    seeds: int = 3
+    seeds: int = 1
     folds: int = 3
     rerejected: float = 0.4
     min_gain: float = 0.002
-    head_start: float | None = 0.01
+    head_start: float | None = None
     max_rows: int = 50_000
 
     def __post_init__(self) -> None:
-        check_int("rehearsal.seeds", self.seeds, 2)
+        check_int("rehearsal.seeds", self.seeds)
         number(
             "rehearsal.folds", check_int("rehearsal.folds", self.folds, 2), 2, LEAST_OF_EACH_OUTCOME
         )
@@ -81,24 +100,22 @@ class Recommender:
     def recommend(
         self, rows: Rows, recipes: Mapping[str, Recipe], baseline: str, seed: int
     ) -> Recommendation:
-        """Pretend that the lender had been stricter, and test each recipe on all of its loans."""
         rows, methods = self._usable(rows, seed), list(recipes)
-        meter = Progress("Rehearsing", self.seeds * self.folds * len(recipes))
-        turns = [
-            self._turn(rows, list(recipes.values()), stream(seed, f"rehearsal {turn}"), meter)
-            for turn in range(self.seeds)
-        ]
+        meter = Progress("Comparing", self.seeds * (self.folds + 1) * len(recipes))
+        with _without_warnings():
+            turns = [
+                self._turn(rows, list(recipes.values()), stream(seed, f"rehearsal {turn}"), meter)
+                for turn in range(self.seeds)
+            ]
         meter.close()
-        table = _compare(turns, methods, baseline)
+        table = _compare(turns, rows, methods, baseline)
         plain = [name for name, recipe in recipes.items() if ignores_rejects(recipe)]
-        trust, rivals = np.nan, None
-        if FAVOURITE in recipes:
-            facts = replace(recipes[FAVOURITE], seed=seed).fit(rows).facts
-            trust = facts["model/trust"]
-            plain += [] if facts["model/lean"] else [FAVOURITE]
-        if trust >= TRUSTED and self.head_start is not None:
-            rivals = _compare(turns, methods, FAVOURITE)["gain_low"] > self.head_start
-        method = choose(table["gain"], plain, self.min_gain, rivals)
+        if not any(turn.lean for turn in turns):
+            plain += [name for name, recipe in recipes.items() if _is_anchored(recipe)]
+        trust, rivals = float(np.mean([turn.trust for turn in turns])), None
+        if self.head_start is not None and FAVOURITE in recipes and trust >= TRUSTED:
+            rivals = _compare(turns, rows, methods, FAVOURITE)["gain_low"] > self.head_start
+        method = choose(_merit(table), plain, self.min_gain, rivals)
         return Recommendation(
             method,
             baseline,
@@ -115,28 +132,39 @@ class Recommender:
     def _turn(
         self, rows: Rows, recipes: list[Recipe], rng: np.random.Generator, meter: Progress
     ) -> _Turn:
-        loans = rows.accepts
         stricter, fidelity = rereject(rows, self.rerejected, rng)
-        hidden = ~stricter.known[rows.known]
-        # Each fold gets its share of defaults on both sides of the cut-off.
-        fold = assign_folds(2 * loans.outcome + hidden, self.folds, rng)
-        risk, part = np.zeros((2, len(recipes), len(loans)))
-        aucs = np.zeros(len(recipes))
-        for held in (fold == each for each in range(self.folds)):
-            kept = np.ones(len(rows), bool)
-            kept[np.flatnonzero(rows.known)[held]] = False
-            train, test, seed = stricter[kept], loans[held], int(rng.integers(2**31))
-            _require_outcomes(train)
-            share = test.weight / test.weight.sum()
+        _require_outcomes(stricter)
+        hidden, ratios = rows[rows.known & ~stricter.known], []
+        seed = int(rng.integers(2**31))
+        recipes = [replace(recipe, seed=seed) for recipe in recipes]
+        for recipe in recipes:
+            risk = recipe.fit(stricter).predict(hidden)
+            ratios.append(level_ratio(risk, hidden.outcome, hidden.weight))
+            meter.advance()
+
+        fold = assign_folds(np.nan_to_num(rows.outcome, nan=2), self.folds, rng)
+        aucs, facts = np.zeros((len(recipes), self.folds)), []
+        risks, by_row, by_outcome = np.zeros((3, len(recipes), len(rows)))
+        for each in range(self.folds):
+            held, judge = fold == each, None
+            train, test = rows[~held], rows[held]
             for place, recipe in enumerate(recipes):
-                with _without_warnings():
-                    risk[place, held] = replace(recipe, seed=seed).fit(train).predict(test)
-                each = linear_auc(risk[place, held], test.outcome, test.weight).each(test.outcome)
-                aucs[place] += share @ each / self.folds
-                part[place, held] = share * (each - share @ each) / self.folds
+                fitted = recipe.fit(train)
+                risks[place, held] = fitted.predict(test)
+                judge = fitted.model if _is_anchored(recipe) else judge
                 meter.advance()
-        briers = np.array([brier(each, loans.outcome, loans.weight) for each in risk])
-        return _Turn(aucs, briers, part, np.average(hidden, weights=loans.weight), fidelity)
+            judge = judge or fit_reject_model(train, seed)
+            assert isinstance(judge, Anchored)
+            facts.append([judge.facts()[name] for name in ("trust", "lean")])
+            outcome, share = _stand_ins(judge, test), test.weight / test.weight.sum()
+            for place, risk in enumerate(risks[:, held]):
+                auc = linear_auc(risk, outcome, test.weight)
+                aucs[place, each] = share @ auc.each(outcome)
+                by_row[place, held] = share * (auc.each(outcome) - aucs[place, each])
+                by_outcome[place, held] = share * auc.slope * np.sqrt(outcome * (1 - outcome))
+        parts = np.hstack([by_row, by_outcome]) / self.folds
+        rerejected = hidden.weight.sum() / rows.accepts.weight.sum()
+        return _Turn(aucs, risks, parts, np.array(ratios), rerejected, fidelity, *np.mean(facts, 0))
 
     def _usable(self, rows: Rows, seed: int) -> Rows:
         rows = rows[rows.weight > 0]
@@ -145,18 +173,10 @@ class Recommender:
         rows = replace(rows, rejected=declined_by_policy(rows), propensity=unlogged)
         if len(rows) > self.max_rows:
             # Outcomes are what the rehearsal runs short of, so rejects give way first.
-            rng = stream(seed, "rehearsal rows")
             loans = min(
                 int(rows.known.sum()), max(self.max_rows // 2, self.max_rows - np.sum(~rows.known))
             )
-            kept, factor = np.zeros(len(rows), bool), np.ones(len(rows))
-            for group, count in ((rows.known, loans), (~rows.known, self.max_rows - loans)):
-                if group.any():
-                    strata = np.nan_to_num(rows.outcome[group])
-                    kept[group] = ~stratified(strata, max(0, 1 - count / group.sum()), rng)
-                    factor[group] = group.sum() / kept[group].sum()
-            weight = rows.weight * factor
-            rows = replace(rows, weight=weight, decision_weight=weight)[kept]
+            rows = thin(rows, loans, self.max_rows - loans, stream(seed, "rehearsal rows"))
         bad, good = (int(np.sum(rows.outcome == value)) for value in (1, 0))
         if min(bad, good) < LEAST_OF_EACH_OUTCOME:
             raise InputError(
@@ -171,13 +191,27 @@ def ignores_rejects(recipe: Recipe) -> bool:
     return recipe.inference.name == "none" and not recipe.model.uses_rejects
 
 
+def _is_anchored(recipe: Recipe) -> bool:
+    return isinstance(recipe.model, Anchored) and recipe.inference.name == "none"
+
+
+def _stand_ins(judge: Anchored, test: Rows) -> np.ndarray:
+    """The outcome where there is one, and a PD elsewhere."""
+    as_accepts = expit(judge.learner(test))
+    excess = np.where(test.rejected, judge.predict_rejected(test) - as_accepts, 0)
+    return np.where(test.known, test.outcome, as_accepts + POLICY_SHARE * excess)
+
+
+def _merit(table: pd.DataFrame) -> pd.Series:
+    return table["gain"] - LEVEL_PRICE * table["level"].fillna(0)
+
+
 def choose(
     gains: pd.Series, plain: list[str], min_gain: float, rivals: pd.Series | None = None
 ) -> str:
     """The best method, unless it barely leads the best of those that ignore the rejects.
 
-    Where the favourite has a head start, `rivals` marks the methods that overcame it. It gets one
-    because the rehearsal never sees past the real cut-off, which is where it gains most.
+    Where the user gave the favourite a head start, `rivals` marks the methods that overcame it.
     """
     if rivals is not None:
         if not rivals.any():
@@ -185,36 +219,6 @@ def choose(
         gains = gains[rivals]
     best, simple = gains.idxmax(), gains[gains.index.isin(plain)]
     return str(simple.idxmax() if gains[best] - simple.max() <= min_gain else best)
-
-
-def rereject(rows: Rows, share: float, rng: np.random.Generator) -> tuple[Rows, float]:
-    """Reject the `share` of each policy's accepts that came nearest to being rejected by it.
-
-    Also returns how well the policies could be learned.
-    """
-
-    def learnable(group: np.ndarray) -> bool:
-        return min(np.sum(group & rows.rejected), np.sum(group & ~rows.rejected)) >= LEAST_DECISIONS
-
-    groups = [rows.policy == policy for policy in np.unique(rows.policy)]
-    groups = list(filter(learnable, groups)) or list(filter(learnable, [np.ones(len(rows), bool)]))
-    if not groups:
-        raise InputError(
-            f"Learning the policy needs {LEAST_DECISIONS} rejects and {LEAST_DECISIONS} accepts, "
-            f"and the data has {rows.rejected.sum():,} and {(~rows.rejected).sum():,}. Give "
-            "data.rejects=FILE, leave the outcome empty for rejects, or use the accepts alone."
-        )
-    again, fidelities = np.zeros(len(rows), bool), []
-    for group in groups:
-        score, fidelity = learn_policy(rows[group], rows.rejected[group], rng)
-        accepts = rng.permutation(np.flatnonzero(group & ~rows.rejected))
-        accepts = accepts[np.argsort(-score(rows[accepts]), kind="stable")]
-        weight = rows.weight[accepts]
-        again[accepts[weight.cumsum() <= share * weight.sum()]] = True
-        fidelities.append(fidelity)
-    outcome = np.where(again, np.nan, rows.outcome)
-    fidelity = float(np.average(fidelities, weights=[group.sum() for group in groups]))
-    return replace(rows, outcome=outcome, rejected=rows.rejected | again), fidelity
 
 
 @contextmanager
@@ -239,21 +243,31 @@ def _require_outcomes(train: Rows) -> None:
         )
 
 
-def _compare(turns: list[_Turn], methods: list[str], against: str) -> pd.DataFrame:
-    """Every seed tests on the same loans, so more seeds do not shrink the error from those."""
-    aucs = np.column_stack([turn.aucs for turn in turns])
-    part, first = np.mean([turn.part for turn in turns], 0), methods.index(against)
-    gains = aucs - aucs[first]
-    from_loans = ((part - part[first]) ** 2).sum(1)
-    from_seeds = gains.var(1, ddof=1) / len(turns)
-    gain, margin = gains.mean(1), Z * np.sqrt(from_loans + from_seeds)
+def _compare(turns: list[_Turn], rows: Rows, methods: list[str], against: str) -> pd.DataFrame:
+    """Every seed tests on the same applicants, so more seeds shrink only the error from fitting."""
+    aucs, first = np.array([turn.aucs for turn in turns]), methods.index(against)
+    gains = aucs - aucs[:, [first]]
+    parts = np.mean([turn.parts for turn in turns], 0)
+    from_rows = ((parts - parts[first]) ** 2).sum(1)
+    from_fits = gains.var((0, 2), ddof=1) / gains[:, 0].size
+    ranks = [pd.DataFrame(turn.risks.T).corr("spearman")[first].fillna(0) for turn in turns]
+    from_stand_ins = STAND_IN_ERROR**2 * (1 - np.mean(ranks, 0)).clip(0)
+    from_stand_ins[first] = 0
+    gain, margin = gains.mean((0, 2)), Z * np.sqrt(from_rows + from_fits + from_stand_ins)
+    loans, ratio = rows.accepts, np.mean([turn.ratios for turn in turns], 0)
+    briers = [
+        [brier(risk[rows.known], loans.outcome, loans.weight) for risk in turn.risks]
+        for turn in turns
+    ]
     columns = {
-        "auc": aucs.mean(1),
+        "auc": aucs.mean((0, 2)),
         "gain": gain,
         "gain_low": gain - margin,
         "gain_high": gain + margin,
-        "seeds_ahead": (gains > 0).sum(1),
-        "brier": np.mean([turn.briers for turn in turns], 0),
+        "seeds_ahead": (gains.mean(2) > 0).sum(0),
+        "brier": np.mean(briers, 0),
+        "level": np.abs(np.log(ratio.clip(1e-3))),
+        "level_ratio": ratio,
     }
     table = pd.DataFrame(columns, pd.Index(methods, name="method"))
-    return table.sort_values("gain", ascending=False, kind="stable")
+    return table.loc[_merit(table).sort_values(ascending=False, kind="stable").index]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from rejnet.data.rows import Rows
-from rejnet.data.split import stratified, stream
+from rejnet.data.split import stream, thin
 from rejnet.models.anchored import Anchored
 from rejnet.stats.intervals import Interval, effective_size
 
@@ -22,15 +22,10 @@ def fit_reject_model(rows: Rows, seed: int) -> Anchored | None:
     rows, rng = rows[rows.decision_weight > 0], stream(seed, "reject model")
     if not ((rows.outcome == 1).any() and (rows.outcome == 0).any()):
         return None
-    kept, weight = np.ones(len(rows), bool), rows.decision_weight.copy()
-    for group in (rows.known, ~rows.known):
-        if (count := group.sum()) > MOST_ROWS:
-            strata = np.nan_to_num(rows.outcome[group])
-            kept[group] = ~stratified(strata, 1 - MOST_ROWS / count, rng)
-            weight[group] *= count / kept[group].sum()
-    weight /= weight[kept].mean()
+    rows = thin(rows, MOST_ROWS, MOST_ROWS, rng)
+    weight = rows.weight / rows.weight.mean()
     model = Anchored()
-    model.learn(replace(rows, weight=weight, decision_weight=weight)[kept], seed)
+    model.learn(replace(rows, weight=weight, decision_weight=weight), seed)
     return model
 
 

@@ -17,6 +17,7 @@ from rejnet.tasks.output import reporting
 from rejnet.training.fit import Recipe
 
 log = logging.getLogger(__name__)
+POOR_LEVEL = 0.5
 
 
 def options(method: str) -> list[str]:
@@ -43,12 +44,12 @@ def short_list(baseline: str, methods: Sequence[str]) -> dict[str, Recipe]:
 
 
 def _warn_of_poor_pds(advice: Recommendation) -> None:
-    own, baseline = advice.table["brier"][[advice.method, advice.baseline]]
-    if own > 1.1 * baseline:
+    level, ratio = advice.table.loc[advice.method, ["level", "level_ratio"]]
+    if level > POOR_LEVEL:
         log.warning(
-            "%s ranks best, but its PDs are off: a Brier score of %.3f against %.3f for %s. "
-            "Use it to order applicants, not to price them.",
-            *(advice.method, own, baseline, advice.baseline),
+            "%s comes first, but its PDs are off: %.2f times the default rate past the rehearsal's "
+            "cut-off. Use it to order applicants, not to price them.",
+            *(advice.method, ratio),
         )
 
 
@@ -59,7 +60,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
     with reporting(settings, "advice.json") as task:
         known = task.portfolio.applications
         rows = Encoder.fit(known).encode(known)
-        log.info("Rehearsing %s.", ", ".join(recipes))
+        log.info("Comparing %s.", ", ".join(recipes))
         advice = rehearsal.recommend(rows, recipes, baseline, settings["seed"])
         _warn_of_poor_pds(advice)
         gain, low, high = advice.gain

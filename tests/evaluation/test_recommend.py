@@ -4,15 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
-from rejnet.evaluation.recommend import Recommender, choose, rereject
+from rejnet.evaluation.recommend import Recommender, choose
+from rejnet.evaluation.rehearsal import rereject
 from rejnet.tasks.recommend import short_list
 from rejnet.training.fit import Recipe
 
-QUICK = ["task=recommend", "rehearsal.seeds=2", "rehearsal.folds=2"]
+QUICK = ["task=recommend", "rehearsal.folds=2"]
 
 
 def table(count=3000, by="risk"):
@@ -43,9 +45,13 @@ def test_a_sound_policy_leads_to_anchored(command, tmp_path):
     assert "Use anchored" in (tmp_path / "out" / "report.html").read_text()
 
 
-def test_a_winner_with_inflated_pds_comes_with_a_warning(command, tmp_path):
-    advice = recommend(command, tmp_path, table()[0], "methods=[xgb:all_bad]")
-    assert advice["method"] == "xgb:all_bad"
+def test_inflated_pds_cost_a_method_its_lead_or_come_with_a_warning(command, tmp_path, monkeypatch):
+    frame, options = table()[0], ["baseline=lr", "methods=[lr:all_bad]", "rehearsal.min_gain=0"]
+    advice = recommend(command, tmp_path, frame, *options)
+    inflated = advice["methods"][1]
+    assert advice["method"] == "lr" and inflated["gain"] > 0 and inflated["level_ratio"] > 2
+    monkeypatch.setattr("rejnet.evaluation.recommend.LEVEL_PRICE", 0)
+    assert recommend(command, tmp_path, frame, *options, "overwrite=true")["method"] == "lr:all_bad"
     assert "its PDs are off" in (tmp_path / "out" / "report.html").read_text()
 
 
@@ -70,7 +76,7 @@ def test_the_riskiest_accepts_are_the_ones_rejected_again():
     assert (index[again] > np.quantile(index[rows.known], 0.6)).mean() > 0.9
 
 
-def test_no_method_sees_a_loan_that_it_is_tested_on(monkeypatch):
+def test_no_method_sees_an_outcome_that_it_is_tested_on(monkeypatch):
     fit, tested = Recipe.fit, []
 
     def watched(recipe, rows):
@@ -78,7 +84,7 @@ def test_no_method_sees_a_loan_that_it_is_tested_on(monkeypatch):
         predict = fitted.predict
 
         def checked(test):
-            assert not np.isin(test.origin, rows.origin).any()
+            assert not np.isin(test.origin, rows.accepts.origin).any()
             tested.extend(test.origin)
             return predict(test)
 
@@ -87,8 +93,21 @@ def test_no_method_sees_a_loan_that_it_is_tested_on(monkeypatch):
 
     monkeypatch.setattr(Recipe, "fit", watched)
     rows = encoded(table(800)[0])
-    Recommender(seeds=2).recommend(rows, short_list("lr", ["lr:fuzzy"]), "lr", 0)
-    np.testing.assert_array_equal(np.bincount(tested, minlength=800), 4 * rows.known)
+    Recommender(folds=2).recommend(rows, short_list("lr", ["lr:fuzzy"]), "lr", 0)
+    times = np.bincount(tested, minlength=800)
+    assert set(times[rows.rejected]) == {2} and set(times[rows.known]) == {2, 4}
+
+
+def test_the_interval_holds_the_gain_on_fresh_applicants():
+    frame, index = table(9000)
+    rows, recipes = encoded(frame), short_list("xgb", ["anchored", "xgb:reclassification"])
+    train, fresh = rows[:2000], rows[2000:]
+    truth = -1.7 + 1.5 * index[2000:] + np.random.default_rng(1).logistic(size=7000) > 0
+    real = {k: roc_auc_score(truth, each.fit(train).predict(fresh)) for k, each in recipes.items()}
+    advice = Recommender().recommend(train, recipes, "xgb", 0)
+    assert advice.method == max(real, key=real.get)
+    assert advice.gain[1] < real[advice.method] - real["xgb"] < advice.gain[2]
+    assert advice.table.gain_high["xgb:reclassification"] < 0
 
 
 def test_a_large_file_is_sampled():
@@ -114,8 +133,8 @@ def test_only_a_method_that_overcomes_the_head_start_displaces_anchored():
 
 def test_a_policy_that_says_nothing_of_risk_leads_to_the_accepts_alone():
     rows = encoded(table(by="noise")[0])
-    advice = Recommender(2, 2).recommend(rows, short_list("lr", ["anchored"]), "lr", 0)
-    assert (advice.method, advice.accepts_only, advice.trust) == ("lr", True, 0)
+    advice = Recommender(1, 2).recommend(rows, short_list("lr", ["anchored"]), "lr", 0)
+    assert (advice.method, advice.accepts_only) == ("lr", True) and advice.trust < 0.15
 
 
 def test_data_that_cannot_carry_a_rehearsal_is_refused():
