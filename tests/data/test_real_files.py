@@ -34,6 +34,7 @@ PAIR = f"{SAMPLE} rejects=@lending_club/rejected_sample.csv"
         ("home_credit", 10_875, 885, 0, 120),
         ("hmeq", 5_960, 1_189, 0, 12),
         ("heloc", 10_459, 5_459, 0, 23),
+        ("lending_club_2011", 42_535, 6_431, 0, 19),
         ("lending_club_2012", 53_698, 6_528, 536_459, 7),
         ("lending_club_2012 later_accepts=true", 149_125, 18_010, 536_459, 7),
         ("lending_club", 5_000, 1_099, 5_000, 3),
