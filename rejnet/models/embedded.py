@@ -14,6 +14,8 @@ from rejnet.training.neural import NeuralModel, tensor
 
 
 class EmbeddedModel(NeuralModel):
+    read_by_column = ("position", "state", "level")
+
     def __init__(
         self,
         *,

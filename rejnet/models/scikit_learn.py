@@ -38,7 +38,9 @@ def _weight_keyword(estimator: Any) -> str:
 class ScikitLearnModel(ClassicalModel):
     def __init__(self, estimator: Any) -> None:
         super().__init__()
-        if not (hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)):
+        if isinstance(estimator, type) or not (
+            hasattr(estimator, "__sklearn_tags__") and is_classifier(estimator)
+        ):
             raise InputError(
                 f"model={estimator!r} cannot be used. Give a name such as 'rmtnet', or an instance "
                 "of a rejnet model or of a scikit-learn classifier."

@@ -44,16 +44,13 @@ class Likelihood(nn.Module):
         """
         mean, spread, logit = decoded.float().split(self.sizes, 1)
         value, flags = target[:, None].split(self.sizes[1:])
-        has_value, has_choice = observed[:, None].split([self.numbers, self.choices])
         # Without the floor, a column with many equal values would earn an unbounded density.
         std = softplus(spread) + self.min_std
-        surprise = 0.5 * ((value - mean) / std).square() + std.log() + LOG_ROOT_TAU
+        distance = (value - mean) / std
+        surprise = torch.addcmul(std.log() + LOG_ROOT_TAU, distance, distance, value=0.5)
         logit = logit.clamp(max=LARGEST_LOGIT)
         with torch.autocast("cuda" if logit.is_cuda else "cpu", enabled=False):
             odds = self.belongs @ logit.exp().flatten(2)
         normaliser = odds.log1p().unflatten(2, logit.shape[2:])
-        return (
-            (flags * logit).sum(1)
-            - (has_choice * normaliser).sum(1)
-            - (has_value * surprise).sum(1)
-        )
+        factors = torch.cat([flags, -observed[:, None]])
+        return (factors * torch.cat([logit, surprise, normaliser], 1)).sum(1)

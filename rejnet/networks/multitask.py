@@ -89,7 +89,7 @@ class ExtractionLayer(nn.Module):
         self.shared_gate = None if last else Grouped(members, 1, inputs, tasks * private + shared)
 
     def forward(self, x: Tensor) -> Tensor:
-        own, common = (x, x) if x.shape[1] == 1 else (x[:, :-1], x[:, -1:])
+        own, common = (x, x) if x.shape[1] == 1 else x.split([x.shape[1] - 1, 1], 1)
         private = self.private(own).relu().unflatten(2, (self.counts[0], -1))
         shared = self.shared(common).relu().unflatten(2, (self.counts[1], -1))
         to_private, to_shared = self.gates(own).softmax(2).split(self.counts, 2)
@@ -119,4 +119,5 @@ class MultiTaskNet(nn.Module):
     def forward(self, batch: Batch) -> Logits:
         units = self.layers(self.embedding(batch).unsqueeze(1))
         logits = (self.head * units).sum(2) + self.head_bias
-        return Logits(logits[:, -1], logits[:, :-1])
+        rejection, default = logits.split([logits.shape[1] - 1, 1], 1)
+        return Logits(default.squeeze(1), rejection)

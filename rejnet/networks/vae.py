@@ -37,7 +37,8 @@ class Gaussian(NamedTuple):
         mean, std = self
         if prior is not None:
             mean, std = (mean - prior.mean) / prior.std, std / prior.std
-        return (0.5 * (mean.square() + std.square() - 1) - std.log()).sum(1)
+        twice = torch.addcmul(mean * mean, std, std).sub(std.log(), alpha=2)
+        return 0.5 * (twice.sum(1) - mean.shape[1])
 
 
 class Tower(nn.Module):
@@ -75,6 +76,8 @@ class Bound(NamedTuple):
 class MixtureVAE(nn.Module):
     """Model 1 (eqs. 6 and 7), or Model 2 (eqs. 13 and 14) if there is an `auxiliary_size`."""
 
+    signs: Tensor  # of the log-odds, for each outcome
+
     def __init__(
         self,
         members: int,
@@ -102,6 +105,7 @@ class MixtureVAE(nn.Module):
         components = torch.zeros(members, 2 * latent_size, 2, 1)
         components[:, latent_size:] = torch.tensor(1 - MIN_LATENT_STD).expm1().log()
         self.components = nn.Parameter(components)
+        self.register_buffer("signs", torch.tensor([[-1.0], [1.0]]), persistent=False)
 
     @property
     def prior(self) -> Gaussian:
@@ -119,10 +123,10 @@ class MixtureVAE(nn.Module):
             belief = Gaussian.of(self.auxiliary(inputs))
             a = belief.draw() if draw else belief.mean
             inputs = torch.cat([inputs.expand(len(a), -1, -1, -1), a], 1)
-        logit = self.classifier(inputs)[:, 0, 0].float()
+        logit = self.classifier(inputs).flatten(1).float()
         if self.shortcut is not None:
             logit = logit + self.shortcut @ x
-        return logit, torch.zeros_like(logit) if belief is None else belief.divergence()[:, 0]
+        return logit, torch.zeros_like(logit) if belief is None else belief.divergence().flatten(1)
 
     def classifier_size(self) -> Tensor:
         """The sum of squares of the weights between x and the log-odds, [K]."""
@@ -148,13 +152,13 @@ class MixtureVAE(nn.Module):
         unknown one is summed out under q(y | x, a).
         """
         logit, auxiliary = self.classify(x, draw=True)
-        log_q = logsigmoid(torch.stack([-logit, logit], 1))  # [K, 2, rows]
-        log_p = logsigmoid(torch.stack([-prior_logit, prior_logit]))
-        share = known * torch.stack([1 - outcome, outcome]) + (1 - known) * log_q.exp()
+        log_q = logsigmoid(logit[:, None] * self.signs)  # [K, 2, rows]
+        log_p, unknown = logsigmoid(prior_logit * self.signs), 1 - known
+        share = torch.addcmul(known * torch.stack([1 - outcome, outcome]), unknown, log_q.exp())
         belief = self.posterior(x)
         fit = self.likelihood(self.decoder(belief.draw()), target, observed)
-        parts = [-fit, belief.divergence(self.prior), (1 - known) * log_q - log_p]
-        reconstruction, latent, label = ((share * part).sum(1) for part in parts)
+        parts = torch.stack([-fit, belief.divergence(self.prior), unknown * log_q - log_p])
+        reconstruction, latent, label = (share * parts).sum(2).unbind()
         return Bound(reconstruction, latent, label, auxiliary), logit
 
     def plain_bound(self, x: Tensor, target: Tensor, observed: Tensor) -> tuple[Bound, Tensor]:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,7 @@ from rejnet.networks.layers import Batch, cross_entropy
 from rejnet.training import shapes
 from rejnet.training.execution import Execution, Executions, count_steps, execution_size
 from rejnet.training.history import History
+from rejnet.training.members import LiveMembers
 from rejnet.training.module import Arrays, CreditModel, FitInputs
 from rejnet.training.stepper import Stepper
 from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
@@ -38,6 +39,16 @@ def log_odds(rate: float) -> float:
     return math.log(rate / (1 - rate))
 
 
+def _cut(rows: Tensor, steps: int, *, by_column: bool) -> Sequence[Tensor]:
+    """As `tensor_split`. Laying batches out `by_column` at once spares each step a copy."""
+    if not by_column:
+        return rows.tensor_split(steps)
+    size, larger = divmod(len(rows), steps)
+    first, rest = rows.tensor_split([larger * (size + 1)])
+    blocks = first.unflatten(0, (larger, size + 1)), rest.unflatten(0, (steps - larger, size))
+    return [batch for block in blocks for batch in block.mT.contiguous().mT]
+
+
 class NeuralModel(CreditModel):
     """A subclass gives `build` and `logits`, and `loss` if it wants more than cross-entropy.
 
@@ -46,6 +57,7 @@ class NeuralModel(CreditModel):
 
     stops_early = True
     clip: float | None = None  # on each member's gradient norm, unless the Trainer sets one
+    read_by_column: tuple[str, ...] = ()  # the batch's tables that the net transposes
     steps_per_execution: int | None = None
     validation_loss: Tensor | None = None  # [members], from the last validation
     was_warming_up = False  # in the last step
@@ -112,7 +124,10 @@ class NeuralModel(CreditModel):
         """Exactly `steps` batches of this device's rows: the devices must keep in step."""
         first = next(iter(data.values()))
         order = torch.randperm(len(first), device=first.device)
-        parts = [value.index_select(0, order).tensor_split(steps) for value in data.values()]
+        parts = [
+            _cut(value.index_select(0, order), steps, by_column=name in self.read_by_column)
+            for name, value in data.items()
+        ]
         return (dict(zip(data, batch, strict=True)) for batch in zip(*parts, strict=True))
 
     def assign(self, lesson: FitInputs | None) -> None:
@@ -186,7 +201,7 @@ class NeuralModel(CreditModel):
     # Lightning's hooks
 
     def own_callbacks(self) -> list[pl.Callback]:
-        callbacks, inputs = [*super().own_callbacks(), History()], self._inputs
+        callbacks, inputs = [*super().own_callbacks(), LiveMembers(), History()], self._inputs
         if inputs is not None and inputs.valid is not None and inputs.patience is not None:
             callbacks.append(MemberEarlyStopping(inputs.patience))
         return callbacks

@@ -164,7 +164,8 @@ def test_rejects_take_turns_and_keep_their_weight(recipe, monkeypatch):
     loss = kind.loss
 
     def watched(self, batch):
-        seen.setdefault(self.epoch, []).append(batch)
+        if self.training:  # not the trial of its shapes
+            seen.setdefault(self.epoch, []).append(batch)
         return loss(self, batch)
 
     monkeypatch.setattr(kind, "loss", watched)

@@ -4,16 +4,21 @@ import hashlib
 import json
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from safetensors.numpy import save
 
 from rejnet.errors import InputError
+from rejnet.models import Logistic
 from rejnet.registry.configs import compose
+from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model, save_model
 from rejnet.tasks import train
+from rejnet.tasks.loading import load_portfolio
 
 
 @pytest.fixture(scope="module")
@@ -98,3 +103,29 @@ def test_a_tree_that_loops_is_refused(recipe, rows, tmp_path):
     edit(tmp_path / "model.json", lambda content: content.update(weights_sha256=checksum))
     with pytest.raises(InputError, match="points outside"):
         load_model(tmp_path)
+
+
+def test_a_library_that_reads_the_weights_otherwise_is_a_clear_error(run, monkeypatch):
+    edit(run / "model/model.json", lambda content: content["versions"].update(numpy="1.0"))
+    load_model(run)
+    restore = Logistic.restore
+
+    def misread(model, encoder, arrays):
+        restore(model, encoder, arrays | {"intercept": arrays["intercept"] + 0.2})
+
+    monkeypatch.setattr(Logistic, "restore", misread)
+    with pytest.raises(InputError, match=r"does not score as it did.*numpy==1\.0"):
+        load_model(run)
+
+
+def test_the_rows_of_the_self_check_are_no_applicants(run):
+    stored = json.loads((run / "model/model.json").read_text())["self_check"]["applicants"]
+    real = load_portfolio(RunFolder(run).settings()).applications.features
+    for _, made_up in pd.DataFrame(stored).iterrows():
+        assert (real[made_up.index] == made_up).mean(axis=1).max() < 0.6
+
+
+def test_trees_are_not_opened_by_an_xgboost_that_misreads_them(monkeypatch):
+    monkeypatch.setattr("xgboost.__version__", "3.0.5")
+    with pytest.raises(InputError, match=r"XGBoost 3\.0\.5 misreads.*3\.1\.1"):
+        load_model(Path(__file__).parents[1] / "formats/1/xgb")

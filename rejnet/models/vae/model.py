@@ -43,6 +43,7 @@ class M1(NeuralModel):
     """Assumes that accepts and rejects come from one mixture, with a component for each outcome."""
 
     uses_rejects = True
+    read_by_column = ("x", "target", "observed")
     auxiliary_size = 0
     auxiliary_hidden: Sequence[int] = ()
 
@@ -183,7 +184,7 @@ class M1(NeuralModel):
             labels = batch["outcome"], batch["known"], batch["prior_logit"]
             bound, logit = self.net.bound(*columns, *labels)
         means = (torch.stack(bound) * batch["bound_weight"]).mean(-1)
-        terms = dict(zip(bound._fields, means, strict=True))
+        terms = dict(zip(bound._fields, means.unbind(), strict=True))
         if self.net.auxiliary is None:
             del terms["auxiliary"]
         return terms | {

@@ -1,0 +1,3 @@
+name: pessimist
+_target_: my_credit.methods.Pessimist
+factor: 2.0
