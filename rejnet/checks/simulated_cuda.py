@@ -112,6 +112,8 @@ class _Steps(pl.Callback):
     def on_train_batch_end(self, *_: Any) -> None:  # type: ignore[override]
         self.cuda.in_step = False
 
+    on_exception = on_train_batch_end  # type: ignore[assignment]
+
 
 class _Placement(TorchFunctionMode):
     """Sees Python's calls, which are where a device is named."""

@@ -63,6 +63,8 @@ class DriftCheck:
         for column, values in zip(encoder.columns, x.T, strict=True):
             if isinstance(column, Category):
                 odd = values == len(column.levels)
+                if column.rare and odd.any():
+                    odd &= ~column.is_rare(chunk[column.name])
             else:
                 low, high = column.quantiles[0], column.quantiles[-1]
                 reach = FAR * (high - low) or np.inf
@@ -83,8 +85,9 @@ class DriftCheck:
                     f"{column.quantiles[-1]:g}, such as {example}. Check its unit and its codes."
                 )
             elif _more_than_in_training(column, count, rows):
+                hardly = "hardly or " * (column.has_other and column.rare is None)
                 yield (
-                    f"{where} a level that training {'hardly or ' * column.has_other}never saw, "
+                    f"{where} a level that training {hardly}never saw, "
                     f"such as {example}. The model knows nothing of it: check the spelling."
                 )
         trained = [each.counts for each in columns]
@@ -103,8 +106,10 @@ def _shown(value: Any) -> str:
 
 
 def _more_than_in_training(category: Category, count: int, rows: int) -> bool:
-    """Rare levels are not stored, as they could name an applicant. Their share is."""
-    if not (category.has_other and category.counts):
-        return not category.has_other
+    """Where rare levels cannot be told from unseen ones, their share is all there is to go by."""
+    if category.rare is not None or not category.has_other:
+        return True
+    if not category.counts:
+        return False
     rare, trained = category.counts[-1], sum(category.counts)
     return bool(hypergeom.sf(count - 1, rows + trained, count + rare, rows) < BY_CHANCE)

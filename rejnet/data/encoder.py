@@ -1,6 +1,7 @@
 """The one encoder: raw columns to a compact matrix, and that to each learner's view of it."""
 
 import re
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
@@ -14,6 +15,7 @@ from rejnet.errors import InputError, suggest
 
 QUANTILE_STEPS = 64
 MAX_LEVELS = 64  # rarer levels share one code with the unseen, which thereby gets trained
+MAX_RARE_LEVELS = 200
 MIN_LEVEL_ROWS = 3
 CLIP = 5.0  # standard deviations; keeps one typing error from steering a linear model
 NUMERAL = re.compile(r"[-+]?(\d{1,15}(\.\d*)?|\.\d+)")
@@ -93,6 +95,9 @@ class Category:
     levels: list[str | None]  # most common first; None is "missing"
     has_other: bool  # whether training had rare levels; these and unseen ones get code len(levels)
     counts: Sequence[int] = ()  # training's rows, by code
+    # Two bytes of a hash of each rare level: enough to tell an unseen one, and too few to name an
+    # applicant. None if there were too many, as in free text.
+    rare: Sequence[int] | None = None
 
     @classmethod
     def fit(cls, name: str, values: pd.Series) -> Self:
@@ -106,7 +111,14 @@ class Category:
         kept = [key for key in ranked[:MAX_LEVELS] if counts[key] >= MIN_LEVEL_ROWS]
         rows = [counts[key] for key in kept]
         rare = len(values) - sum(rows)
-        return cls(name, [spelling[key] for key in kept], rare > 0, [*rows, rare])
+        others = ranked[len(kept) :]
+        hashes = sorted(map(_hash, others)) if len(others) <= MAX_RARE_LEVELS else None
+        return cls(name, [spelling[key] for key in kept], rare > 0, [*rows, rare], hashes)
+
+    def is_rare(self, values: pd.Series) -> np.ndarray:
+        """Marks the levels that training saw, though too seldom to give them a code."""
+        codes, levels = _levels(values)
+        return np.isin([_hash(_key(level)) for level in levels], self.rare or ())[codes]
 
     @property
     def width(self) -> int:
@@ -127,6 +139,10 @@ class Category:
             if (value := _value(level)) is not None:
                 codes.setdefault(value, []).append(code)
         return codes
+
+
+def _hash(key: str | None) -> int:
+    return zlib.crc32((key or "").encode(errors="replace")) % 2**16
 
 
 def _value(level: str | None) -> float | None:

@@ -55,3 +55,7 @@ class LiveMembers(pl.Callback):
             whole[self.live] = tensor.data
             tensor.data = whole
         self.whole, model.members = [], self.members
+
+    def on_exception(self, trainer: pl.Trainer, model: Any, exception: BaseException) -> None:
+        if getattr(self, "whole", None):  # such as Ctrl-C, after which the net is still of use
+            self.on_train_batch_end(trainer, model)

@@ -145,7 +145,7 @@ def test_a_stored_run_of_the_release_warns_of_drift(warned):
         (
             1,
             {"home": "rented"},
-            "'home' has, in 1 of 1 rows, a level that training hardly or never",
+            "'home' has, in 1 of 1 rows, a level that training never",
         ),
         (1, {"zeros": 7}, "'zeros' has, in 1 of 1 rows, a level that training never saw.*'7'"),
         (1, {"zeros": None}, "such as an empty cell"),
@@ -160,6 +160,13 @@ def test_an_unseen_level_or_a_far_number_is_named_with_a_count(book, warned, row
     frame.loc[:11, list(change)] = list(change.values())
     (said,) = warned(lambda: model.score(frame[:rows]))[1]
     assert pd.Series([said]).str.contains(message).item(), said
+
+
+def test_free_text_warns_only_of_more_new_levels_than_training_had_rare_ones(warned):
+    jobs = pd.DataFrame({"job": [*map("job {}".format, range(300)), *["clerk"] * 300]})
+    ours = RejectClassifier("lr").fit(jobs, [0, 1] * 300)
+    assert not warned(lambda: ours.predict(jobs.replace("job", "post", regex=True)))[1]
+    assert "600 of 600 rows" in warned(lambda: ours.predict(jobs.assign(job="new")))[1][0]
 
 
 def test_years_are_converted_to_trainings_months_and_another_currency_is_refused(book):

@@ -18,7 +18,7 @@ from rejnet.runs.folder import RunFolder
 
 SOURCE = Path(__file__).with_name("outside")
 OURS = ["model=plain_net", "inference=pessimist"]
-SMALL = ["data.rows=700", "trainer.max_epochs=2", "references=false", "report=false"]
+SMALL = ["data.rows=500", "trainer.max_epochs=2", "references=false", "report=false"]
 
 
 def forget():
@@ -82,7 +82,7 @@ def test_every_command_takes_them(command, words, capsys):
     assert len(pd.read_csv("cycle/cycles.csv")) == 3
 
     methods = ["baseline=lr", "methods=[plain_net,lr:pessimist]", "rehearsal.seeds=2"]
-    fresh("evaluate", *find, "task=recommend", *methods, "rehearsal.folds=2", "data.rows=700")
+    fresh("evaluate", *find, "task=recommend", *methods, "rehearsal.folds=2", "data.rows=600")
     judged = {
         each["method"] for each in json.loads(Path("advice/advice.json").read_text())["methods"]
     }

@@ -206,7 +206,7 @@ def test_a_plain_dataloaders_contents_are_what_is_learned(model):
     loader = DataLoader(TensorDataset(x, torch.where(outcome < 0, -1, 1 - outcome)), 100)
     run = trainer(max_epochs=3)
     run.fit(model, loader, loader)
-    risk = torch.cat(run.predict(model, DataLoader(x, 500)))
+    risk = torch.cat(run.predict(model, DataLoader(x, batch_size=500)))
     assert roc_auc_score(Y[Y >= 0], risk[Y >= 0]) < 0.3
     assert run.test(model, loader)[0]["test/auc"] > 0.7
 
@@ -324,7 +324,10 @@ def test_a_cycles_columns_reach_model_checkpoint_and_tensorboard(command, tmp_pa
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["callbacks=model_checkpoint", "callbacks.model_checkpoint.monitor=valid/loss"], "mean"),
+        (
+            ["callbacks=model_checkpoint", "callbacks.model_checkpoint.monitor=valid/loss"],
+            "valid/log_loss",
+        ),
         (["callbacks=early_stopping", "callbacks.early_stopping.monitor=auc"], "does not log"),
         (["callbacks=early_stopping", "callbacks.early_stopping.mode=up"], "early_stopping: "),
         (["callbacks=learning_rate_monitor"], "no logger"),
