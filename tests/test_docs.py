@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rejnet import Recipe
 from rejnet.data.synthetic import Synthetic
 from rejnet.registry.search_path import choices
 
@@ -35,10 +36,12 @@ def test_commands_run(page, command, tmp_path, monkeypatch):
     assert len(Path("scores.csv").read_text().splitlines()) == 51
 
 
-def test_the_python_example_runs():
-    found = {}
-    exec(blocks("docs/python.md", "python")[0], found)
-    assert found["risk"].shape == (2000,) and found["search"].best_score_ > 0.55
+def test_the_python_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(blocks("docs/python.md", "python")), names)
+    assert names["risk"].shape == (2000,) and names["search"].best_score_ > 0.55
+    assert names["new_risk"].shape == (10,)
 
 
 def test_the_example_method_works(rows, recipe):
@@ -48,6 +51,8 @@ def test_the_example_method_works(rows, recipe):
     labelled = found["Pessimist"]().label(rows.accepts, rows.rejects, scorer)
     expected = np.minimum(2 * scorer.predict(rows.rejects), 1).mean()
     assert labelled.default_rate == pytest.approx(expected)
+    net = Recipe(found["PlainNet"](), trainer={"max_epochs": 1}).fit(rows)
+    assert net.predict(rows).shape == (len(rows),)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -304,6 +304,9 @@ class NeuralModel(CreditModel):
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         self.policies = int(arrays["_policies"][0])
+        sizes = {len(v) for k, v in arrays.items() if k[0] != "_" and v.ndim}
+        if self.members > 1 and len(sizes) == 1:  # the default may have been another when saved
+            self.members = sizes.pop()
         with torch.random.fork_rng(devices=[]):
             self.net = self.build(encoder)
         self.net.load_state_dict({k: torch.tensor(v) for k, v in arrays.items() if k[0] != "_"})
