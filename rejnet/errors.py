@@ -32,9 +32,9 @@ def number(
 ) -> float:
     """`value` as a finite float between the limits, which `strict` excludes."""
     if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-        found = float(value)
-        if low < found < high or (not strict and found in (low, high)):
-            return found
+        given = float(value)
+        if low < given < high or (not strict and given in (low, high)):
+            return given
     if high == math.inf:
         wanted = f"above {low:g}" if strict else f"of at least {low:g}"
     else:

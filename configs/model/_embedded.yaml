@@ -6,3 +6,4 @@ hidden: 16
 layers: 2  # the output layer counts
 learning_rate: 0.003
 weight_decay: 0.3  # decoupled, as in AdamW
+search: null  # a grid trained in one pass, such as {learning_rate: [0.001, 0.01]}

@@ -13,3 +13,4 @@ rejects_per_epoch: 50000  # more than this take turns; null puts them all in eve
 learning_rate: 0.03
 half_life: 4  # epochs in which the learning rate halves; null keeps it constant
 weight_decay: 0.0
+search: null  # a grid trained in one pass, such as {learning_rate: [0.001, 0.01]}

@@ -182,13 +182,13 @@ class LendingCycle(pl.Callback):
             rows = rows[self.book.place[rows.origin] < self.plan.own]
         risk, known = lender.scores(rows)[0], rows.known
         declined = lender.declines(risk[known], rows.weight[known])[0]
-        found = View(risk[known], declined, rows.outcome[known], rows.weight[known]).figures()
+        figures = View(risk[known], declined, rows.outcome[known], rows.weight[known]).figures()
         # Kozodoi's measure takes loans and rejects as they are, without inferred labels.
         real = (rows.decision_weight > 0) & (known | rows.rejected)
         sample = risk[real], rows.outcome[real], rows.weight[real]
         rate = share(~lender.declines(sample[0], sample[2])[0], sample[2])
         baseline = self.baseline[rows.origin[real]]
-        return found | {"two_model_kickout": two_model_kickout(baseline, *sample, rate)}
+        return figures | {"two_model_kickout": two_model_kickout(baseline, *sample, rate)}
 
     def _population(self) -> Record:
         lender, people = self.lender, self.market.population
@@ -272,7 +272,7 @@ def check(recipe: Recipe, exploration: Exploration, *, several: bool = False) ->
 
 
 def _true_figures(view: View, baseline: np.ndarray, groups: dict[str, np.ndarray]) -> Record:
-    found = view.figures()
+    figures = view.figures()
     sample = view.risk, view.outcome, view.weight
-    found["two_model_kickout"] = two_model_kickout(baseline, *sample, found["approval_rate"])
-    return found | view.by_group(groups)
+    figures["two_model_kickout"] = two_model_kickout(baseline, *sample, figures["approval_rate"])
+    return figures | view.by_group(groups)

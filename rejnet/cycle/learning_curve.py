@@ -50,7 +50,7 @@ class LearningCurve:
             rng = stream(recipe.seed, f"learning curve {repeat}")
             held = stratified(loans.outcome, self.test, rng)
             splits.append((rng.permutation(np.flatnonzero(~held)), loans[held]))
-        found = []
+        records = []
         cases = list(itertools.product(self._sizes(len(splits[0][0])), splits))
         for size, (order, test) in progress(cases, "Learning curve"):
             sample = loans[order[:size]]
@@ -63,8 +63,8 @@ class LearningCurve:
                     test.weight,
                 )
                 row |= {name: getattr(scores, name)(*scored) for name in FIGURES}
-            found.append(row)
-        groups = pd.DataFrame(found).groupby("rows")
+            records.append(row)
+        groups = pd.DataFrame(records).groupby("rows")
         return groups.mean(skipna=False).join(groups.std().add_suffix("_sd")).reset_index()
 
     def _sizes(self, most: int) -> list[int]:

@@ -189,7 +189,7 @@ class Lender(pl.LightningModule):
         rows = rows[~self.held_out(rows)]
         if not has_both_outcomes(rows):
             return None
-        if recipe.stops_early:
+        if recipe.needs_validation:
             rows, valid = hold_out(rows, recipe.validation, stream(recipe.seed, "validation"))
         rng = stream(recipe.seed, f"inference {self.cycle}")
         learner = Learner(recipe, rows.accepts, rows[~rows.known], valid, rng)

@@ -44,13 +44,13 @@ class View:
         }
 
     def by_group(self, groups: dict[str, np.ndarray]) -> dict[str, float]:
-        found = {}
+        figures = {}
         for name, members in groups.items():
             weight = self.weight * members
-            found[f"approval_rate/{name}"] = share(~self.declined, weight)
+            figures[f"approval_rate/{name}"] = share(~self.declined, weight)
             good = weight * (1 - self.outcome)
-            found[f"wrong_rejection_rate/{name}"] = share(self.declined, good)
-        return found
+            figures[f"wrong_rejection_rate/{name}"] = share(self.declined, good)
+        return figures
 
 
 def two_model_kickout(
@@ -70,14 +70,14 @@ def two_model_kickout(
 
 def protected_groups(*samples: Applications) -> list[dict[str, np.ndarray]]:
     """For each sample, its members of each group, named as in `sex=F`."""
-    found: dict[str, np.ndarray] = {}
+    groups: dict[str, np.ndarray] = {}
     for name in samples[0].roles.protected:
         columns = [sample.column(name, "data.protected") for sample in samples]
         labels = _group_names(pd.concat(columns, ignore_index=True))
-        found |= {f"{name}={label}": (labels == label).to_numpy() for label in sorted(set(labels))}
+        groups |= {f"{name}={label}": (labels == label).to_numpy() for label in sorted(set(labels))}
     ends = np.cumsum([0, *map(len, samples)])
     return [
-        {name: members[ends[i] : ends[i + 1]] for name, members in found.items()}
+        {name: members[ends[i] : ends[i + 1]] for name, members in groups.items()}
         for i in range(len(samples))
     ]
 

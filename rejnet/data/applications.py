@@ -100,10 +100,10 @@ class Applications:
         """A feature or a detail by name. `option` is the setting that asked for it."""
         tables = (self.details, self.features)
         for table in tables:
-            for found in table.columns:
-                if text_key(found) == text_key(name):
-                    return table[found]
-        known = [found for table in tables for found in table.columns]
+            for each in table.columns:
+                if text_key(each) == text_key(name):
+                    return table[each]
+        known = [each for table in tables for each in table.columns]
         raise InputError(f"{option}: the data has no column {name!r}. {suggest(name, known)}")
 
 

@@ -71,17 +71,19 @@ class Estimation:
         expected = _sharpened(like_accepts, risk, rows, chance, half)
         if blind.any():
             pseudo = pseudo_outcomes(rows.outcome, chance, expected)
-            found = self._assumed(rows, risk, pseudo, blind, like_accepts, rng)
+            estimates = self._assumed(rows, risk, pseudo, blind, like_accepts, rng)
         else:
             seen = rows.outcome, chance, expected, rows.weight
-            found = self._measured(rows, doubly_robust(risk, *seen, self.terms, self.confidence))
+            estimates = self._measured(
+                rows, doubly_robust(risk, *seen, self.terms, self.confidence)
+            )
         terms = self.terms
-        found.notes += [
+        estimates.notes += [
             *notes,
             f"Profit is per applicant, for loans of 1 to those with a PD up to {terms.cutoff:.3g}: "
             f"a repaid loan earns {terms.gain:g} and a default loses {terms.loss:g}.",
         ]
-        return found
+        return estimates
 
     def _chances(self, rows: Rows) -> tuple[np.ndarray, list[str]]:
         """Each row's chance of showing its outcome: 0 for rejects whom no loan stands for."""

@@ -19,6 +19,7 @@ class MultiTaskModel(EmbeddedModel):
     """
 
     uses_rejects = needs_rejects = True
+    searchable = (*EmbeddedModel.searchable, "eta")
 
     def __init__(
         self,

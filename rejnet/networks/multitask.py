@@ -25,8 +25,8 @@ class Grouped(nn.Module):
         if x.shape[1] > 1:
             return self.weight @ x + self.bias
         # One product for all groups; broadcasting would copy the input for each.
-        found = torch.baddbmm(self.bias.flatten(1, 2), self.weight.flatten(1, 2), x.squeeze(1))
-        return found.unflatten(1, self.weight.shape[1:3])
+        outputs = torch.baddbmm(self.bias.flatten(1, 2), self.weight.flatten(1, 2), x.squeeze(1))
+        return outputs.unflatten(1, self.weight.shape[1:3])
 
 
 def mix(shares: Tensor, experts: Tensor) -> Tensor:

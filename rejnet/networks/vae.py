@@ -30,7 +30,8 @@ class Gaussian(NamedTuple):
         return cls(mean, softplus(spread) + MIN_LATENT_STD)
 
     def draw(self) -> Tensor:
-        return torch.addcmul(self.mean, self.std, torch.randn_like(self.std))
+        # Members share their noise as they do their batches, so none depends on how many there are.
+        return torch.addcmul(self.mean, self.std, torch.randn_like(self.std[:1]))
 
     def divergence(self, prior: "Gaussian | None" = None) -> Tensor:
         """KL from `prior`, or from the standard normal."""

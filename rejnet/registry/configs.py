@@ -69,15 +69,15 @@ def _explain(error: Exception) -> str:
         group, _, name = error.missing_cfg_file.rpartition("/")
         known = [each for each in error.options or choices(group) if each[0] != "_"]
         return f"{group}={name} is not known. {suggest(name, known)}"
-    if found := re.match(r"Could not override '([^']+)'", text):
+    if match := re.match(r"Could not override '([^']+)'", text):
         parent: Any = getattr(error.__cause__, "parent_node", None)
         siblings = [key for key in parent or () if key not in ("_target_", "name", "hydra")]
-        hint = suggest(found[1].rpartition(".")[2], siblings) if siblings else "See --help."
-        return f"{found[1]} is not an option here. {hint}"
-    if found := re.match(r"Missing mandatory value: (\S+)", text):
-        return f"{found[1]} is needed. Give it as {found[1]}=VALUE."
-    if found := re.match(r"Ambiguous value for argument '(.*)'", text):
-        return f"{found[1]} has several values. Add -m for a multirun, or write a list as [a,b]."
+        hint = suggest(match[1].rpartition(".")[2], siblings) if siblings else "See --help."
+        return f"{match[1]} is not an option here. {hint}"
+    if match := re.match(r"Missing mandatory value: (\S+)", text):
+        return f"{match[1]} is needed. Give it as {match[1]}=VALUE."
+    if match := re.match(r"Ambiguous value for argument '(.*)'", text):
+        return f"{match[1]} has several values. Add -m for a multirun, or write a list as [a,b]."
     if override := getattr(error, "override", None):
         return (
             f"Cannot read the option {override!r}. Write NAME=VALUE, and quote a value that has "

@@ -22,7 +22,7 @@ MOST_CURVES = 8
 
 @dataclass(frozen=True)
 class Standing:
-    """One league's results."""
+    """One comparison's results."""
 
     title: str
     board: pd.DataFrame

@@ -211,7 +211,11 @@ def learning_curves(history: Sequence[Mapping[str, float]]) -> list[Chart]:
     table = pd.DataFrame(history)
     terms = [name for name in table if name.startswith("train/") and name != "train/loss"]
     series = [Series(name.removeprefix("train/"), table.epoch, table[name]) for name in terms]
-    charts = [Chart("Loss terms", "Epoch", "Training loss", series, "Means over the members.")]
+    charts = [
+        Chart(
+            "Loss terms", "Epoch", "Training loss", series, "Means over the members still training."
+        )
+    ]
     if "valid/log_loss" in table:
         line = [Series("", table.epoch, table["valid/log_loss"])]
         caption = "On held-out accepts. Each member keeps the weights of its own best epoch."

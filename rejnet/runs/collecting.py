@@ -75,9 +75,9 @@ def collect(folder: Path, planned: Iterable[Path] = ()) -> tuple[list[Comparison
     """The finished runs, and a table of the others: `run`, `state` and `reason`."""
     marks = [*folder.glob("**/config.yaml"), *folder.glob("**/failed.txt")]
     foreign = {"wandb", ".hydra"}  # these write a config.yaml too
-    found = {mark.parent for mark in marks if not foreign & set(mark.relative_to(folder).parts)}
+    started = {mark.parent for mark in marks if not foreign & set(mark.relative_to(folder).parts)}
     finished, others = [], []
-    for path in sorted(found | set(planned)):
+    for path in sorted(started | set(planned)):
         run, name = RunFolder(path), str(path.relative_to(folder))
         if run.finished:
             try:
@@ -86,17 +86,17 @@ def collect(folder: Path, planned: Iterable[Path] = ()) -> tuple[list[Comparison
                 others.append((name, "damaged", str(error)))
         elif run.failure is not None:
             others.append((name, "failed", run.failure))
-        elif path in found:
+        elif path in started:
             others.append(
                 (name, "unfinished", "Still running, or stopped: its command resumes it.")
             )
         else:
             others.append((name, "missing", "Planned, and never started."))
-    leagues: list[Comparison] = []
+    comparisons: list[Comparison] = []
     for each in sorted(_configurations(finished), key=lambda each: -len(each.runs)):
-        if not any(league.admit(each) for league in leagues):
-            leagues.append(Comparison([each], each.tests, set(each.runs)))
-    return leagues, pd.DataFrame(others, columns=["run", "state", "reason"])
+        if not any(comparison.admit(each) for comparison in comparisons):
+            comparisons.append(Comparison([each], each.tests, set(each.runs)))
+    return comparisons, pd.DataFrame(others, columns=["run", "state", "reason"])
 
 
 def _configurations(finished: list[tuple[dict[str, Any], Any, Path]]) -> list[Configuration]:

@@ -29,6 +29,7 @@ OUTPUTS = [
     "checkpoint",
     "report.html",
     "history.csv",
+    "search.csv",
     "cycles.csv",
     "decisions.csv",
     "failed.txt",
@@ -127,8 +128,8 @@ class RunFolder:
     def metrics(self) -> dict[str, float | None]:
         path = self.path / "metrics.json"
         try:
-            found = json.loads(path.read_bytes())
-            return {name: None if value is None else value + 0 for name, value in found.items()}
+            figures = json.loads(path.read_bytes())
+            return {name: None if value is None else value + 0 for name, value in figures.items()}
         except FileNotFoundError:
             raise InputError(
                 f"The run in {self.path} has not finished. Repeat its command to resume it."

@@ -1,4 +1,4 @@
-"""The leaderboard of one league: means over seeds, and paired differences from accepts-only."""
+"""The leaderboard of one comparison: means over seeds, and paired differences from accepts-only."""
 
 from collections import Counter
 from typing import Any
@@ -26,7 +26,7 @@ def mean_interval(differences: pd.Series) -> tuple[float, float, float]:
 
 def labels(members: list[Configuration]) -> list[str]:
     """Each one's method, and whichever options tell it from the others."""
-    found = []
+    texts = []
     for each in members:
         words = [each.name("model")]
         words += [each.name(g) for g in ("inference", "explore") if each.name(g) != "none"]
@@ -38,9 +38,9 @@ def labels(members: list[Configuration]) -> list[str]:
             peers = [m for m in members if option == "name" or m.name(group) == each.name(group)]
             if any(peer.options.get(key) != value for peer in peers):
                 differing.append(f"{key.removesuffix('.name')}={value}")
-        found.append(" + ".join(words) + (f" ({', '.join(differing)})" if differing else ""))
-    repeated = Counter(found)
-    return [f"{label} #{i + 1}" if repeated[label] > 1 else label for i, label in enumerate(found)]
+        texts.append(" + ".join(words) + (f" ({', '.join(differing)})" if differing else ""))
+    repeated = Counter(texts)
+    return [f"{label} #{i + 1}" if repeated[label] > 1 else label for i, label in enumerate(texts)]
 
 
 def _twin(

@@ -31,11 +31,11 @@ def show_log(level: int = logging.INFO) -> None:
 class _Collector(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self.found: list[str] = []
+        self.messages: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self.found:
-            self.found.append(record.getMessage())
+        if record.getMessage() not in self.messages:
+            self.messages.append(record.getMessage())
 
 
 @contextmanager
@@ -44,6 +44,6 @@ def collected_warnings() -> Iterator[list[str]]:
     collector = _Collector()
     logging.getLogger("rejnet").addHandler(collector)
     try:
-        yield collector.found
+        yield collector.messages
     finally:
         logging.getLogger("rejnet").removeHandler(collector)

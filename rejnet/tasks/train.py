@@ -17,6 +17,7 @@ from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.rejects import rejects_sentence
 from rejnet.report.run import summary
+from rejnet.report.search import add_search
 from rejnet.runs.folder import RunFolder, essential, flatten, run_name, versions
 from rejnet.runs.output import exclusive
 from rejnet.runs.saving import save_model
@@ -69,6 +70,10 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
             with folder.noting_failure(), tracked(tracker, folder.path, settings, "train"):
                 result = job.run(folder, tracker)
                 assert result is not None
+                if (search := getattr(result.fitted.model, "search_results", None)) is not None:
+                    add_search(result.page, search)
+                    result.tables["search.csv"] = search
+                    tracker.table("search", search)
                 result.page.warnings += warnings
                 add_data_check(result.page, portfolio, data_check)
                 _write(folder, settings, result)

@@ -69,8 +69,9 @@ class Recipe:
         return self.model.name if plain else f"{self.model.name} with {self.inference.name}"
 
     @property
-    def stops_early(self) -> bool:
-        return self.model.stops_early and self.patience is not None
+    def needs_validation(self) -> bool:
+        stops_early = self.model.stops_early and self.patience is not None
+        return stops_early or bool(getattr(self.model, "grid", ()))
 
     def new_model(self) -> CreditModel:
         return self.model.clone()
@@ -110,7 +111,7 @@ class Recipe:
             "train/rejects": int((rows.rejected & ~rows.known).sum()),
         }
         valid, monitored = None, [str(getattr(each, "monitor", "")) for each in callbacks]
-        if self.stops_early or any(name.startswith("valid/") for name in monitored):
+        if self.needs_validation or any(name.startswith("valid/") for name in monitored):
             rows, valid = hold_out(rows, self.validation, stream(self.seed, "validation"))
         accepts, rejects = rows.accepts, rows.rejects
         learner = Learner(self, accepts, rows[~rows.known], valid, stream(self.seed, "inference"))

@@ -52,7 +52,9 @@ class History(pl.Callback):
         ]
         record: dict[str, float] = {}
         if seen:
-            means = torch.stack([torch.cat([each[k] for each in seen]).mean() for k in seen[0]])
+            means = torch.stack(
+                [_mean(torch.cat([each[k] for each in seen]), model) for k in seen[0]]
+            )
             if trainer.world_size > 1:
                 torch.distributed.all_reduce(means.div_(trainer.world_size))
             record = {f"train/{k}": v for k, v in zip(seen[0], means.tolist(), strict=True)}
@@ -75,11 +77,18 @@ class History(pl.Callback):
         ):
             # In the middle of an epoch, its record is still to come.
             record = self.validation if self.losses or not model.history else model.history[-1]
-            record["valid/log_loss"] = model.validation_loss.mean().item()
+            record["valid/log_loss"] = _mean(model.validation_loss, model).item()
             _require_finite(record, model)
 
     def teardown(self, trainer: pl.Trainer, model: Any, stage: str) -> None:
         model.release()
+
+
+def _mean(values: Tensor, model: Any) -> Tensor:
+    """In a search, a setting that diverges merely loses."""
+    return (
+        values.where(values.isfinite(), torch.nan).nanmean() if model.searching else values.mean()
+    )
 
 
 def _require_finite(record: dict[str, float], model: Any) -> None:

@@ -44,6 +44,7 @@ class LiveMembers(pl.Callback):
             return
         states = (v for each in trainer.optimizers[0].state.values() for v in each.values())
         tensors = [*model.state_dict(keep_vars=True).values(), *filter(torch.is_tensor, states)]
+        tensors += model.per_member.values()
         stacked = {id(each): each for each in tensors if each.shape[:1] == (self.members,)}
         self.whole = [(each, each.data) for each in stacked.values()]
         for tensor, whole in self.whole:

@@ -194,10 +194,14 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
             "history": self.history,
         }
 
+    @property
+    def _resuming(self) -> bool:
+        return self._trainer is not None and self.trainer.state.fn == "fit"
+
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         saved = checkpoint["rejnet"]
         encoder = Encoder.from_json(json.loads(saved["encoder"]))
-        if self._trainer is None or self.trainer.state.fn != "fit":
+        if not self._resuming:
             self.restore(encoder, {k: v.cpu().numpy() for k, v in saved["arrays"].items()})
             self.encoder = encoder
         elif encoder != self.encoder:

@@ -4,9 +4,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
@@ -23,6 +25,7 @@ from rejnet.training.execution import Execution, Executions, count_steps, execut
 from rejnet.training.history import History
 from rejnet.training.members import LiveMembers
 from rejnet.training.module import Arrays, CreditModel, FitInputs
+from rejnet.training.search import PerMemberAdamW, Search, Setting, grid, losses, members_of, widen
 from rejnet.training.stepper import Stepper
 from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
 
@@ -61,6 +64,11 @@ class NeuralModel(CreditModel):
     steps_per_execution: int | None = None
     validation_loss: Tensor | None = None  # [members], from the last validation
     was_warming_up = False  # in the last step
+    kept_loss = math.nan  # the members' mean validation loss at the epochs that they kept
+    searchable: tuple[str, ...] = ("learning_rate", "weight_decay")  # may be [members] tensors
+    grid: Sequence[Setting] = ()
+    searching = False  # whether the net now holds every setting of `grid`
+    search_results: pd.DataFrame | None = None
     net: Any
 
     def __init__(
@@ -70,6 +78,7 @@ class NeuralModel(CreditModel):
         learning_rate: float = 1e-3,
         weight_decay: float = 0.0,
         steps_per_execution: int | None = None,
+        search: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         super().__init__()
         self.members = check_int("model.members", members)
@@ -77,6 +86,8 @@ class NeuralModel(CreditModel):
         self.weight_decay = number("model.weight_decay", weight_decay)
         if steps_per_execution is not None:
             self.steps_per_execution = check_int("steps_per_execution", steps_per_execution)
+        self.grid = () if search is None else grid(self, search)
+        self.per_member: dict[str, Tensor] = {}
         self.policies = 1
         self.epoch = self.steps = 0  # finished, over all its fits
         self.stopping: MemberStopping | None = None
@@ -135,6 +146,8 @@ class NeuralModel(CreditModel):
         self.release()
         if lesson is None:
             return
+        if self.searching:  # an earlier fit was cut short
+            self.members //= len(self.grid)
         self.policies = self.count_policies(lesson.train)
         self.epoch = self.steps = 0
         torch.manual_seed(lesson.seed)
@@ -143,6 +156,9 @@ class NeuralModel(CreditModel):
             self.initialise(lesson.train)
             if isinstance(lesson.warm, NeuralModel):
                 self.inherit(lesson.warm)
+        if self.grid:
+            widen(self)
+        self.searching = bool(self.grid)
 
     def release(self) -> None:
         """Drop what one fit kept on the device."""
@@ -204,10 +220,13 @@ class NeuralModel(CreditModel):
         callbacks, inputs = [*super().own_callbacks(), LiveMembers(), History()], self._inputs
         if inputs is not None and inputs.valid is not None and inputs.patience is not None:
             callbacks.append(MemberEarlyStopping(inputs.patience))
-        return callbacks
+        return [*callbacks, Search()]
 
     def configure_optimizers(self) -> Any:
         used = [value for value in self.parameters() if value.numel()]
+        if self.searching:
+            rates = itemgetter("learning_rate", "weight_decay")
+            return PerMemberAdamW(used, self.learning_rate, lambda: rates(self.per_member))
         return torch.optim.AdamW(
             used, self.learning_rate, weight_decay=self.weight_decay, fused=True
         )
@@ -265,10 +284,18 @@ class NeuralModel(CreditModel):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
         checkpoint["rejnet"] |= {"epoch": self.epoch, "steps": self.steps}
+        if self.searching:
+            by_setting = losses(self)
+            best = 0 if by_setting is None else int(by_setting.argmin())
+            checkpoint["rejnet"]["best_setting"] = best, len(self.grid), self.members
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        saved = checkpoint["rejnet"]
+        if "best_setting" in saved and not self._resuming:  # it was saved in mid-search
+            saved["arrays"] = members_of(*saved["best_setting"], saved["arrays"])
+            checkpoint["state_dict"] = members_of(*saved["best_setting"], checkpoint["state_dict"])
         super().on_load_checkpoint(checkpoint)
-        self.epoch, self.steps = checkpoint["rejnet"]["epoch"], checkpoint["rejnet"]["steps"]
+        self.epoch, self.steps = saved["epoch"], saved["steps"]
 
     # Scoring and saving
 
@@ -295,8 +322,11 @@ class NeuralModel(CreditModel):
         return self.predict_members(rows).mean(0)
 
     def facts(self) -> dict[str, float]:
-        losses = [each["valid/log_loss"] for each in self.history if "valid/log_loss" in each]
-        return {"epochs": self.epoch} | ({"validation_loss": min(losses)} if losses else {})
+        if self.search_results is not None:
+            chosen = {name: getattr(self, name) for name in self.grid[0]}
+            return {"epochs": self.epoch, "validation_loss": self.kept_loss, **chosen}
+        seen = [each["valid/log_loss"] for each in self.history if "valid/log_loss" in each]
+        return {"epochs": self.epoch} | ({"validation_loss": min(seen)} if seen else {})
 
     def arrays(self) -> Arrays:
         weights = {name: value.cpu().numpy() for name, value in self.net.state_dict().items()}

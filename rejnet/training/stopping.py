@@ -44,7 +44,7 @@ class MemberStopping:
         return bool((self.waited >= self.patience).all())
 
     def restore_best(self) -> None:
-        if self.lowest.isfinite().all():
+        if self.lowest.isfinite().any():
             self.net.load_state_dict(self.best)
 
     def tensors(self) -> dict[str, Tensor]:
@@ -78,6 +78,7 @@ class MemberEarlyStopping(pl.Callback):
 
     def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
         model.stopping.restore_best()
+        model.kept_loss = float(model.stopping.lowest.mean())
 
     def state_dict(self) -> dict[str, Any]:
         return self.stopping.tensors() if self.stopping else {}

@@ -43,6 +43,7 @@ class M1(NeuralModel):
     """Assumes that accepts and rejects come from one mixture, with a component for each outcome."""
 
     uses_rejects = True
+    searchable = (*NeuralModel.searchable, "beta")
     read_by_column = ("x", "target", "observed")
     auxiliary_size = 0
     auxiliary_hidden: Sequence[int] = ()

@@ -1,0 +1,52 @@
+"""32 settings of RMT-Net in one pass, against 32 fits: the time, and how far the results differ."""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.masking import markdown
+from rejnet import Recipe
+from rejnet.data.encoder import Encoder
+from rejnet.data.synthetic import Synthetic
+from rejnet.models import RMTNet
+
+SEARCH = {
+    "learning_rate": [0.001, 0.002, 0.004, 0.008],
+    "weight_decay": [0.1, 0.5],
+    "eta": [0.2, 0.4, 0.6, 0.8],
+}
+
+
+def compare(rows: int, members: int) -> dict[str, float]:
+    known = Synthetic(rows=rows).load(0).applications
+    train = Encoder.fit(known).encode(known)
+
+    def timed(**options: object) -> tuple[float, RMTNet]:
+        start = time.process_time()
+        model = Recipe(RMTNet(members=members, **options)).fit(train).model
+        return time.process_time() - start, model
+
+    timed()  # imports and first calls
+    together, searched = timed(search=SEARCH)
+    seconds, alone = zip(*(timed(**setting) for setting in searched.grid), strict=True)
+    results = searched.search_results
+    gap = np.abs(searched.predict(train) - alone[results.chosen.argmax()].predict(train))
+    losses = [each.kept_loss for each in alone]
+    return {
+        "One pass, CPU s": together,
+        "32 fits, CPU s": sum(seconds),
+        "Speed-up": sum(seconds) / together,
+        "Largest gap in loss, 1e-6": 1e6 * np.abs(results.validation_loss - losses).max(),
+        "In the chosen PDs, 1e-6": 1e6 * gap.max(),
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=5000)
+    parser.add_argument("--members", type=int, nargs="+", default=[1, 4])
+    given = parser.parse_args()
+    table = pd.DataFrame({each: compare(given.rows, each) for each in given.members}).T
+    print(markdown(table.rename_axis("Members"), 1))

@@ -1,0 +1,143 @@
+"""`model.search`: a grid of settings trained in one pass, each on members of its own."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+
+from rejnet.errors import InputError, suggest
+
+Setting = dict[str, float]
+
+
+def grid(model: Any, search: Any) -> list[Setting]:
+    """Every combination of the values in `search`, each checked as the option itself would be."""
+    if not isinstance(search, Mapping):
+        raise InputError(
+            f"model.search={search} cannot be used. Write it as "
+            "'model.search={learning_rate:[0.001,0.01]}'."
+        )
+    for name, values in search.items():
+        if name not in (options := model.get_params()):
+            raise InputError(f"model.search: {name} is not an option. {suggest(name, options)}")
+        if not isinstance(values, list | tuple) or not values:
+            raise InputError(f"model.search: {name} takes a list of values, as in [0.1,0.3].")
+        if name not in model.searchable:
+            listed = ",".join(str(value).replace(" ", "") for value in values)
+            raise InputError(
+                f"model.search: the members of one net share {name}, and can differ only in "
+                f"{', '.join(model.searchable)}. Sweep it instead: -m 'model.{name}={listed}'."
+            )
+        for value in values:
+            if not isinstance(getattr(model.clone(search=None, **{name: value}), name), float):
+                raise InputError(f"model.search: {name} takes numbers here, and not {value}.")
+    values = itertools.product(*(map(float, each) for each in search.values()))
+    return [dict(zip(search, each, strict=True)) for each in values] if search else []
+
+
+def widen(model: Any) -> None:
+    """Give each setting a copy of the members, so that all start as a fit of their own would."""
+    count, start = len(model.grid), model.net.state_dict()
+    model.members *= count
+    model.net = model.build(model.encoder)
+    stacked = model.net.state_dict()
+    for name, value in start.items():
+        if stacked[name].shape != value.shape:
+            start[name] = value.repeat(count, *[1] * (value.dim() - 1))
+    if any(len(value) != model.members for value in model.net.parameters()):
+        raise InputError(
+            f"model.search needs a net with the member axis first in every parameter, which "
+            f"{model.name} lacks. Sweep instead, with -m."
+        )
+    model.net.load_state_dict(start)
+
+
+def members_of(
+    setting: int, settings: int, members: int, state: Mapping[str, Any]
+) -> dict[str, Any]:
+    """One setting's part of a state dict that holds `members` in all."""
+    return {
+        name: value.chunk(settings)[setting] if value.shape[:1] == (members,) else value
+        for name, value in state.items()
+    }
+
+
+def losses(model: Any) -> Tensor | None:
+    """Each setting's validation loss: the mean of its members', at the epochs that they keep."""
+    each = model.validation_loss
+    if model.stopping is not None and model.stopping.lowest.isfinite().any():
+        each = model.stopping.lowest
+    if each is None:
+        return None
+    return each.view(len(model.grid), -1).mean(1).nan_to_num(torch.inf, torch.inf)
+
+
+class PerMemberAdamW(torch.optim.AdamW):
+    """AdamW with a learning rate and a weight decay for each member, from `rates()`.
+
+    Adam's step does not depend on the weights. So the fused kernel takes it from zero at the rate
+    `unit`, which a scheduler may change, and each member then takes its own multiple of it.
+    """
+
+    def __init__(self, weights: list[Tensor], unit: float, rates: Callable[[], Any]) -> None:
+        super().__init__(weights, unit, weight_decay=0, fused=True)
+        self.unit, self.rates = unit, rates
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> Any:
+        with torch.enable_grad():
+            loss = closure and closure()
+        (group,) = self.param_groups
+        weights = [each for each in group["params"] if each.grad is not None]
+        before = [each.clone() for each in weights]
+        torch._foreach_zero_(weights)
+        super().step()
+        rate, decay = self.rates()
+        multiple = rate / self.unit
+        kept = 1 - multiple * group["lr"] * decay
+        for value, old in zip(weights, before, strict=True):
+            shape = (-1, *[1] * (value.dim() - 1))
+            value.mul_(multiple.view(shape)).addcmul_(old, kept.view(shape))
+        return loss
+
+
+class Search(pl.Callback):
+    """Gives the members their values for a fit, and keeps the best setting's at its end."""
+
+    def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
+        if model.searching:
+            rates = {"learning_rate", "weight_decay"}
+            if rates & model.grid[0].keys() and not isinstance(
+                trainer.optimizers[0], PerMemberAdamW
+            ):
+                raise InputError(
+                    f"model.search cannot set the rates of {model.name}'s own optimiser. Start "
+                    "from super().configure_optimizers(), or sweep with -m."
+                )
+            each = model.members // len(model.grid)
+            for name in {*rates, *model.grid[0]}:
+                values = [setting.get(name, getattr(model, name)) for setting in model.grid]
+                values = torch.tensor(values, device=model.device).repeat_interleave(each)
+                model.per_member[name] = values
+                if name not in rates:
+                    setattr(model, name, values)
+
+    def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
+        if not model.searching:
+            return
+        if (by_setting := losses(model)) is None:
+            raise InputError("model.search chooses on validation rows, and has none. Give it some.")
+        best, results = int(by_setting.argmin()), pd.DataFrame(model.grid)
+        results["validation_loss"] = by_setting.where(by_setting.isfinite(), torch.nan).tolist()
+        model.search_results = results.assign(chosen=results.index == best)
+        state = members_of(best, len(results), model.members, model.net.state_dict())
+        model.members //= len(results)
+        with torch.random.fork_rng(devices=[]):
+            model.net = model.build(model.encoder).to(model.device)
+        model.net.load_state_dict(state)
+        vars(model).update(model.grid[best], per_member={}, searching=False)
+        model.kept_loss = float(by_setting[best])
