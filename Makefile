@@ -1,7 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+# Another build of the pinned PyTorch, such as cu126 or cpu. `rejnet doctor` says which one fits.
+TORCH ?=
+TORCH_INDEX ?= https://download.pytorch.org/whl/$(TORCH)
+BUILD := $(if $(TORCH),$(shell grep '^torch==' constraints.txt)+$(TORCH) --extra-index-url $(TORCH_INDEX))
+READY := $(VENV)/.installed$(TORCH:%=-%)
 
 .PHONY: run test lint install
 
@@ -21,5 +25,6 @@ install: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]' $(BUILD)
+	rm -f $(VENV)/.installed-*
+	touch $(VENV)/.installed $@

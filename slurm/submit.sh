@@ -2,12 +2,17 @@
 # Submits rejnet jobs with the settings in site.env, and prints their ids.
 set -euo pipefail
 
-if (($# < 2)) || [[ ! $1 =~ ^(gpu|ddp|array)$ || $2 == *=* ]]; then
+if [[ ${1:-} == doctor ]]; then
+  : "${NODES=1}" # unless this submission asks for more
+  [[ $# -gt 1 && $2 != *=* ]] || set -- doctor runs "${@:2}"
+fi
+if (($# < 2)) || [[ ! $1 =~ ^(gpu|ddp|array|doctor)$ || $2 == *=* ]]; then
   cat >&2 <<'USAGE'
 usage: slurm/submit.sh KIND FOLDER [OPTION=VALUE ...]
   gpu     one run on one GPU
   ddp     one run over NODES nodes with GPUS each
   array   a task for each unfinished run of a sweep, then a comparison
+  doctor  check a node's GPUs, and FOLDER, which is runs unless given
 example: slurm/submit.sh array runs/sweep model=lr,m2,rmtnet++ 'seed=range(10)'
 USAGE
   exit 2
@@ -26,36 +31,52 @@ command -v "$PYTHON" >/dev/null || { echo "Error: $PYTHON not found. Run 'make i
 
 mkdir -p "$folder/logs"
 folder=$(cd "$folder" && pwd)
-submit() {
+submit() { # PARTITION OPTIONS...
   sbatch --parsable --export=ALL --time="$TIME" --cpus-per-task="$CPUS" ${MEMORY:+--mem="$MEMORY"} \
-    ${PARTITION:+--partition="$PARTITION"} ${ACCOUNT:+--account="$ACCOUNT"} "$@" | cut -d';' -f1
+    ${1:+--partition="$1"} ${ACCOUNT:+--account="$ACCOUNT"} "${@:2}" | cut -d';' -f1
 }
 gpus=
 ((GPUS == 0)) || gpus=--gres=gpu:$GPUS
+processes=(--nodes="$NODES" --ntasks-per-node="$((GPUS ? GPUS : PROCESSES))" $gpus)
+cpu_partition=${CPU_PARTITION:-$PARTITION}
 
 case $kind in
 gpu)
-  job=$(submit --output="$folder/logs/%j.log" "$REJNET_HOME/slurm/gpu.sbatch" "out='$folder'" "$@")
+  job=$(submit "$PARTITION" --output="$folder/logs/%j.log" "$REJNET_HOME/slurm/gpu.sbatch" "out='$folder'" "$@")
   echo "job $job"
   ;;
 ddp)
-  job=$(submit --nodes="$NODES" --ntasks-per-node="$((GPUS ? GPUS : PROCESSES))" $gpus \
-    --output="$folder/logs/%j.log" "$REJNET_HOME/slurm/ddp.sbatch" "out='$folder'" "$@")
+  job=$(submit "$PARTITION" "${processes[@]}" --output="$folder/logs/%j.log" \
+    "$REJNET_HOME/slurm/ddp.sbatch" "out='$folder'" "$@")
   echo "job $job"
+  ;;
+doctor)
+  job=$(TIME=00:05:00 submit "$PARTITION" "${processes[@]}" --output="$folder/logs/doctor-%j.log" \
+    "$REJNET_HOME/slurm/doctor.sbatch" "$folder" "$@")
+  echo "job $job"
+  echo "Its findings will be in $folder/logs/doctor-$job.log"
   ;;
 array)
   planned=$("$PYTHON" -m rejnet array plan "$folder" "$@")
-  plan=$(sed -n 1p <<<"$planned") tasks=$(sed -n 2p <<<"$planned") array=
-  if [[ $tasks ]]; then
-    array=$(submit --array="$tasks${AT_ONCE:+%$AT_ONCE}" $gpus --output="$folder/logs/%A_%a.log" \
-      "$REJNET_HOME/slurm/array.sbatch" "$plan")
-    echo "array $array tasks $tasks"
+  line() { sed -n "$1p" <<<"$planned"; }
+  arrays=
+  submit_array() { # TASKS PARTITION OPTIONS...
+    [[ $1 ]] || return 0
+    job=$(submit "${@:2}" --array="$1${AT_ONCE:+%$AT_ONCE}" --output="$folder/logs/%A_%a.log" \
+      "$REJNET_HOME/slurm/array.sbatch" "$(line 1)")
+    echo "array $job tasks $1"
+    arrays+=:$job
+  }
+  if [[ $gpus ]]; then
+    submit_array "$(line 3)" "$PARTITION" "$gpus"
+    submit_array "$(line 4)" "$cpu_partition"
   else
-    echo "Every run has finished already."
+    submit_array "$(line 2)" "$cpu_partition"
   fi
+  [[ $arrays ]] || echo "Every run has finished already."
   # afterany, so that a failed task is listed in the comparison instead of holding it up.
-  job=$(submit ${array:+--dependency="afterany:$array"} --output="$folder/logs/compare.log" \
-    "$REJNET_HOME/slurm/compare.sbatch" "$folder")
+  job=$(submit "$cpu_partition" ${arrays:+--dependency="afterany$arrays"} \
+    --output="$folder/logs/compare.log" "$REJNET_HOME/slurm/compare.sbatch" "$folder")
   echo "comparison $job"
   ;;
 esac

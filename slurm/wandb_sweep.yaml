@@ -1,5 +1,6 @@
 # A W&B sweep: `wandb sweep slurm/wandb_sweep.yaml`, then `wandb agent SWEEP_ID` on each node.
 # It selects on the validation loss, so that the test applicants play no part in tuning.
+project: rejnet
 program: train.py
 method: bayes
 run_cap: 40

@@ -59,3 +59,32 @@ def command(monkeypatch):
     log.handlers.clear()
     log.setLevel(logging.NOTSET)
     log.propagate = True
+
+
+@pytest.fixture
+def gpu_node(monkeypatch, tmp_path_factory):
+    """gpu_node("Tesla T4, 580.65.06, 7.5") lists that card in nvidia-smi, and to a mock of CUDA.
+
+    `cuda` is PyTorch's build. It counts the cards as NVML does, and computing raises `error`.
+    """
+    import torch
+
+    def install(card, count=1, cuda="13.0", error=None):
+        def multiply(index):
+            tried.append(index)
+            if error or not cuda:
+                raise RuntimeError(error or "Torch not compiled with CUDA enabled")
+            return 8
+
+        tried, program = [], tmp_path_factory.mktemp("bin") / "nvidia-smi"
+        program.write_text("#!/bin/sh\n" + f"echo '{card}'\n" * count)
+        program.chmod(0o755)
+        monkeypatch.setenv("PATH", str(program.parent), prepend=os.pathsep)
+        monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+        monkeypatch.setattr(torch.version, "cuda", cuda)
+        monkeypatch.setattr("rejnet.training.gpus.visible", lambda: count if cuda else 0)
+        monkeypatch.setattr("rejnet.training.gpus._multiply", multiply)
+        monkeypatch.setattr(torch.cuda, "get_device_name", lambda _: card.partition(",")[0])
+        return tried
+
+    return install

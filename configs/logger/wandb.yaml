@@ -1,6 +1,6 @@
 name: wandb
 _target_: rejnet.runs.tracking.Wandb
-project: rejnet
+project: null  # null follows WANDB_PROJECT, or else is rejnet
 entity: null
 group: null  # null takes the sweep's name
 tags: []  # added to those for sweep, data, model, inference and seed

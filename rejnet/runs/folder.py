@@ -35,6 +35,7 @@ OUTPUTS = [
     "failed.txt",
     "config.yaml",
 ]
+PLACEMENT = ("device", "precision", "world_size")  # under `recorded`
 PACKAGES = ["torch", "pytorch-lightning", "numpy", "pandas", "scikit-learn"]
 PACKAGES += ["xgboost", "xgboost-cpu"]
 
@@ -154,7 +155,8 @@ class RunFolder:
     def begin(self, settings: Mapping[str, Any], *, overwrite: bool) -> dict[str, Any]:
         """Resume what is here if it is the same run; clear it only if asked or if it is nothing.
 
-        Returns the settings as recorded, which for a resumed run are those of its first start.
+        Returns the settings as recorded. A resumed run keeps the record of its first start, but
+        for where it runs now.
         """
         settings = dict(settings)
         Output(self.path, "train", OUTPUTS).require_own_files()
@@ -170,7 +172,8 @@ class RunFolder:
             if difference or self.finished:
                 self._remove(OUTPUTS)
             else:
-                settings["recorded"] = self.settings()["recorded"]
+                now = {k: v for k, v in settings["recorded"].items() if k in PLACEMENT}
+                settings["recorded"] = self.settings()["recorded"] | now
                 self._remove(["failed.txt"])
         for scratch in [*self.path.glob(".*.partial"), *self.path.glob("*/.*.partial")]:
             scratch.unlink()

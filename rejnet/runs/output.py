@@ -1,14 +1,19 @@
 """The one guard on where a task writes: it loses nothing that the user has not given up."""
 
+import os
+import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, SoftFileLock, Timeout
 
 from rejnet.errors import InputError
 from rejnet.files import write_text
+
+MARKER = ".writing"  # holds a folder where there is no flock
 
 
 def protect(option: str, written: Iterable[Path], inputs: Iterable[Path]) -> None:
@@ -19,25 +24,55 @@ def protect(option: str, written: Iterable[Path], inputs: Iterable[Path]) -> Non
             raise InputError(f"{option} would replace {each}. Choose another place.")
 
 
+def has_flock(folder: Path) -> bool:
+    """Whether its file system has locks that end with their process. Lustre and NFS may not."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+@contextmanager
+def _marked(folder: Path) -> Iterator[None]:
+    """A file in place of a lock. A kill leaves it behind, so a requeued job clears its own."""
+    marker, holder = folder / MARKER, folder / f"{MARKER}.job"
+    job, attempt = os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_RESTART_COUNT", "0")
+    with suppress(OSError, ValueError):
+        held_by, held_in = holder.read_text("utf-8").split()
+        if held_by == job and int(held_in) < int(attempt):
+            marker.unlink()
+    with SoftFileLock(marker, timeout=0):
+        try:
+            holder.write_text(f"{job} {attempt}", "utf-8")
+            yield
+        finally:
+            holder.unlink(missing_ok=True)
+
+
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
-    """Hold `folder`. The system drops the lock when a job dies, so none is ever stale."""
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"Another job is writing to {folder}. Wait for it, or choose another out=."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another out=."
-        ) from error
-    try:
+    """Hold `folder`. With `flock`, the system drops the lock when a job dies, so none is stale."""
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            native = has_flock(folder)
+            held.enter_context(FileLock(folder / ".lock", timeout=0) if native else _marked(folder))
+        except Timeout:
+            stale = "" if native else f" If that job was killed, delete {folder / MARKER}."
+            raise InputError(
+                f"Another job is writing to {folder}. Wait for it, or choose another out=.{stale}"
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Choose another out=."
+            ) from error
         yield
-    finally:
-        lock.release()
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,18 @@
 import io
 import logging
 import os
+import signal
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pytorch_lightning.loggers import Logger
 
-from rejnet.errors import one_of
-from rejnet.files import plain
+from rejnet.errors import InputError, one_of
+from rejnet.files import plain, write_text
 from rejnet.runs.folder import digest, essential
 
 if TYPE_CHECKING:
@@ -23,6 +26,8 @@ log = logging.getLogger(__name__)
 class Tracker:
     """Sends nothing anywhere."""
 
+    broken = False  # something could not be sent
+
     def start(self, folder: Path, settings: Mapping[str, Any], job: str = "train") -> None: ...
 
     def log(self, record: Mapping[str, Any]) -> None:
@@ -32,7 +37,15 @@ class Tracker:
 
     def table(self, title: str, table: "pd.DataFrame") -> None: ...
 
+    def preempted(self) -> None:
+        """The job was stopped from outside, and is expected to resume. `finish` follows."""
+
     def finish(self, exit_code: int) -> None: ...
+
+    @property
+    def destination(self) -> Any:
+        """What decides, besides `logger.*`, where the results go."""
+        return None
 
     @property
     def active(self) -> bool:
@@ -78,7 +91,7 @@ class LoggerTracker(Tracker):
 
     def log(self, record: Mapping[str, Any]) -> None:
         if self.made is not None:
-            self.made.log_metrics(_defined(record), record.get("cycle"))
+            self.made.log_metrics(_defined(record), record.get("cycle", record.get("epoch")))
 
     def finish(self, exit_code: int) -> None:
         if self.made is not None:
@@ -94,17 +107,22 @@ class Wandb(Tracker):
 
     def __init__(
         self,
-        project: str = "rejnet",
+        project: str | None = None,
         entity: str | None = None,
         group: str | None = None,
         tags: list[str] | None = None,
         mode: str | None = None,
     ) -> None:
-        self.project, self.entity, self.group = project, entity, group
+        self.project = project or os.environ.get("WANDB_PROJECT") or "rejnet"
+        self.entity, self.group = entity, group
         self.tags = [tags] if isinstance(tags, str) else tags or []
         self.mode = one_of("logger.mode", mode, [None, "online", "offline", "disabled"])
         self.run: Any = None
-        self.broken = False
+
+    @property
+    def destination(self) -> Any:
+        names = ("BASE_URL", "ENTITY", "MODE", "RUN_ID")
+        return [self.project, *(os.environ.get(f"WANDB_{name}") for name in names)]
 
     @property
     def active(self) -> bool:
@@ -151,6 +169,8 @@ class Wandb(Tracker):
                     quiet=True,
                     disable_git=True,
                     save_code=False,
+                    host="rejnet",  # in place of the machine's name
+                    x_save_requirements=False,
                     x_disable_stats=True,
                     x_disable_meta=True,
                     x_disable_machine_info=True,
@@ -181,11 +201,36 @@ class Wandb(Tracker):
 
                 self.run.log({title: wandb.Table(dataframe=table)})
 
+    def preempted(self) -> None:
+        if self.active:
+            with self._guarded():
+                self.run.mark_preempting()
+
     def finish(self, exit_code: int) -> None:
         if self.run is not None:
             with self._guarded():
                 self.run.finish(exit_code=exit_code)
             self.run = None
+
+
+def receipt(tracker: Tracker, folder: Path, settings: Mapping[str, Any]) -> Path:
+    """The file that exists once `tracker` has had all of the run in `folder`."""
+    run = settings["recorded"].get("started")
+    return folder / ".sent" / digest([run, settings["logger"], tracker.destination])[:16]
+
+
+@contextmanager
+def _exit_on_sigterm(wanted: bool) -> Iterator[None]:
+    """Outside a fit, SIGTERM would end Python on the spot. A launcher's own handler stays."""
+    wanted &= threading.current_thread() is threading.main_thread()
+    wanted &= signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if wanted:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        yield
+    finally:
+        if wanted:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager
@@ -196,7 +241,16 @@ def tracked(
     exit_code = 1
     try:
         tracker.start(folder, settings, job)
-        yield
+        with _exit_on_sigterm(tracker.active):
+            yield
         exit_code = 0
+    except SystemExit as stop:  # from SIGTERM, or from submitit as it requeues
+        if stop.code != 1:  # which is how Lightning ends on Ctrl-C
+            tracker.preempted()
+        raise
     finally:
         tracker.finish(exit_code)
+    if {"recorded", "logger"} <= set(settings) and type(tracker) is not Tracker:
+        with suppress(InputError):  # a finished run may be read-only
+            if not tracker.broken:
+                write_text(receipt(tracker, folder, settings), "")

@@ -3,7 +3,9 @@
 import argparse
 import itertools
 import json
+import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,9 @@ from rejnet.registry.configs import compose, plain_errors, quote_override
 from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
 from rejnet.runs.folder import RunFolder, digest, run_name
 from rejnet.tasks.console import show_log
+from rejnet.tasks.overrides import refuse_unknown
 
+log = logging.getLogger(__name__)
 PLANS = ".plans"  # in the sweep's folder; `task=compare` reads them to find missing runs
 
 
@@ -38,21 +42,70 @@ def expand(overrides: Sequence[str]) -> list[list[str]]:
     return [list(job) for job in itertools.product(*axes.values())]
 
 
-def plan(folder: Path, overrides: Sequence[str]) -> tuple[Path, list[int]]:
-    """Write the list of tasks. Returns its file, and the numbers of those not yet finished."""
+@dataclass(frozen=True)
+class Tasks:
+    """The unfinished tasks of the plan in `path`, by number."""
+
+    path: Path
+    gpu: list[int]  # those that train a net, unless on the CPU by choice
+    cpu: list[int]
+
+    @property
+    def unfinished(self) -> list[int]:
+        return sorted(self.gpu + self.cpu)
+
+
+def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
+    """Check the sweep's options as `train` would, and write its list of tasks."""
     if any(each.startswith("out=") for each in overrides):
         raise InputError("Leave out out=: each task gets a folder inside the sweep's.")
-    tasks = {}
-    for job in expand(
-        [each for each in take_config_dir(overrides) if each not in ("-m", "--multirun")]
-    ):
-        tasks[run_name(compose(job))] = [*(f"--config-dir={each}" for each in user_dirs), *job]
+    overrides = [each for each in take_config_dir(overrides) if each not in ("-m", "--multirun")]
+    jobs = expand(overrides)
+    refuse_unknown(overrides, "train")
+    named = {run_name(compose(job)): job for job in jobs}
+    finished = [RunFolder(folder / name).finished for name in named]
+    on_gpu = _check(list(named.values()), finished)
+    if any(finished) and compose(jobs[0])["logger"].get("name") != "none":
+        log.warning(
+            "Finished runs get no task. To send their results to the logger, run "
+            "`rejnet train -m` with the same options and out=%s.",
+            folder,
+        )
+    folders = [f"--config-dir={each}" for each in user_dirs]
+    tasks = {name: [*folders, *job] for name, job in named.items()}
     # Named by content, so that a later sweep cannot renumber the tasks of a queued one.
     path = folder / PLANS / f"{digest(tasks)[:12]}.json"
     write_json(path, tasks)
-    return path, [
-        index for index, name in enumerate(tasks) if not RunFolder(folder / name).finished
-    ]
+    return Tasks(path, *([i for i in on_gpu if on_gpu[i] == kind] for kind in (True, False)))
+
+
+def _check(jobs: list[list[str]], finished: list[bool]) -> dict[int, bool]:
+    """Whether each unfinished job can use a GPU.
+
+    A value with which no job can run is an error. A grid may well hold a few senseless
+    combinations, though, and those fail alone, as under `train -m`.
+    """
+    on_gpu, refusals = {}, {}
+    for index in (index for index, done in enumerate(finished) if not done):
+        from rejnet.tasks.preflight import can_use_gpu, check_options
+
+        try:
+            on_gpu[index] = can_use_gpu(check_options(compose(jobs[index])))
+        except InputError as error:
+            on_gpu[index], refusals[index] = False, error
+    usable = {word for index, job in enumerate(jobs) if index not in refusals for word in job}
+    for index, refusal in refusals.items():
+        if not usable or not usable.issuperset(jobs[index]):
+            raise refusal
+    for index, refusal in refusals.items():
+        log.warning("Task %d will be refused: %s", index, refusal)
+    return on_gpu
+
+
+def plan(folder: Path, overrides: Sequence[str]) -> tuple[Path, list[int]]:
+    """Write the list of tasks. Returns its file, and the numbers of those not yet finished."""
+    tasks = plan_tasks(folder, overrides)
+    return tasks.path, tasks.unfinished
 
 
 def planned(folder: Path) -> list[Path]:
@@ -84,6 +137,9 @@ def run_member(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     from rejnet.tasks import train
 
     folder = RunFolder(settings["out"])
+    if folder.failure and not (folder.path / "config.yaml").exists():
+        # An earlier refusal's, which `train` would take for a file of the user's.
+        (folder.path / "failed.txt").unlink(missing_ok=True)
     try:
         return train.run(settings)
     except InputError as error:
@@ -95,19 +151,22 @@ def run_member(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser("rejnet array", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
-    planning = commands.add_parser("plan", help="print the plan's file and its unfinished tasks")
+    planning = commands.add_parser(
+        "plan", help="print the plan's file, its unfinished tasks, those for a GPU, and the rest"
+    )
     planning.add_argument("folder", type=Path)
     planning.add_argument("overrides", nargs=argparse.REMAINDER, help="as for train.py -m")
     running = commands.add_parser("run", help="run one task of a plan")
     running.add_argument("plan", type=Path)
     running.add_argument("task", type=int)
-    given = parser.parse_args(arguments)
+    given = parser.parse_args(take_config_dir(arguments))
     show_log()
     if given.command == "run":
         run_task(given.plan, given.task)
     else:
-        path, missing = plan(given.folder, given.overrides)
-        print(path.resolve(), _ranges(missing), sep="\n")
+        tasks = plan_tasks(given.folder, given.overrides)
+        lists = (tasks.unfinished, tasks.gpu, tasks.cpu)
+        print(tasks.path.resolve(), *map(_ranges, lists), sep="\n")
 
 
 def _ranges(numbers: list[int]) -> str:

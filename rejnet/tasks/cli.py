@@ -18,6 +18,7 @@ from rejnet.errors import InputError, suggest
 from rejnet.registry.configs import plain_errors, quote_override, resolve
 from rejnet.registry.search_path import CONFIGS, choices, take_config_dir
 from rejnet.tasks.console import printable, show_log
+from rejnet.tasks.overrides import refuse_unknown
 
 OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a test figure
 TRAINING_GROUPS = [
@@ -38,6 +39,7 @@ USAGE = """usage: rejnet COMMAND [OPTION=VALUE ...]
   train      train and test a model, or simulate a lending cycle
   evaluate   task=test, score, compare, audit, recommend, plan or learning_curve
   array      list or run the tasks of a sweep, for a SLURM array
+  doctor     check that this machine can train, and say what to mend
 
 `rejnet COMMAND --help` lists the options."""
 
@@ -64,26 +66,12 @@ def _choices(command: str) -> str:
     )
 
 
-def _refuse_unknown(*files: str) -> None:
-    """Hydra lets `+name=value` add anything, and a mistyped one would go unnoticed."""
-    known = [str(key) for name in files for key in OmegaConf.load(CONFIGS / f"{name}.yaml")]
-    overrides = list(HydraConfig.get().overrides.task)
-    added = {each.partition("=")[0].lstrip("+") for each in overrides if each.startswith("+")}
-    for override in overrides:
-        name = override.partition("=")[0].lstrip("+~")
-        if override.startswith("~") and name not in added:
-            raise InputError(f"{override}: options cannot be removed. Write {name}=null instead.")
-        group = name.partition(".")[0]
-        if override.startswith("+") and group not in known and not (CONFIGS / group).is_dir():
-            raise InputError(f"{group} is not an option. {suggest(group, known)}")
-
-
 def _train_job(config: DictConfig) -> float | None:
     from rejnet.runs.folder import run_name
 
     show_log()
     settings = resolve(config)
-    _refuse_unknown("train")
+    refuse_unknown(HydraConfig.get().overrides.task, "train")
     from rejnet.tasks import train
 
     if HydraConfig.get().mode != RunMode.MULTIRUN:
@@ -94,15 +82,25 @@ def _train_job(config: DictConfig) -> float | None:
     if "${" not in _written_out(config):
         settings["out"] = str(root / run_name(settings))
     settings["sweep"] = settings["sweep"] or root.resolve().name
-    if settings["trainer"]["strategy"] == "ddp" and "SLURM_NTASKS" not in os.environ:
-        raise InputError("trainer=ddp cannot be swept in one process. Start each run by itself.")
+    if settings["trainer"]["strategy"] == "ddp":
+        from rejnet.training.devices import check
+        from rejnet.training.launch import launch
+        from rejnet.training.placement import place
+
+        check(settings["trainer"])
+        # Each process that Lightning started would go through the whole sweep again.
+        if not launch() and place(settings["trainer"]).world_size > 1:
+            raise InputError(
+                "trainer=ddp cannot be swept in one process. Start each run by itself, or use "
+                "slurm/submit.sh array."
+            )
     return run_member(settings).get(OBJECTIVE)
 
 
 def _evaluate_job(config: DictConfig) -> None:
     show_log()
     settings = resolve(config)
-    _refuse_unknown("evaluate", f"task/{settings['task']}")
+    refuse_unknown(HydraConfig.get().overrides.task, "evaluate", f"task/{settings['task']}")
     importlib.import_module(f"rejnet.tasks.{settings['task']}").run(settings)
 
 
@@ -152,18 +150,43 @@ def evaluate() -> None:
 def array() -> None:
     from rejnet.tasks.array import main
 
+    arguments = sys.argv[1:]
+    sys.argv.insert(1, "array")  # Lightning starts DDP's other processes with these
+    plainly(lambda: main(arguments))
+
+
+def doctor() -> None:
+    from rejnet.tasks.doctor import main
+
     plainly(lambda: main(sys.argv[1:]))
 
 
+COMMANDS = {"train": train, "evaluate": evaluate, "array": array, "doctor": doctor}
+
+
+def _complete() -> None:
+    """Hydra's tab completion calls `rejnet` without a command, and knows of none in the line."""
+    del sys.argv[1:-2]
+    if not sys.argv[-1].startswith("query="):
+        return train()
+    command, finished, options = os.environ["COMP_LINE"].partition(" ")[2].lstrip().partition(" ")
+    if not finished:
+        print(*(name for name in COMMANDS if name.startswith(command)), sep="\n")
+    elif command in ("train", "evaluate"):
+        os.environ["COMP_LINE"] = f"rejnet {options}"
+        COMMANDS[command]()
+
+
 def main() -> None:
-    commands = {"train": train, "evaluate": evaluate, "array": array}
     first = sys.argv[1] if len(sys.argv) > 1 else "--help"
-    if first in commands:
+    if sys.argv[-2:-1] in (["-sc"], ["--shell-completion"]):
+        _complete()
+    elif first in COMMANDS:
         del sys.argv[1]
-        commands[first]()
+        COMMANDS[first]()
     elif "LOCAL_RANK" in os.environ:
         train()  # Lightning starts DDP's other processes with the arguments that remain
     elif first in ("-h", "--help", "--version"):
         print(__version__ if first == "--version" else USAGE)
     else:
-        sys.exit(f"Error: {first!r} is not a command. {suggest(first, commands)}")
+        sys.exit(f"Error: {first!r} is not a command. {suggest(first, COMMANDS)}")

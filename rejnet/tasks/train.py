@@ -9,17 +9,17 @@ from typing import Any
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
-from rejnet.errors import InputError, flag, number
 from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.files import write_csv
-from rejnet.registry.building import make_callbacks, make_recipe, make_tracker
+from rejnet.registry.building import make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.rejects import rejects_sentence
 from rejnet.report.run import summary
 from rejnet.report.search import add_search
-from rejnet.runs.folder import RunFolder, essential, flatten, run_name, versions
+from rejnet.runs.folder import PLACEMENT, RunFolder, essential, flatten, run_name, versions
 from rejnet.runs.output import exclusive
+from rejnet.runs.resending import resend
 from rejnet.runs.saving import save_model
 from rejnet.runs.tracking import Tracker, tracked
 from rejnet.tasks import threads
@@ -27,6 +27,7 @@ from rejnet.tasks.console import collected_warnings, printable
 from rejnet.tasks.job import Job, Result
 from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import check_data, load_portfolio, with_absolute_paths
+from rejnet.tasks.preflight import announce_devices, check_options
 from rejnet.tasks.single import SingleFit
 from rejnet.training.devices import process_rank
 from rejnet.training.fit import Recipe
@@ -38,20 +39,21 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     """Returns the metrics. A run that has already finished in `out` is not trained again."""
     folder = RunFolder(str(settings["out"] or Path("runs", run_name(settings))))
     settings = {**settings, "data": with_absolute_paths(settings["data"]), "out": str(folder.path)}
-    overwrite = flag("overwrite", settings["overwrite"])
-    flag("report", settings["report"])
-    number("checkpoint_seconds", settings["checkpoint_seconds"])
-    recipe = make_recipe(settings)  # mistyped options should not wait for a large file
+    recipes = check_options(settings)  # mistyped options should not wait for a large file
+    recipe, overwrite = recipes[0], settings["overwrite"]
     tracker = make_tracker(settings["logger"])
-    make_callbacks(settings.get("callbacks", {}), folder.path)
     leader = process_rank(settings["trainer"]) == 0
     if not leader:
         logging.getLogger("rejnet").setLevel(logging.ERROR)
     with threads.limited(settings["threads"]), collected_warnings() as warnings:
+        # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
+        placement = announce_devices(recipes) if overwrite or not folder.finished else None
         portfolio = load_portfolio(settings)
         settings["recorded"] = {"data_sha256": portfolio.fingerprint()}
         if not overwrite and folder.holds(settings):
-            return _already_finished(folder, recipe)
+            return _already_finished(folder, recipe, tracker, settings) if leader else {}
+        placement = placement or announce_devices(recipes)
+        settings["recorded"] |= {name: getattr(placement, name) for name in PLACEMENT}
         data_check = check_data(portfolio)
         job = make_job(settings, portfolio)
         job.recipe = recipe
@@ -65,7 +67,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         with exclusive(folder.path):
             # Another job may have finished it while this one was reading.
             if not overwrite and folder.holds(settings):
-                return _already_finished(folder, recipe)
+                return _already_finished(folder, recipe, tracker, settings)
             settings = folder.begin(settings, overwrite=overwrite)
             with folder.noting_failure(), tracked(tracker, folder.path, settings, "train"):
                 result = job.run(folder, tracker)
@@ -88,20 +90,21 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
 
 
 def make_job(settings: Mapping[str, Any], portfolio: Portfolio) -> Job:
-    if settings["cycle"]["name"] != "none":
-        return Lending(settings, portfolio)
-    if settings["explore"]["name"] != "none":
-        raise InputError(
-            f"explore={settings['explore']['name']} makes trial loans during a lending cycle. "
-            "Add cycle=illusion, or use policy.exploration for a single round."
-        )
-    return SingleFit(settings, portfolio)
+    return (SingleFit if settings["cycle"]["name"] == "none" else Lending)(settings, portfolio)
 
 
-def _already_finished(folder: RunFolder, recipe: Recipe) -> Mapping[str, float | None]:
+def _already_finished(
+    folder: RunFolder, recipe: Recipe, tracker: Tracker, settings: Mapping[str, Any]
+) -> Mapping[str, float | None]:
     metrics = folder.metrics()
     log.info("%s", as_text(summary({"test": recipe.name}, metrics)))
     log.info("This run has already finished in %s. overwrite=true repeats it.", folder.path)
+    if type(tracker) is not Tracker:
+        name = settings["logger"].get("name")
+        if not resend(folder, tracker, settings):
+            log.info("logger=%s has had its results already.", name)
+        elif not tracker.broken:
+            log.info("Its stored results went to logger=%s.", name)
     return metrics
 
 

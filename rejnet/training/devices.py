@@ -12,13 +12,15 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import Logger
-from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEnvironment
+from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, check_int, number, one_of, suggest
 from rejnet.training.fitted import Fitted
+from rejnet.training.launch import launch
+from rejnet.training.placement import is_distributed, listed_devices, place
 
 PRECISIONS = ["32", "32-true", "16-mixed", "bf16-mixed"]
 NOT_APPLICABLE = {
@@ -40,19 +42,17 @@ class Sharded(DDPStrategy):
             torch.distributed.broadcast(value, 0)
 
 
-def is_distributed(settings: Mapping[str, Any]) -> bool:
-    return settings.get("strategy") == "ddp"
-
-
 def check(settings: Mapping[str, Any]) -> None:
+    """The options alone, so that a login node can do it. `place` checks the machine."""
     known = inspect.signature(pl.Trainer.__init__).parameters
     for name in settings:
         if name in NOT_APPLICABLE:
             raise InputError(f"trainer.{name} does not apply here. {NOT_APPLICABLE[name]}")
         if name not in known:
             raise InputError(f"trainer.{name} is not an option. {suggest(name, known)}")
-    accelerator = settings.get("accelerator", "auto")
-    one_of("trainer.accelerator", accelerator, ["auto", "cpu", "gpu", "cuda"])
+    one_of(
+        "trainer.accelerator", settings.get("accelerator", "auto"), ["auto", "cpu", "gpu", "cuda"]
+    )
     one_of("trainer.precision", str(settings.get("precision", 32)), PRECISIONS)
     one_of("trainer.strategy", settings.get("strategy", "auto"), ["auto", "ddp"])
     check_int("trainer.max_epochs", settings.get("max_epochs", 1))
@@ -60,14 +60,10 @@ def check(settings: Mapping[str, Any]) -> None:
     if settings.get("max_steps", -1) != -1:
         check_int("trainer.max_steps", settings["max_steps"])
     number("trainer.gradient_clip_val", settings.get("gradient_clip_val") or 0)
-    if accelerator in ("gpu", "cuda") and not torch.cuda.is_available():
-        raise InputError(
-            "A GPU was asked for, but PyTorch finds no CUDA device. Use trainer=cpu, or check "
-            "that the job requests a GPU and that PyTorch is a CUDA build."
-        )
+    nodes = check_int("trainer.num_nodes", settings.get("num_nodes", 1))
     devices = settings.get("devices", 1)
-    one_device = devices in (1, "auto") or (isinstance(devices, list) and len(devices) == 1)
-    if not is_distributed(settings) and not (one_device and settings.get("num_nodes", 1) == 1):
+    one_device = devices == "auto" or len(listed_devices(devices) or ()) == 1
+    if not is_distributed(settings) and not (one_device and nodes == 1):
         raise InputError("Several devices or nodes need trainer=ddp.")
 
 
@@ -76,9 +72,8 @@ def alone(settings: Mapping[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in settings.items() if name != "profiler"}
     if not is_distributed(settings):
         return settings
-    local = int(os.environ.get("LOCAL_RANK") or os.environ.get("SLURM_LOCALID") or 0)
-    on_gpu = settings.get("accelerator") != "cpu" and torch.cuda.is_available()
-    devices = [local % torch.cuda.device_count()] if on_gpu else 1
+    placement = place(settings)
+    devices = [placement.own_index] if placement.device == "cuda" else 1
     return {**settings, "strategy": "auto", "num_nodes": 1, "devices": devices}
 
 
@@ -114,16 +109,17 @@ def make_trainer(
     saves = any(isinstance(each, pl.callbacks.Checkpoint) for each in callbacks)
     if monitors := [each for each in callbacks if getattr(each, "monitor", None)]:
         callbacks = [*callbacks, _RequireMonitored(monitors)]
-    if options.get("accelerator", "auto") == "auto":
-        options["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
+    placement = place(settings)
+    options |= {"accelerator": placement.device, "precision": placement.precision}
+    indices = placement.indices
+    options["devices"] = list(indices) if placement.device == "cuda" else len(indices)
+    plugins: Any = [LightningEnvironment()]
     if is_distributed(settings):
         options["strategy"] = Sharded()
-        # Lightning's own requeueing would reload stale checkpoints; ours resume by themselves.
-        plugins: Any = [SLURMEnvironment(auto_requeue=False)] if SLURMEnvironment.detect() else []
-    else:
-        plugins = [LightningEnvironment()]
-        if options.get("devices", "auto") == "auto":
-            options["devices"] = 1
+        if started := launch():
+            plugins = [started.environment]
+        elif "SLURM_NTASKS" not in os.environ:
+            plugins = []  # Lightning knows of further schedulers
     try:
         return pl.Trainer(
             **options,
@@ -163,10 +159,10 @@ def process_rank(settings: Mapping[str, Any]) -> int:
     """This process's place in the job, known before Lightning has connected them."""
     if not is_distributed(settings):
         return 0
-    for name in ("RANK", "LOCAL_RANK", "SLURM_PROCID"):
-        if name in os.environ:
-            return int(os.environ[name]) or int(os.environ.get("NODE_RANK", 0))
-    return 0
+    if started := launch():
+        return started.environment.global_rank()
+    node, local = (int(os.environ.get(name, 0)) for name in ("NODE_RANK", "LOCAL_RANK"))
+    return int(os.environ.get("RANK") or local + (node and node * len(place(settings).indices)))
 
 
 def predict_together(fitted: Fitted, rows: Rows) -> np.ndarray:

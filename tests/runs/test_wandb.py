@@ -1,4 +1,8 @@
 import json
+import os
+import re
+import shlex
+import signal
 from pathlib import Path
 
 import pytest
@@ -50,13 +54,15 @@ def read_back(folder):
                 run[kind].append(
                     {i.key or i.nested_key[0]: json.loads(i.value_json) for i in items}
                 )
-            elif kind in ("run", "exit"):
+            elif kind in ("run", "exit", "preempting"):
                 run.setdefault(kind, getattr(record, kind))
         runs.append(run)
     return runs
 
 
-def test_a_two_job_sweep_leaves_two_runs(command, tmp_path):
+def test_a_two_job_sweep_leaves_two_runs(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "node-of-the-bank")
+    monkeypatch.setenv("WANDB_PROJECT", "credit")
     sweep = tmp_path / "trial"
     command("train", "-m", *SMALL, "trainer.max_epochs=2", "seed=0,1", f"out={sweep}")
     ids = set()
@@ -71,17 +77,30 @@ def test_a_two_job_sweep_leaves_two_runs(command, tmp_path):
         assert [row["epoch"] for row in run["history"] if "train/loss" in row] == [1, 2]
         logged = {name: value for row in run["history"] for name, value in row.items()}
         assert logged["test/auc"] == RunFolder(folder).metrics()["test/auc"]
-        assert "figures/ROC" in logged
+        assert "figures/ROC" in logged and run["run"].project == "credit"
+        (sent,) = folder.glob("wandb/offline-run-*/*.wandb")
+        assert b"node-of-the-bank" not in sent.read_bytes()
+        assert not list(folder.glob("wandb/**/requirements.txt"))
     assert len(ids) == 2
 
     command("evaluate", "task=compare", f"run={sweep}", f"out={tmp_path / 'c'}", *SMALL[1:3])
     assert any("leaderboard" in row for row in read_back(tmp_path / "c")[0]["history"])
 
 
-def test_a_crash_is_marked_and_the_resumed_job_continues_its_run(command, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("stop", "raised"),
+    [
+        (lambda *_: 1 / 0, ZeroDivisionError),
+        (lambda *_: os.kill(os.getpid(), signal.SIGTERM), SystemExit),  # as Slurm requeues
+    ],
+    ids=["crash", "requeue"],
+)
+def test_a_stop_is_marked_and_the_resumed_job_continues_its_run(
+    command, tmp_path, monkeypatch, stop, raised
+):
     options = ["train", *SMALL, "model=lr", "report=false", f"out={tmp_path}"]
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("rejnet.tasks.train.save_model", lambda *_: 1 / 0)
+    with monkeypatch.context() as patch, pytest.raises(raised):
+        patch.setattr("rejnet.tasks.train.save_model", stop)
         command(*options)
     (crashed,) = read_back(tmp_path)
     (tmp_path / "wandb").rename(tmp_path / "earlier")  # W&B names its folders by the second
@@ -89,6 +108,41 @@ def test_a_crash_is_marked_and_the_resumed_job_continues_its_run(command, tmp_pa
     (resumed,) = read_back(tmp_path)
     assert (crashed["exit"].exit_code, resumed["exit"].exit_code) == (1, 0)
     assert crashed["run"].run_id == resumed["run"].run_id
+    assert ("preempting" in crashed) == (raised is SystemExit) and "preempting" not in resumed
+    assert resumed["run"].project == "rejnet"
+
+
+def test_a_finished_run_sends_its_stored_results_once(command, tmp_path, capsys):
+    options = ["train", "data.rows=600", "references=false", "trainer.max_epochs=2"]
+    command(*options, f"out={tmp_path}")
+    for _ in range(2):
+        command(*options, *SMALL[1:3], f"out={tmp_path}")
+    said = capsys.readouterr().err
+    assert said.count("went to logger=wandb") == said.count("has had its results") == 1
+    (run,) = read_back(tmp_path)
+    logged = {name: value for row in run["history"] for name, value in row.items()}
+    assert [row["epoch"] for row in run["history"] if "train/loss" in row] == [1, 2]
+    assert logged["test/auc"] == RunFolder(tmp_path).metrics()["test/auc"]
+    assert "figures/ROC" in logged
+    command(*options, "logger=csv", f"out={tmp_path}")
+    assert "test/auc" in (tmp_path / "csv/version_0/metrics.csv").read_text()
+
+
+def test_the_commands_in_the_docs_are_ones_that_wandb_takes(tmp_path, monkeypatch):
+    """They are parsed by W&B's own command line, and not run: they would go online."""
+    from wandb.cli.cli import cli
+
+    root = Path(__file__).parents[2]
+    text = "".join((root / f).read_text() for f in ("docs/cluster.md", "slurm/wandb_sweep.yaml"))
+    lines = re.findall(r"`wandb ([^`]+)`", text)
+    assert {"sync", "sweep", "agent"} <= {line.split()[0] for line in lines}
+    assert "--append" not in text
+    monkeypatch.chdir(tmp_path)
+    for line in lines:
+        name, *words = shlex.split(line)
+        for word in (word for word in words if "*" in word):
+            Path(word).mkdir(parents=True)
+        cli.commands[name].make_context(name, words)
 
 
 @pytest.mark.parametrize("broken", ["wandb.init", "wandb.Run.log"])
@@ -97,6 +151,7 @@ def test_a_wandb_failure_costs_no_result(command, tmp_path, monkeypatch, capsys,
     command("train", *SMALL, "model=lr", "report=false", f"out={tmp_path}")
     assert capsys.readouterr().err.count("W&B failed") == 1
     assert RunFolder(tmp_path).metrics()["test/rows"] > 0
+    assert not (tmp_path / ".sent").exists()  # so that the same command sends it later
 
 
 def test_wandb_is_untouched_unless_asked(command, tmp_path, monkeypatch):
@@ -107,6 +162,7 @@ def test_wandb_is_untouched_unless_asked(command, tmp_path, monkeypatch):
 
 def test_the_sweep_file_names_real_options_and_a_real_metric(recipe, rows):
     sweep = yaml.safe_load((Path(__file__).parents[2] / "slurm/wandb_sweep.yaml").read_text())
+    assert sweep["project"] == "rejnet"
     options = [word for word in sweep["command"] if "=" in word]
     for name, space in sweep["parameters"].items():
         options.append(f"{name}={space['values'][-1] if 'values' in space else space['max']}")

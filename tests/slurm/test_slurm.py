@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -7,12 +8,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import torch
 
 from rejnet.runs.folder import RunFolder
 
 HERE = Path(__file__).parent
-NET = ["model=rmtnet++", "data.rows=2000", "patience=null", "trainer.max_epochs=100"]
-QUIET = ["checkpoint_seconds=0", "report=false", "references=false"]
+QUIET = ["data.rows=600", "checkpoint_seconds=0", "report=false"]
+NET = [*QUIET, "references=false", "patience=null", "trainer.max_epochs=100"]
+BRIEF = [*QUIET, "references=false", "model=mlp", "trainer.max_epochs=2"]
 
 
 def slurm_can_start():
@@ -28,48 +31,88 @@ def slurm_can_start():
 pytestmark = [
     pytest.mark.slurm,
     pytest.mark.skipif(not slurm_can_start(), reason="needs slurm-wlm, munge, iproute2 and root"),
+    pytest.mark.skipif(torch.cuda.is_available(), reason="its GPUs must be ones that fail"),
 ]
 
 
-def with_slurm(*command, **variables):
-    site = {"GPUS": "0", "CPUS": "1", "MEMORY": "", "PYTHON": sys.executable, **variables}
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    """The folder in which jobs.sh has run."""
+    folder = tmp_path_factory.mktemp("jobs")
+    site = {"GPUS": "0", "CPUS": "1", "MEMORY": "", "PYTHON": sys.executable}
+    site |= {"GLOO_SOCKET_IFNAME": "lo", "PYTHONPATH": str(HERE.parents[1])}
+    jobs = ["bash", HERE / "jobs.sh", folder, " ".join(NET), " ".join(BRIEF)]
     with tempfile.TemporaryDirectory() as state:  # pytest's own paths are too long for a socket
-        done = subprocess.run(
-            ["bash", HERE / "with_slurm.sh", state, *command],
+        ran = subprocess.run(
+            ["bash", HERE / "with_slurm.sh", state, *jobs],
             env=os.environ | site,
             capture_output=True,
             text=True,
-            timeout=800,
+            timeout=1200,
         )
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    return folder
 
 
-def test_a_requeued_task_ends_as_an_unbroken_run_would(tmp_path, command):
-    sweep = tmp_path / "sweep"
-    with_slurm("bash", HERE / "requeue_array.sh", sweep, *NET, *QUIET, "seed=0,1,2,3")
+def task_log(done, submission, task):
+    array = (done / f"{submission}.out").read_text().split()[1]
+    return (done / f"sweep/logs/{array}_{task}.log").read_text()
 
-    assert "tasks 0-3" in (tmp_path / "sweep.first").read_text()
-    log = next(sweep.glob("logs/*_0.log")).read_text()
+
+def a_requeued_task_ends_as_an_unbroken_run_would(done, command):
+    assert "tasks 0-1" in (done / "first.out").read_text()
+    log = task_log(done, "first", 0)
     assert "requeueing" in log and "Resuming after epoch" in log
-    command("train", *NET, *QUIET, f"out={tmp_path / 'unbroken'}")
-    requeued = RunFolder(next(sweep.glob("*-seed0-*")))
-    assert requeued.metrics() == RunFolder(tmp_path / "unbroken").metrics()
-    assert pd.read_csv(sweep / "comparison/leaderboard.csv").seeds.tolist() == [4]
-    assert "Every run has finished" in (tmp_path / "sweep.second").read_text()
+    command("train", *NET, "model=rmtnet++", f"out={done / 'unbroken'}")
+    requeued = RunFolder(next(done.glob("sweep/*rmtnet++-seed0-*")))
+    assert requeued.metrics() == RunFolder(done / "unbroken").metrics()
+    board = pd.read_csv(done / "sweep/comparison/leaderboard.csv")
+    assert dict(zip(board.configuration, board.seeds, strict=True)) == {"lr": 1, "rmtnet++": 2}
+    assert "Every run has finished" in (done / "second.out").read_text()
 
 
-def test_ddp_job_runs_under_srun(tmp_path):
-    submit = [
-        HERE.parent.parent / "slurm/submit.sh",
-        "ddp",
-        tmp_path,
-        "model=mlp",
-        "inference=fuzzy",
-    ]
-    submit += ["data.rows=1000", "trainer.max_epochs=2", "trainer.accelerator=cpu", "report=false"]
-    wait = '"$@" && while [[ $(squeue --noheader) ]]; do sleep 0.5; done'
-    with_slurm("bash", "-c", wait, "-", *submit, NODES="1", PROCESSES="2", GLOO_SOCKET_IFNAME="lo")
-    log = next(tmp_path.glob("logs/*.log")).read_text()
-    assert log.count("Saved in") == 1, log
-    assert RunFolder(tmp_path).settings()["trainer"]["devices"] == 2
-    assert RunFolder(tmp_path).metrics()["oracle/auc"] > 0.5
+def a_classical_task_holds_no_gpu(done):
+    classical, net = sorted(
+        line.split() for line in (done / "mixed.queue").read_text().splitlines()
+    )
+    assert classical == ["0", "plain", "N/A"] and net[:2] == ["1", "debug"] and "gpu" in net[2]
+    assert RunFolder(next(done.glob("sweep/*-lr-*"))).finished
+
+
+def a_job_that_cannot_use_its_gpu_is_an_error(done):
+    for log in (task_log(done, "mixed", 1), next(done.glob("ddp_gpu/logs/*")).read_text()):
+        assert "Error: This job has a GPU, but it cannot be used" in log and "Traceback" not in log
+    assert not RunFolder(done / "ddp_gpu").finished
+
+
+def two_processes_share_a_run_whoever_starts_them(done):
+    logs = {"srun": next(done.glob("srun/logs/*"))}
+    for name, path in (
+        logs | {name: done / f"{name}.log" for name in ("batch", "torchrun")}
+    ).items():
+        log = path.read_text()
+        assert log.count("Saved in") == log.count("precision 32-true, 2 processes") == 1, log
+        assert RunFolder(done / name).settings()["recorded"]["world_size"] == 2
+    assert RunFolder(done / "srun").settings()["trainer"]["devices"] == 2
+    assert RunFolder(done / "srun").metrics()["oracle/auc"] > 0.5
+    assert RunFolder(done / "batch").metrics() == RunFolder(done / "torchrun").metrics()
+
+
+def the_doctor_passes_in_an_allocation(done):
+    log = next(done.glob("doctor/logs/*")).read_text()
+    assert log.count("2 processes over Gloo.") == 1 and "FAIL" not in log, log
+    assert socket.gethostname() not in log and str(done) not in log
+
+
+def test_jobs_on_a_real_slurm(done, command, subtests):
+    """One test, since pytest-xdist would start Slurm again in each worker that had a part."""
+    with subtests.test("requeue"):
+        a_requeued_task_ends_as_an_unbroken_run_would(done, command)
+    for claim in (
+        a_classical_task_holds_no_gpu,
+        a_job_that_cannot_use_its_gpu_is_an_error,
+        two_processes_share_a_run_whoever_starts_them,
+        the_doctor_passes_in_an_allocation,
+    ):
+        with subtests.test(claim.__name__):
+            claim(done)

@@ -39,9 +39,13 @@ SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
-NodeName=$host NodeAddr=127.0.0.1 CPUs=2
+GresTypes=gpu
+NodeName=$host NodeAddr=127.0.0.1 CPUs=2 Gres=gpu:2
 PartitionName=debug Nodes=$host Default=YES State=UP
+PartitionName=plain Nodes=$host State=UP
 CONF
+# Slurm hands out any device files as GPUs, and tells a job of them as it would of real ones.
+printf 'Name=gpu File=%s\n' /dev/null /dev/zero >"$folder/gres.conf"
 slurmctld
 slurmd
 for _ in $(seq 60); do

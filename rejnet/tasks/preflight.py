@@ -1,0 +1,88 @@
+"""What is settled about a training run before its data is read: its options, then its devices."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from rejnet.cycle import Exploration
+from rejnet.cycle.callback import check as check_cycle
+from rejnet.data.applications import Source
+from rejnet.data.policies import Policy
+from rejnet.data.split import Split
+from rejnet.errors import InputError, flag, number, one_of
+from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.holdout import reference_for
+from rejnet.options import build, construct
+from rejnet.registry.building import make_callbacks, make_plan, make_recipe, make_tracker, named
+from rejnet.registry.search_path import choices
+from rejnet.tasks import threads
+from rejnet.training import gpus
+from rejnet.training.fit import Recipe
+from rejnet.training.launch import launch
+from rejnet.training.placement import Placement, is_distributed, place
+
+log = logging.getLogger(__name__)
+
+
+def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
+    """Needs no GPU, so a login node can do it. Returns the run's recipe, then any `reference=`."""
+    for name in ("overwrite", "report", "references"):
+        flag(name, settings[name])
+    number("checkpoint_seconds", settings["checkpoint_seconds"])
+    number("threshold", settings["threshold"], 0, 1)
+    threads.share(settings["threads"])
+    recipe = make_recipe(settings)
+    make_tracker(settings["logger"])
+    make_callbacks(settings.get("callbacks", {}), Path(str(settings["out"])))
+    build(settings["data"], Source, "data")
+    build(settings["policy"], Policy, "policy")
+    construct(Estimation, settings["estimate"], "estimate")
+    if settings["cycle"]["name"] != "none":
+        make_plan(settings["cycle"] | {"legacy": settings["cycle"].get("legacy") or False})
+        check_cycle(recipe, build(settings["explore"], Exploration, "explore"))
+        return [recipe]
+    if settings["explore"]["name"] != "none":
+        raise InputError(
+            f"explore={settings['explore']['name']} makes trial loans during a lending cycle. "
+            "Add cycle=illusion, or use policy.exploration for a single round."
+        )
+    construct(Split, settings["split"], "split")
+    if settings["reference"] is None:
+        return [recipe]
+    model = named("model", one_of("reference", settings["reference"], choices("model")))
+    return [recipe, reference_for(recipe, model)][: 1 + settings["references"]]
+
+
+def can_use_gpu(recipes: Sequence[Recipe]) -> bool:
+    return any(each.is_net and each.trainer.get("accelerator") != "cpu" for each in recipes)
+
+
+def announce_devices(recipes: Sequence[Recipe]) -> Placement:
+    """Say where the run's model trains, and warn of whatever the user may expect otherwise."""
+    placements = [place(each.trainer) if each.is_net else Placement() for each in recipes]
+    trainer, own = recipes[0].trainer, placements[0]
+    card = f" ({torch.cuda.get_device_name(own.own_index)})" if own.device == "cuda" else ""
+    processes = "1 process" if own.world_size == 1 else f"{own.world_size} processes"
+    log.info("Device: %s%s, precision %s, %s.", own.device, card, own.precision, processes)
+
+    asked = str(trainer.get("precision"))
+    if asked.endswith("mixed") and asked != own.precision:
+        reason = "needs a GPU" if recipes[0].is_net else "applies to nets"
+        log.warning("trainer.precision=%s %s, so this run uses %s.", asked, reason, own.precision)
+    used = max(len(each.indices) * (each.device == "cuda") for each in placements)
+    started, held = launch(), gpus.allocated()
+    if started and started.world_size > 1 and not is_distributed(trainer):
+        log.warning(
+            "%s started %d processes, and each trains alone. To share one run, add trainer=ddp.",
+            started.command,
+            started.world_size,
+        )
+    elif used < held:
+        more = ", or add trainer=ddp" * (used > 0 and not is_distributed(trainer))
+        log.warning("This run uses %d of the job's %d GPUs. Request fewer%s.", used, held, more)
+    elif not used and can_use_gpu(recipes) and gpus.cards():
+        log.warning("This machine's GPU is left idle. %s", gpus.fault())
+    return own

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# jobs.sh FOLDER NET BRIEF: every job that test_slurm.py examines, on one start of Slurm.
+# NET and BRIEF are the options of a run that lasts long enough to be stopped, and of a short one.
+set -euo pipefail
+submit=$(cd "$(dirname "$0")/../.." && pwd)/slurm/submit.sh
+cd "$1"
+read -ra net <<<"$2"
+read -ra brief <<<"$3"
+within() { # seconds, condition
+  for _ in $(seq $(($1 * 4))); do eval "$2" && return; sleep 0.25; done
+  echo "Timed out waiting for: $2" >&2
+  return 1
+}
+all_done() { within 700 '[[ -z $(squeue --noheader) ]]'; }
+cancel_comparison() { scancel "$(awk '/^comparison/ {print $2}' "$1")"; }
+
+# With GPUs, which this PyTorch cannot use: the net's task is refused, and lr's asks for none.
+GPUS=1 CPU_PARTITION=plain "$submit" array sweep "${net[@]}" model=lr,rmtnet++ >mixed.out
+squeue --noheader --format='%K %P %b' --name=rejnet-array >mixed.queue
+cancel_comparison mixed.out
+all_done
+
+# Without. The first task is warned in mid-training that its time is up.
+"$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >first.out
+within 300 'compgen -G "sweep/*-seed0-*/checkpoint/net.safetensors" >/dev/null'
+scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
+
+# These fill the wait for the requeued task.
+NODES=1 PROCESSES=2 "$submit" ddp srun "${brief[@]}" inference=fuzzy references=true
+NODES=1 GPUS=1 "$submit" ddp ddp_gpu "${brief[@]}"
+PROCESSES=2 "$submit" doctor doctor model=lr
+own() { sbatch --ntasks=1 --cpus-per-task=2 --output="$1.log" --wrap="${*:2} out=$1"; }
+own batch "$PYTHON" -m rejnet train trainer=ddp trainer.devices=2 "${brief[@]}"
+own torchrun "$PYTHON" -m torch.distributed.run --nproc-per-node=2 --master-addr=127.0.0.1 \
+  -m rejnet train trainer=ddp "${brief[@]}"
+all_done
+
+"$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >second.out
+cancel_comparison second.out
