@@ -32,14 +32,17 @@ def compare(rows: int, members: int) -> dict[str, float]:
     together, searched = timed(search=SEARCH)
     seconds, alone = zip(*(timed(**setting) for setting in searched.grid), strict=True)
     results = searched.search_results
-    gap = np.abs(searched.predict(train) - alone[results.chosen.argmax()].predict(train))
-    losses = [each.kept_loss for each in alone]
+    gaps = np.abs(results.validation_loss - [each.kept_loss for each in alone])
+    # What a change in the sixth digit of its learning rate does to the setting that differs most.
+    setting = searched.grid[worst := int(gaps.argmax())]
+    nudged = timed(**setting | {"learning_rate": setting["learning_rate"] * (1 + 1e-6)})[1]
     return {
         "One pass, CPU s": together,
         "32 fits, CPU s": sum(seconds),
         "Speed-up": sum(seconds) / together,
-        "Largest gap in loss, 1e-6": 1e6 * np.abs(results.validation_loss - losses).max(),
-        "In the chosen PDs, 1e-6": 1e6 * gap.max(),
+        "Median gap in loss, 1e-6": 1e6 * gaps.median(),
+        "Largest": 1e6 * gaps.max(),
+        "From rounding alone": 1e6 * abs(nudged.kept_loss - alone[worst].kept_loss),
     }
 
 

@@ -12,6 +12,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning import callbacks as stock
 
+from rejnet.data.datamodule import Chunks
 from rejnet.errors import InputError
 from rejnet.networks.layers import Batch
 
@@ -22,8 +23,8 @@ MODULE_HOOKS += ["optimizer_zero_grad", "configure_gradient_clipping"]
 MODULE_HOOKS += ["on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer"]
 
 
-class Execution(list[Batch]):
-    """The batches of one Lightning step."""
+class Execution(Chunks):
+    """The batches of one Lightning step. Were it a list, Lightning would walk every tensor."""
 
 
 class Executions:
@@ -72,6 +73,8 @@ def _per_batch_needs(model: pl.LightningModule) -> Iterator[str]:
     for option, default in plain.items():
         if repr(getattr(trainer, option)) != repr(default):  # 1 is one batch, and 1.0 is all
             yield f"trainer.{option}"
+    if trainer.precision in ("64-true", "16-true", "bf16-true"):  # Lightning casts each batch
+        yield f"precision={trainer.precision}"
     if trainer.min_steps:
         yield "trainer.min_steps"
     if not trainer.optimizers:  # only this asks for the loader before there is an optimiser

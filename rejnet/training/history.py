@@ -10,6 +10,7 @@ from torch.nn.parallel import DistributedDataParallel
 
 from rejnet.errors import InputError
 from rejnet.training.execution import Execution
+from rejnet.training.validation import log_epoch
 
 
 class History(pl.Callback):
@@ -65,7 +66,7 @@ class History(pl.Callback):
         self.losses, model.stepper.seen = [], []
         model.epoch += 1
         _require_finite(record, model)
-        model.log_dict(record, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
+        log_epoch(model, record)
         model.history.append({"epoch": model.epoch, **record, **self.validation})
         self.validation = {}
 

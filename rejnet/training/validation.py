@@ -11,6 +11,16 @@ from rejnet.metrics.collection import CreditMetric
 from rejnet.networks.layers import cross_entropy
 
 
+def log_epoch(model: pl.LightningModule, values: Mapping[str, Any]) -> None:
+    """`log_dict`, for values that every process agrees on."""
+    trainer, numbers = model.trainer, {name: float(value) for name, value in values.items()}
+    if trainer.loggers or trainer.progress_bar_callback or trainer.state.fn != "fit":
+        shown = "valid/log_loss" in values
+        model.log_dict(numbers, shown, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
+    else:  # only callbacks can be listening, and `log_dict` costs as much as a small epoch
+        trainer.callback_metrics.update({k: torch.tensor(v) for k, v in numbers.items()})
+
+
 class Validation(pl.Callback):
     """Logs `valid/log_loss`, a mean over the members, and `valid/auc` of their average PD.
 
@@ -38,5 +48,4 @@ class Validation(pl.Callback):
             if trainer.world_size > 1:
                 torch.distributed.all_reduce(sums)
             vars(model)["validation_loss"] = loss = sums[:-1] / sums[-1]
-            model.log("valid/log_loss", loss.mean(), prog_bar=True, sync_dist=True)
-            model.log("valid/auc", self.auc.compute().item(), sync_dist=True)
+            log_epoch(model, {"valid/log_loss": loss.mean(), "valid/auc": self.auc.compute()})

@@ -1,6 +1,8 @@
 """What users have stored must open in every later release. Mend the code, never a fixture."""
 
+import logging
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.base import clone
 from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import FORMAT, load_model
+from rejnet.tasks import train
 
 HERE = Path(__file__).parent
 MODELS = sorted(path.parent for path in HERE.glob("[0-9]*/*/model.json"))
@@ -45,3 +48,12 @@ def test_a_released_classifiers_pickle_scores_and_clones(path):
     risk = classifier.predict_proba(pd.read_csv(HERE / "applicants.csv"))[:, 1]
     np.testing.assert_allclose(risk, pd.read_csv(HERE / "pickles/scores.csv")[path.stem], atol=1e-5)
     assert clone(classifier).model == path.stem
+
+
+@pytest.mark.parametrize(("name", "auc"), [("format-1-net", 0.6409), ("format-1-cycle", 0.8049)])
+def test_a_stopped_run_resumes_to_what_its_release_would_have_found(name, auc, tmp_path, caplog):
+    run = RunFolder(shutil.copytree(HERE / "unfinished" / name, tmp_path / "run"))
+    with caplog.at_level(logging.INFO, "rejnet"):
+        train.run(run.settings() | {"out": str(run.path)})
+    assert "Resuming after" in caplog.text
+    assert run.metrics()["test/auc"] == pytest.approx(auc, abs=1e-3)
