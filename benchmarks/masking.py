@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.rows import Rows
+from rejnet.evaluation.holdout import Holdout
 from rejnet.progress import progress
 from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
@@ -38,6 +39,7 @@ class Trial:
     revealed: Rows  # for the oracle
     test: Rows
     truth: np.ndarray  # of `test`
+    representative: np.ndarray | None = None  # as in `Holdout`
 
     def without_old_score(self) -> "Trial":
         sets = {name: getattr(self, name) for name in ("train", "revealed", "test")}
@@ -49,8 +51,8 @@ class Trial:
         model, _, inference = method.partition(":")
         settings = compose([f"model={model}", f"inference={inference or 'none'}", *overrides])
         recipe = replace(make_recipe(settings), seed=self.seed)
-        oracle = recipe.new_inference().sees_hidden_outcomes
-        return recipe.fit(self.revealed if oracle else self.train).predict(self.test)
+        holdout = Holdout(self.train, self.revealed.outcome, self.representative)
+        return holdout.fit(recipe).predict(self.test)
 
 
 def make_trial(overrides: Sequence[str], seed: int) -> Trial:
@@ -58,7 +60,8 @@ def make_trial(overrides: Sequence[str], seed: int) -> Trial:
     settings = compose(overrides) | {"seed": seed, "sweep": "benchmark"}
     job = SingleFit(settings, load_portfolio(settings))
     test = job.rows.encoder.encode(job.test.applications)
-    return Trial(seed, job.rows, replace(job.rows, outcome=job.train.truth), test, job.test.truth)
+    revealed = job.holdout.given(oracle=True)
+    return Trial(seed, job.rows, revealed, test, job.test.truth, job.representative)
 
 
 @cache
