@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -151,7 +152,8 @@ class Wandb(Tracker):
         with self._guarded():
             import wandb
 
-            self.run = wandb.init(
+            self._open = partial(
+                wandb.init,
                 project=self.project,
                 entity=self.entity,
                 group=self.group or settings.get("sweep"),
@@ -176,6 +178,7 @@ class Wandb(Tracker):
                     x_disable_machine_info=True,
                 ),
             )
+            self.run = self._open()
             for prefix in ("train", "valid"):
                 self.run.define_metric(f"{prefix}/*", step_metric="epoch")
             for prefix in ("own", "arrivals", "population"):
@@ -202,9 +205,22 @@ class Wandb(Tracker):
                 self.run.log({title: wandb.Table(dataframe=table)})
 
     def preempted(self) -> None:
-        if self.active:
+        def mark(run: Any) -> None:
+            run.mark_preempting()
+            run.finish(exit_code=1)
+
+        if self.run is None:
+            return
+        run, self.run = self.run, None
+        try:
+            mark(run)
+        except Exception:  # Slurm's SIGTERM ends W&B's helper process too, so start another
+            import wandb
+
+            with suppress(Exception, SystemExit):
+                wandb.teardown()
             with self._guarded():
-                self.run.mark_preempting()
+                mark(self._open())
 
     def finish(self, exit_code: int) -> None:
         if self.run is not None:

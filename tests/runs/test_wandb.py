@@ -3,6 +3,7 @@ import os
 import re
 import shlex
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -87,13 +88,29 @@ def test_a_two_job_sweep_leaves_two_runs(command, tmp_path, monkeypatch):
     assert any("leaderboard" in row for row in read_back(tmp_path / "c")[0]["history"])
 
 
+def terminate(*_):
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def terminate_as_slurm_does(*_):
+    """Every process of the job gets the signal, and so does the helper that W&B has started."""
+    import wandb
+
+    helper = wandb.setup()._connection._proc._process
+    helper.terminate()
+    helper.wait()
+    time.sleep(1)  # W&B names its folders by the second
+    terminate()
+
+
 @pytest.mark.parametrize(
     ("stop", "raised"),
     [
         (lambda *_: 1 / 0, ZeroDivisionError),
-        (lambda *_: os.kill(os.getpid(), signal.SIGTERM), SystemExit),  # as Slurm requeues
+        (terminate, SystemExit),
+        (terminate_as_slurm_does, SystemExit),
     ],
-    ids=["crash", "requeue"],
+    ids=["crash", "kill", "requeue"],
 )
 def test_a_stop_is_marked_and_the_resumed_job_continues_its_run(
     command, tmp_path, monkeypatch, stop, raised
@@ -102,7 +119,7 @@ def test_a_stop_is_marked_and_the_resumed_job_continues_its_run(
     with monkeypatch.context() as patch, pytest.raises(raised):
         patch.setattr("rejnet.tasks.train.save_model", stop)
         command(*options)
-    (crashed,) = read_back(tmp_path)
+    crashed = read_back(tmp_path)[-1]
     (tmp_path / "wandb").rename(tmp_path / "earlier")  # W&B names its folders by the second
     command(*options)
     (resumed,) = read_back(tmp_path)

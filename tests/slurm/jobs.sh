@@ -28,7 +28,7 @@ scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
 # These fill the wait for the requeued task.
 NODES=1 PROCESSES=2 "$submit" ddp srun "${brief[@]}" inference=fuzzy references=true
 NODES=1 GPUS=1 "$submit" ddp ddp_gpu "${brief[@]}"
-PROCESSES=2 "$submit" doctor doctor model=lr
+GPUS=2 "$submit" doctor doctor model=lr
 own() { sbatch --ntasks=1 --cpus-per-task=2 --output="$1.log" --wrap="${*:2} out=$1"; }
 own batch "$PYTHON" -m rejnet train trainer=ddp trainer.devices=2 "${brief[@]}"
 own torchrun "$PYTHON" -m torch.distributed.run --nproc-per-node=2 --master-addr=127.0.0.1 \

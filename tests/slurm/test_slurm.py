@@ -98,9 +98,10 @@ def two_processes_share_a_run_whoever_starts_them(done):
     assert RunFolder(done / "batch").metrics() == RunFolder(done / "torchrun").metrics()
 
 
-def the_doctor_passes_in_an_allocation(done):
+def the_doctor_examines_an_allocation(done):
     log = next(done.glob("doctor/logs/*")).read_text()
-    assert log.count("2 processes over Gloo.") == 1 and "FAIL" not in log, log
+    assert log.count("ok   All-reduce    2 processes over Gloo.") == 1, log
+    assert log.count("FAIL") == log.count("FAIL GPU 0") == 1 and "make install TORCH=" in log
     assert socket.gethostname() not in log and str(done) not in log
 
 
@@ -112,7 +113,7 @@ def test_jobs_on_a_real_slurm(done, command, subtests):
         a_classical_task_holds_no_gpu,
         a_job_that_cannot_use_its_gpu_is_an_error,
         two_processes_share_a_run_whoever_starts_them,
-        the_doctor_passes_in_an_allocation,
+        the_doctor_examines_an_allocation,
     ):
         with subtests.test(claim.__name__):
             claim(done)
