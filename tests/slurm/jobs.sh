@@ -6,12 +6,14 @@ submit=$(cd "$(dirname "$0")/../.." && pwd)/slurm/submit.sh
 cd "$1"
 read -ra net <<<"$2"
 read -ra brief <<<"$3"
-within() { # seconds, condition
-  for _ in $(seq $(($1 * 4))); do eval "$2" && return; sleep 0.25; done
-  echo "Timed out waiting for: $2" >&2
-  return 1
+wait_for() { # seconds between tries, condition
+  local deadline=$((SECONDS + 700))
+  until eval "$2"; do
+    ((SECONDS < deadline)) || { echo "Timed out waiting for: $2" >&2; return 1; }
+    sleep "$1"
+  done
 }
-all_done() { within 700 '[[ -z $(squeue --noheader) ]]'; }
+all_done() { wait_for 2 '[[ -z $(squeue --noheader) ]]'; }
 cancel_comparison() { scancel "$(awk '/^comparison/ {print $2}' "$1")"; }
 
 # With GPUs, which this PyTorch cannot use: the net's task is refused, and lr's asks for none.
@@ -22,7 +24,7 @@ all_done
 
 # Without. The first task is warned in mid-training that its time is up.
 "$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >first.out
-within 300 'compgen -G "sweep/*-seed0-*/checkpoint/net.safetensors" >/dev/null'
+wait_for 0.25 'compgen -G "sweep/*-seed0-*/checkpoint/net.safetensors" >/dev/null'
 scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
 
 # These fill the wait for the requeued task.
