@@ -116,7 +116,7 @@ class CreditDataModule(pl.LightningDataModule):
         if self._fitting:  # the model cuts the batches, on its device
             return self._model.train_dataloader()
         rows = self.rows("train")
-        size = self.batch_size if isinstance(self.batch_size, int) else 256
+        size = self._plain_batch_size
         places: Any = range(len(rows))
         return DataLoader(places, size, shuffle=True, collate_fn=lambda some: rows[np.array(some)])
 
@@ -133,9 +133,17 @@ class CreditDataModule(pl.LightningDataModule):
         if not len(rows := self.rows(part)):
             option = "validation" if part == "valid" else part
             raise InputError(f"The CreditDataModule has no {option} rows. Raise {option}=.")
+        size = SCORING_ROWS
         if self.trainer is not None:  # unpadded, unlike Lightning's sampler: no row counts twice
             rows = rows[self.trainer.global_rank :: self.trainer.world_size]
-        return Chunks([rows[i : i + SCORING_ROWS] for i in range(0, len(rows) or 1, SCORING_ROWS)])
+            stage = {"valid": "val", "all": "predict"}.get(part, part)
+            if repr(getattr(self.trainer, f"limit_{stage}_batches")) != "1.0":
+                size = self._plain_batch_size
+        return Chunks([rows[i : i + size] for i in range(0, len(rows) or 1, size)])
+
+    @property
+    def _plain_batch_size(self) -> int:
+        return self.batch_size if isinstance(self.batch_size, int) else 256
 
 
 class Chunks:

@@ -73,8 +73,6 @@ def _per_batch_needs(model: pl.LightningModule) -> Iterator[str]:
     for option, default in plain.items():
         if repr(getattr(trainer, option)) != repr(default):  # 1 is one batch, and 1.0 is all
             yield f"trainer.{option}"
-    if trainer.precision in ("64-true", "16-true", "bf16-true"):  # Lightning casts each batch
-        yield f"precision={trainer.precision}"
     if trainer.min_steps:
         yield "trainer.min_steps"
     if not trainer.optimizers:  # only this asks for the loader before there is an optimiser

@@ -20,6 +20,10 @@ class History(pl.Callback):
     """
 
     def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
+        if trainer.precision not in ("32-true", "16-mixed", "bf16-mixed"):
+            raise InputError(
+                f"precision={trainer.precision} cannot be used. Give 32, bf16-mixed or 16-mixed."
+            )
         model.check_shapes()
         if isinstance(wrapper := trainer.strategy.model, DistributedDataParallel):
             wrapper.require_backward_grad_sync = False  # `Stepper` averages the gradients
@@ -32,13 +36,9 @@ class History(pl.Callback):
         model.steps += len(batch) if isinstance(batch, Execution) else 1
         model.was_warming_up = model.warming_up()
         self.losses.append(outputs["loss"] if outputs and "loss" in outputs else None)
-        if trainer.global_step == trainer.max_steps:
-            trainer.should_stop = True  # so that the cut epoch is validated like any other
-        if (
-            trainer.should_stop
-            or trainer.is_last_batch
-            or batch_idx + 1 == trainer.num_training_batches
-        ):
+        if cut_short := trainer.global_step == trainer.max_steps:
+            trainer.should_stop = True  # so that this epoch is validated like any other
+        if cut_short or trainer.is_last_batch or batch_idx + 1 == trainer.num_training_batches:
             self._close_epoch(trainer, model)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, model: Any) -> None:

@@ -109,6 +109,9 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
         """Figures for the report, drawn on test applicants as the lender knows them."""
         return []
 
+    def extra_repr(self) -> str:
+        return ", ".join(f"{name}={value!r}" for name, value in self._given.items())
+
     # What it is trained on
 
     def require_learnable(self, rows: Rows) -> None:

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any
 
@@ -50,6 +50,11 @@ def _cut(rows: Tensor, steps: int, *, by_column: bool) -> Sequence[Tensor]:
     first, rest = rows.tensor_split([larger * (size + 1)])
     blocks = first.unflatten(0, (larger, size + 1)), rest.unflatten(0, (steps - larger, size))
     return [batch for block in blocks for batch in block.mT.contiguous().mT]
+
+
+def _split(data: Batch, size: int) -> Iterator[Batch]:
+    parts = zip(*(value.split(size) for value in data.values()), strict=True)
+    return (dict(zip(data, part, strict=True)) for part in parts)
 
 
 class NeuralModel(CreditModel):
@@ -244,7 +249,11 @@ class NeuralModel(CreditModel):
         return self.epoch_batches(self.data, self.steps_per_epoch)
 
     def val_dataloader(self) -> Any:
-        return [] if self._inputs is None or self.valid is None else Chunks([self.valid])
+        if self._inputs is None or self.valid is None:
+            return []
+        if repr(self.trainer.limit_val_batches) == "1.0":
+            return Chunks([self.valid])
+        return Chunks(list(_split(self.valid, self.inputs.batch_size)))
 
     def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
         if isinstance(batch, Execution):
@@ -292,8 +301,11 @@ class NeuralModel(CreditModel):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         saved = checkpoint["rejnet"]
         if "best_setting" in saved and not self._resuming:  # it was saved in mid-search
-            saved["arrays"] = members_of(*saved["best_setting"], saved["arrays"])
-            checkpoint["state_dict"] = members_of(*saved["best_setting"], checkpoint["state_dict"])
+            best = partial(members_of, *saved["best_setting"])
+            saved["arrays"], checkpoint["state_dict"] = (
+                best(saved["arrays"]),
+                best(checkpoint["state_dict"]),
+            )
         super().on_load_checkpoint(checkpoint)
         self.epoch, self.steps = saved["epoch"], saved["steps"]
 
@@ -301,13 +313,12 @@ class NeuralModel(CreditModel):
 
     @torch.no_grad()
     def _in_parts(self, function: Callable[[Batch], Tensor], data: Batch) -> Tensor:
-        parts = zip(*(value.split(SCORING_ROWS) for value in data.values()), strict=True)
         # Outside autocast, since neither a PD nor the choice of epoch should hang on rounding.
         with shapes.evaluating(self), torch.autocast(self.device.type, enabled=False):
-            batches = (
-                {k: v.to(self.device) for k, v in zip(data, part, strict=True)} for part in parts
+            parts = _split(data, SCORING_ROWS)
+            return torch.cat(
+                [function({k: v.to(self.device) for k, v in part.items()}) for part in parts], -1
             )
-            return torch.cat([function(batch) for batch in batches], -1)
 
     def evaluate(self, function: Callable[[Batch], Tensor], rows: Rows) -> np.ndarray:
         """Apply `function`, whose result has rows on its last axis, without gradients."""

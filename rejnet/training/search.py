@@ -1,7 +1,7 @@
 """`model.search`: a grid of settings trained in one pass, each on members of its own."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -83,7 +83,7 @@ class PerMemberAdamW(torch.optim.AdamW):
     `unit`, which a scheduler may change, and each member then takes its own multiple of it.
     """
 
-    def __init__(self, weights: list[Tensor], unit: float, rates: Callable[[], Any]) -> None:
+    def __init__(self, weights: Iterable[Tensor], unit: float, rates: Callable[[], Any]) -> None:
         super().__init__(weights, unit, weight_decay=0, fused=True)
         self.unit, self.rates = unit, rates
 
@@ -120,8 +120,8 @@ class Search(pl.Callback):
                 )
             each = model.members // len(model.grid)
             for name in {*rates, *model.grid[0]}:
-                values = [setting.get(name, getattr(model, name)) for setting in model.grid]
-                values = torch.tensor(values, device=model.device).repeat_interleave(each)
+                given = [setting.get(name, getattr(model, name)) for setting in model.grid]
+                values = torch.tensor(given, device=model.device).repeat_interleave(each)
                 model.per_member[name] = values
                 if name not in rates:
                     setattr(model, name, values)

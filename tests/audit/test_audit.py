@@ -141,6 +141,7 @@ def test_refusals_lose_nothing(audit, table, tmp_path):
         audit(table[table["bad"].notna() | (table.index < 10)])
     with pytest.raises(SystemExit, match="Did you mean 'income'"):
         audit(table, "fixed=[incme]")
+    (tmp_path / "out").mkdir()  # no refusal made it
     (tmp_path / "out/rejects.csv").write_text("mine")
     with pytest.raises(SystemExit, match="would be lost"):
         audit(table, "overwrite=true")

@@ -9,6 +9,7 @@ import pytest
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import EarlyStopping, LearningRateMonitor, ModelCheckpoint
+from pytorch_lightning.tuner import Tuner
 from sklearn.metrics import log_loss, roc_auc_score
 from torch import nn
 from torch.utils.data import DataLoader, TensorDataset
@@ -178,6 +179,38 @@ def test_schedulers_hooks_self_log_and_step_checkpoints_see_every_step(tmp_path)
     assert pd.read_csv(Path(logger.log_dir, "metrics.csv")).mine.count() == 2 * STEPS
 
 
+def test_limits_on_validation_and_test_batches_count_real_batches():
+    class Rows(pl.Callback):
+        rows = 0
+
+        def on_validation_batch_start(self, trainer, model, batch, *_):
+            self.rows += len(batch["weight"])
+
+        def on_test_batch_start(self, trainer, model, batch, *_):
+            self.rows += len(batch)
+
+    limits = {"limit_val_batches": 2, "limit_test_batches": 1, "num_sanity_val_steps": 0}
+    run, book = trainer(max_epochs=1, callbacks=[seen := Rows()], **limits), data(batch_size=32)
+    run.fit(model := MLP(), book)
+    run.test(model, book)
+    assert seen.rows == 3 * 32
+
+
+def test_a_stop_that_waits_for_min_epochs_leaves_whole_epochs():
+    stopping = EarlyStopping("valid/log_loss", min_delta=10, patience=0)
+    options = {"min_epochs": 3, "max_epochs": 5, "callbacks": [stopping]}
+    model = fitted(RMTNet(steps_per_execution=1), **options)
+    assert (len(model.history), model.steps) == (3, 3 * STEPS)
+
+
+def test_the_tuner_finds_a_learning_rate(tmp_path):
+    model = MLP()
+    finder = Tuner(trainer(max_epochs=50, default_root_dir=tmp_path)).lr_find(
+        model, datamodule=data(), num_training=40
+    )
+    assert len(finder.results["loss"]) > 20 and model.learning_rate == finder.suggestion()
+
+
 def test_a_one_cycle_schedule_is_told_the_true_number_of_steps():
     class OneCycle(RMTNet):
         def configure_optimizers(self):
@@ -265,6 +298,8 @@ def test_a_wrong_shape_is_an_error_before_training(method, code, message):
 def test_stock_layers_with_several_members_and_a_model_without_data_are_refused():
     with pytest.raises(InputError, match=r"net\.0\.weight.*members=1"):
         fitted(Stock(members=3))
+    with pytest.raises(InputError, match="precision=64-true"):
+        fitted(MLP(), precision="64-true")
     with pytest.raises(InputError, match="has no data"):
         trainer().fit(Boosting())
     with pytest.raises(InputError, match="not fitted"):
