@@ -48,7 +48,7 @@ def compare(rows: int, members: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=5000)
+    parser.add_argument("--rows", type=int, default=3000)
     parser.add_argument("--members", type=int, nargs="+", default=[1, 4])
     given = parser.parse_args()
     table = pd.DataFrame({each: compare(given.rows, each) for each in given.members}).T
