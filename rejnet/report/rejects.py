@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.data.old_score import label
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import CONFIDENCE
@@ -63,8 +64,8 @@ def add_level(page: Page, names: Mapping[str, str], metrics: Metrics) -> None:
     titles = {"level_ratio": "Mean PD over default rate", "level": "Level"}
     page.table(
         pd.DataFrame(
-            {"Model": label} | {title: metrics[f"{prefix}/{key}"] for key, title in titles.items()}
-            for prefix, label in names.items()
+            {"Model": name} | {title: metrics[f"{prefix}/{key}"] for key, title in titles.items()}
+            for prefix, name in names.items()
             if f"{prefix}/level" in metrics
         )
     )
@@ -90,7 +91,8 @@ def add_old_score(page: Page, old: OldScore | None, assessment: Assessment) -> N
         "accept_overrides": "Share of accepts who fail it",
         "reject_overrides": "Share of rejects who pass it",
     }
-    page.table(old.cutoffs.reset_index().rename(columns=titles))
+    shown = old.cutoffs.assign(cutoff=old.cutoffs["cutoff"].map(label, na_action="ignore"))
+    page.table(shown.reset_index().rename(columns=titles))
     page.charts([_trend(assessment)])
 
 
@@ -99,7 +101,7 @@ def _trend(assessment: Assessment) -> Chart:
     place = 100 * percentiles(rows.old_score, rows.weight)
     band = np.minimum(np.nan_to_num(place, nan=-BANDS) * BANDS // 100, BANDS - 1)
 
-    def series(label: str, values: np.ndarray, style: Literal["line", "points"]) -> Series:
+    def series(name: str, values: np.ndarray, style: Literal["line", "points"]) -> Series:
         used = ~np.isnan(values) & (rows.weight > 0)
         groups = [used & (band == each) for each in range(BANDS)]
         groups = [group for group in groups if group.sum() >= LEAST_IN_BAND]
@@ -107,7 +109,7 @@ def _trend(assessment: Assessment) -> Chart:
             np.array([np.average(each[group], weights=rows.weight[group]) for group in groups])
             for each in (place, values)
         )
-        return Series(label, x, y, style)
+        return Series(name, x, y, style)
 
     drawn = [
         series("Mean PD", assessment.risk, "line"),
