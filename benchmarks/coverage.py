@@ -67,8 +67,8 @@ def intervals(applicants: int, seed: int) -> dict[str, float]:
 
 def planned_width(name: str, applicants: int) -> float:
     fitted, rows, _ = lender("anchored")
-    risk, terms = fitted.predict(rows), ESTIMATION.terms
-    planner = Planner.of(name, risk, rows.rejected, rows.weight, terms, applicants)
+    risk = np.where(rows.rejected, fitted.model.predict_rejected(rows), fitted.predict(rows))
+    planner = Planner.of(name, risk, rows.rejected, rows.weight, ESTIMATION.terms, applicants)
     return planner.width(round(EXPLORATION * planner.rejects))
 
 
