@@ -1,5 +1,6 @@
 """How much riskier each policy's rejects are than the accepts who look like them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -8,7 +9,7 @@ from scipy.special import expit, softmax
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
-from rejnet.models.anchored.policy import MOST_ROWS, declined_by_policy, learn_held_out
+from rejnet.models.anchored.policy import MOST_ROWS, PolicyScore, declined_by_policy, learn_held_out
 from rejnet.models.anchored.selection import Position, Selection
 from rejnet.models.anchored.trust import LEAN_SPREAD, Evidence, revise
 from rejnet.stats.intervals import effective_size
@@ -23,6 +24,10 @@ DOUBTFUL_LOANS, LEAST_SLOPE = 2500, 0.25
 # deviations of the outcome model's weight and of the policy's.
 BLEND, BLEND_SPREAD = 0.5, (0.15, 0.2)
 DISCOUNT = 0.35  # a trusted policy's say in ranking its own rejects, if its score is all on file
+# Learns one policy from its rows and its refusals, as `learn_held_out` does.
+LearnPolicy = Callable[
+    [Rows, np.ndarray, np.random.Generator], tuple[PolicyScore, float, np.ndarray]
+]
 
 
 @dataclass(frozen=True)
@@ -55,10 +60,11 @@ class Policies:
         trust: float | None,
         fair: bool,
         refit: bool,
+        learn: LearnPolicy = learn_held_out,
     ) -> tuple[Self, list[Evidence]]:
         """`risk` is the outcome model's log-odds, never from a fit that saw the row's outcome."""
         declined = declined_by_policy(rows)
-        codes, selections, evidence = _learn(rows, declined, risk, rng, fair=fair)
+        codes, selections, evidence = _learn(rows, declined, risk, rng, learn, fair=fair)
         count, accepted = len(codes), rows.known & ~declined
         trusts = np.array([each.trust if trust is None else trust for each in evidence])
         doubt = DOUBTFUL_LOANS / (DOUBTFUL_LOANS + effective_size(rows.weight[rows.known]))
@@ -189,7 +195,13 @@ class Policies:
 
 
 def _learn(
-    rows: Rows, declined: np.ndarray, risk: np.ndarray, rng: np.random.Generator, *, fair: bool
+    rows: Rows,
+    declined: np.ndarray,
+    risk: np.ndarray,
+    rng: np.random.Generator,
+    learn: LearnPolicy,
+    *,
+    fair: bool,
 ) -> tuple[np.ndarray, list[Selection], list[Evidence]]:
     """The code of each policy that has decisions enough, what it does, and what speaks for it."""
     defaults = float(min(np.sum(rows.outcome == 1), np.sum(rows.outcome == 0)))
@@ -199,7 +211,7 @@ def _learn(
         if min(declined[own].sum(), (~declined[own]).sum()) < LEAST_DECISIONS:
             continue
         judged, refused = rows if own.all() else rows[own], declined[own]
-        score, fidelity, held_out = learn_held_out(judged, refused, rng)
+        score, fidelity, held_out = learn(judged, refused, rng)
         if fair:
             score = score.without_groups(judged, refused, risk[own])
         selection = Selection.fit(score, judged, refused, held_out)

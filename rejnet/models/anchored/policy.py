@@ -38,7 +38,7 @@ class PolicyScore:
     def fit(cls, rows: Rows, declined: np.ndarray, seed: int) -> Self:
         import xgboost
 
-        weight, target = rows.decision_weight, _target(rows, declined)
+        weight, target = rows.decision_weight, policy_target(rows, declined)
         data = xgboost.DMatrix(rows.trees, target, weight=weight)
         # Each tree sees some of the columns, so that the score rests on more than a few.
         booster = boost(data, ROUNDS, seed=seed, colsample_bytree=0.3, **TREES)
@@ -81,8 +81,10 @@ class PolicyScore:
         return replace(self, slopes=self.slopes - proxies @ excess).scaled(rows, declined)
 
     def __call__(self, rows: Rows) -> np.ndarray:
-        trees = self.booster.inplace_predict(rows.trees, predict_type="margin")
-        return self.tree_weight * trees + rows.dense @ self.slopes + self.constant
+        return self.tree_weight * self.margin(rows) + rows.dense @ self.slopes + self.constant
+
+    def margin(self, rows: Rows) -> np.ndarray:
+        return self.booster.inplace_predict(rows.trees, predict_type="margin")
 
     def arrays(self) -> Arrays:
         terms = np.r_[self.tree_weight, self.constant, self.slopes]
@@ -116,7 +118,7 @@ def learn_held_out(
     return score, float(np.nan_to_num(fidelity)), held_out
 
 
-def _target(rows: Rows, declined: np.ndarray) -> np.ndarray:
+def policy_target(rows: Rows, declined: np.ndarray) -> np.ndarray:
     """The old score's percentile, which says more than the decision; else the decision itself."""
     score, weight = rows.old_score, rows.decision_weight
     if np.isnan(score).all():
