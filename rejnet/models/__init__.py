@@ -5,6 +5,7 @@ from typing import Any
 
 _HOMES = {
     "Anchored": "anchored",
+    "AnchoredNet": "anchored_net.model",
     "Boosting": "boosting",
     "CrossStitch": "cross_stitch",
     "Forest": "forest",

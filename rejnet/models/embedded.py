@@ -38,12 +38,17 @@ class EmbeddedModel(NeuralModel):
         self.hidden = check_int("model.hidden", hidden)
         self.layers = check_int("model.layers", layers, 2)  # the output layer counts
 
-    def embedding(self, encoder: Encoder) -> Embedding:
+    def embedding(self, encoder: Encoder, size: int | None = None) -> Embedding:
         bins = [len(each.edges(self.bins)) - 1 for each in encoder.numbers]
         states = [len(each.states) for each in encoder.numbers]
         levels = [max(each.width, 1) for each in encoder.categories]
         return Embedding(
-            self.members, self.embedding_size, bins, states, levels, ordered=self.ordered_bins
+            self.members,
+            size or self.embedding_size,
+            bins,
+            states,
+            levels,
+            ordered=self.ordered_bins,
         )
 
     def features(self, rows: Rows) -> dict[str, Tensor]:

@@ -23,6 +23,8 @@ def small(model):
     shrunk = [
         f"model.{k}={v}" for k, v in SMALL.items() if not isinstance(options.get(k, []), list)
     ]
+    if model == "anchored_net":  # its members are folds
+        shrunk.append("model.members=2")
     return make_recipe(compose([f"model={model}", "trainer.max_epochs=2", *shrunk]))
 
 

@@ -31,7 +31,7 @@ def two_processes_match_one_and_count_each_row_once(model, command, folder):
 
 
 def a_user_s_own_trainer_keeps_the_ranks_equal_without_a_barrier(first, second):
-    assert first["weights"] == second["weights"]
+    assert first["weights"] == second["weights"] and first["risk"] == second["risk"]
     assert first["barriers"] == second["barriers"] == 0
     outcome, risk = np.array(first["outcome"]), np.array(first["risk"])
     assert len(outcome) % 2 and first["tested"] + second["tested"] == len(outcome)
@@ -56,7 +56,7 @@ def test_two_processes(command, tmp_path, subtests):
     for model in ("rmtnet++", "m2"):
         with subtests.test(model):
             two_processes_match_one_and_count_each_row_once(model, command, tmp_path)
-    for model in ("RMTNet", "M2"):
+    for model in ("RMTNet", "M2", "AnchoredNet"):
         with subtests.test(model):
             a_user_s_own_trainer_keeps_the_ranks_equal_without_a_barrier(*(r[model] for r in ranks))
     with subtests.test("an epoch has no more steps than the smaller shard has rows"):

@@ -12,7 +12,7 @@ from lightning_fabric.plugins.environments.lightning import find_free_network_po
 
 from rejnet import CreditDataModule
 from rejnet.checks.planted import planted
-from rejnet.models import M2, RMTNet
+from rejnet.models import M2, AnchoredNet, RMTNet
 from rejnet.registry.configs import compose
 from rejnet.tasks import train
 from rejnet.tasks.console import show_log
@@ -69,7 +69,8 @@ def process(rank, folder, options, ports):
         train.run(compose([f"model={model}", *options, f"out={folder / model}"]))
     os.environ["MASTER_PORT"] = str(ports.pop())
     with mock.patch("torch.distributed.barrier", wraps=torch.distributed.barrier):
-        results = {model.name: under_a_plain_trainer(model) for model in (RMTNet(), M2())}
+        models = RMTNet(), M2(), AnchoredNet(epochs=3, bins=4)
+        results = {model.name: under_a_plain_trainer(model) for model in models}
     # Batches of one row would make more steps than either process has rows.
     fitted(model := InTurns(rejects_per_epoch=100), 1, max_steps=1)
     results["epoch"] = model.epoch_size

@@ -73,9 +73,7 @@ class Selection:
         """S itself, from data.score. NaN without one, and where it did not decide."""
         if not self.scale.size:
             return np.full(len(rows), np.nan)
-        overridden = Cutoff(self.cutoff[0]).overrides(rows.old_score, declined)
-        undecided = overridden | np.isnan(rows.old_score)
-        return np.where(undecided, np.nan, np.interp(rows.old_score, *self.scale))
+        return recorded_score(rows.old_score, declined, self.scale, self.cutoff[0])
 
     def arrays(self) -> Arrays:
         own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
@@ -89,6 +87,13 @@ class Selection:
             arrays["scale"].reshape(2, arrays["scale"].size // 2),
             arrays["cutoff"].reshape(1),
         )
+
+
+def recorded_score(
+    old_score: np.ndarray, declined: np.ndarray, scale: np.ndarray, cutoff: float
+) -> np.ndarray:
+    undecided = Cutoff(cutoff).overrides(old_score, declined) | np.isnan(old_score)
+    return np.where(undecided, np.nan, np.interp(old_score, *scale))
 
 
 def _mills(g: np.ndarray) -> np.ndarray:
