@@ -72,6 +72,8 @@ def run(seed: int, data: str, method: str, raw_lending: bool) -> dict[str, float
     options = PROTOCOL + (SAMPLE if data in YEARS and not raw_lending else [])
     if "members" in compose([f"model={method.partition(':')[0]}"])["model"]:
         options.append("model.members=1")  # a run in the paper is one net
+    if method.startswith("rmtnet"):
+        options += ["model.gate=learned", "model.smoothing=0"]  # the paper's gate and targets
     start = time.process_time()
     found = trial.scores(method, options), trial.truth, trial.test.weight
     return {"AUC": 100 * auc(*found), "KS": 100 * ks(*found), "cpu": time.process_time() - start}

@@ -1,13 +1,16 @@
-"""Tables 3 and 4 of Mancisidor et al. (2020): python -m benchmarks.mancisidor table3|table4"""
+"""Tables 3 and 4 of Mancisidor et al. (2020), and M2 where labels are few: docs/vae.md."""
 
 import argparse
 import time
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.masking import Trial, make_trial, markdown, measure
+from rejnet.data.applications import Applications
+from rejnet.data.encoder import Encoder
 from rejnet.metrics import scores
 from rejnet.registry.configs import compose
 
@@ -48,6 +51,8 @@ TABLE_4 = {
     "m2": (6112, 6075, 6091, 6107, 6121, 6175, 6269, 6310, 6344, 6381, 6404),
 }
 
+MIXTURE = ["lr", "m1", "m2", "m2 model.beta=100", "m2 model.reject_odds=10"]
+
 
 @lru_cache(maxsize=1)
 def split(seed: int) -> Trial:
@@ -59,6 +64,7 @@ def run(seed: int, method: str, size: str | None = None) -> dict[str, float]:
     if size is not None:
         accepts, rejects = size.split()
         options += [f"sample.accepts={accepts}", f"sample.rejects={rejects}"]
+        options += ["model.beta=100", "model.reject_odds=10"] * (method == "m2")  # at every size
     options += VARIANTS.get(method.partition(":")[2], [])
     trial = split(seed)
     start = time.process_time()
@@ -109,10 +115,31 @@ def table4(seeds: int, methods: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(table, pd.MultiIndex.from_tuples(sizes, names=["Accepts", "Rejects"]))
 
 
+def planted_mixture(seed: int) -> Trial:
+    """Two unit Gaussians, 0.45 apart in each of 30 columns: 40 labels and 4,000 rows without."""
+    rng, count = np.random.default_rng(seed), 4040
+    truth = rng.permutation(2 * count) % 2.0
+    features = pd.DataFrame(rng.normal(0.45 * truth[:, None], size=(len(truth), 30)))
+    seen = np.where(np.arange(len(truth)) < 40, truth, np.nan)
+    everyone = Applications.of(features.add_prefix("x"), seen)
+    rows = Encoder.fit(everyone[np.arange(count)]).encode(everyone)
+    return Trial(seed, rows[:count], rows[:count], rows[count:], truth[count:])
+
+
+def mixture(seeds: int, methods: Sequence[str]) -> pd.DataFrame:
+    def fit(seed: int, method: str) -> dict[str, float]:
+        trial, (model, *options) = planted_mixture(seed), method.split()
+        return {"auc": scores.auc(trial.scores(model, options), trial.truth)}
+
+    aucs = measure("mancisidor_mixture", {"seed": range(seeds), "method": methods}, fit)
+    return aucs.groupby("method", sort=False).auc.agg(spread, 3).to_frame("AUC")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     tables = parser.add_subparsers(required=True)
-    for make, paper, seeds in [(table3, list(TABLE_3), 10), (table4, list(TABLE_4), 2)]:
+    offered = [(table3, [*TABLE_3], 10), (table4, [*TABLE_4], 2), (mixture, MIXTURE, 3)]
+    for make, paper, seeds in offered:
         usual = [each for each in paper if make is table3 or each != SLOW]
         table = tables.add_parser(make.__name__)
         table.add_argument("--seeds", type=int, default=seeds)

@@ -98,6 +98,9 @@ ADDED_OPTIONS: dict[str, Any] = {
     "data.score": None,
     "data.score_direction": "auto",
     "data.undecided": None,
+    "model.equal_sides": True,
+    "model.gate": "learned",  # as released, and no longer the default
+    "model.smoothing": 0.0,  # likewise
 }
 
 

@@ -7,12 +7,18 @@ from pathlib import Path
 import pytest
 
 from rejnet import _moved
-from rejnet.options import find_class
+from rejnet.options import build, find_class
 from rejnet.registry.configs import compose
 from rejnet.runs.folder import flatten, run_name
 from tests.formats.record_api import arguments, constructor
 
 RELEASED = json.loads((Path(__file__).parent / "formats/api-1.json").read_text())
+
+# Defaults that have changed since. Such a run is another run, with another name, and these
+# options give the released one.
+RMTNET = ["model.gate=learned", "model.smoothing=0.0"]
+VAE = ["model.beta=100.0", "model.reject_odds=10.0"]
+AS_RELEASED = {"rmtnet": RMTNET, "rmtnet++": RMTNET, "m1": VAE, "m2": VAE}
 
 
 def broken_calls(before, now):
@@ -68,7 +74,17 @@ def test_a_choice_keeps_its_options_its_class_and_its_runs_name(given):
         released = find_class({"_target_": before["target"]}, object, group, trusted=False)
         assert released is find_class(settings[group], object, group)
     if before["run"] is not None:
+        options = AS_RELEASED.get(settings["model"]["name"])
+        if options and given != "experiment=rmtnet_literal":
+            assert run_name(settings) != before["run"]
+            settings = compose([*given.split(), *options])
         assert run_name(settings) == before["run"], "a new option needs a row in ADDED_OPTIONS"
+
+
+def test_settings_from_the_release_train_the_released_model():
+    stored = json.loads((Path(__file__).parent / "formats/1/rmtnet/model.json").read_text())
+    model = build(stored["model"], object, "model")
+    assert (model.gate, model.smoothing) == ("learned", 0)
 
 
 def test_the_table_holds_only_what_was_released():

@@ -5,9 +5,10 @@ classifier_hidden: [16]
 shortcut: true  # a linear path from the features to the log-odds, beside the classifier's layers
 likelihood: mixed  # a distribution that fits each column; or gaussian for all, as in the paper
 min_std: 0.3  # floor under the decoder's standard deviations, in those of the column
-beta: 100.0  # weight of the accepts' cross-entropy against the lower bounds
+beta: auto  # weight of the accepts' cross-entropy against the lower bounds; auto is 100, and less under 500 accepts
 l2: 1.0  # on the classifier's weights, against the summed cross-entropy, as in model=lr
-reject_odds: 10.0  # a reject's prior odds of default over the accepts'; 1 in the paper
+reject_odds: auto  # a reject's prior odds of default over the accepts'; auto is 10, and nears the paper's 1 with few accepts
+equal_sides: true  # accepts and rejects weigh the same in the bounds; false sums over applicants, as the paper does
 pretrain_epochs: 3  # as an ordinary VAE
 rejects_per_epoch: 50000  # more than this take turns; null puts them all in every epoch
 learning_rate: 0.03

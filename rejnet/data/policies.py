@@ -59,6 +59,10 @@ class Simulated(Policy, ABC):
     def risk(self, past: Rows, new: Rows, rng: np.random.Generator) -> np.ndarray:
         """A score for `new`, learned from `past`."""
 
+    def policy_at(self, index: int) -> "Simulated":
+        """Whose `risk` judges this share of the applicants."""
+        return self
+
     def apply(self, portfolio: Portfolio, seed: int) -> Portfolio:
         _require_every_outcome(portfolio)
         rng = stream(seed, "policy")
@@ -73,7 +77,8 @@ class Simulated(Policy, ABC):
                     "Raise policy.history or use more data."
                 )
             encoder = Encoder.fit(everyone[past])
-            risk = self.risk(encoder.encode(everyone[past]), encoder.encode(everyone[new]), rng)
+            encoded = encoder.encode(everyone[past]), encoder.encode(everyone[new])
+            risk = self.policy_at(index).risk(*encoded, rng)
             riskiest = np.argsort(-risk, kind="stable")[: round(self.rejection_rate * len(new))]
             policy[new], rejected[new[riskiest]] = index, True
         if self.bias:
@@ -171,6 +176,16 @@ class Arbitrary(Simulated):
     def risk(self, past: Rows, new: Rows, rng: np.random.Generator) -> np.ndarray:
         column = rng.choice([j for j, _ in _by_strength(past)[-3:]])
         return rng.choice([-1, 1]) * new.dense[:, column]
+
+
+@dataclass
+class Mixed(ScorecardPolicy):
+    """Policies that differ in quality: scorecards and arbitrary cut-offs, in turn."""
+
+    policies: int = 2
+
+    def policy_at(self, index: int) -> Simulated:
+        return Arbitrary() if index % 2 else self
 
 
 @dataclass

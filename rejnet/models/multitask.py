@@ -39,6 +39,12 @@ class MultiTaskModel(EmbeddedModel):
     def count_policies(self, rows: Rows) -> int:
         return len(np.unique(rows.policy)) if self.per_policy else 1
 
+    def towers(self, rows: Rows) -> np.ndarray:
+        """The tower that learns each row's decision."""
+        # By the policies of all training rows, since one batch may lack some.
+        known = np.unique((rows if self._inputs is None else self.inputs.train).policy)
+        return known.searchsorted(rows.policy).clip(max=self.policies - 1)
+
     def initialise(self, rows: Rows) -> None:
         if self.base_rate_start:
             self.net.head_bias[:, -1] = log_odds(rows.default_rate)
@@ -48,10 +54,7 @@ class MultiTaskModel(EmbeddedModel):
         if not self.mean_over_accepts:  # eq. 7, whose sum shrinks with the acceptance rate
             targets["weight"] *= float(rows.weight[rows.known].sum() / rows.decision_weight.sum())
         if self.policies > 1:
-            # By the policies of all training rows, since one batch may lack some.
-            known = np.unique((rows if self._inputs is None else self.inputs.train).policy)
-            tower = known.searchsorted(rows.policy).clip(max=self.policies - 1)
-            targets["tower"] = tensor(np.eye(self.policies)[tower])
+            targets["tower"] = tensor(np.eye(self.policies)[self.towers(rows)])
         return targets
 
     def logits(self, batch: Batch) -> Tensor:

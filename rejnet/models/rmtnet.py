@@ -1,24 +1,35 @@
 """RMT-Net and RMT-Net++ (Liu et al., 2022). docs/rmtnet.md explains where the defaults differ."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.errors import check_int, flag
+from rejnet.data.split import stream
+from rejnet.errors import InputError, check_int, flag, number
+from rejnet.models.gate_evidence import PolicyEvidence, weigh_policies
 from rejnet.models.multitask import MultiTaskModel
 from rejnet.networks.rmtnet import RejectAwareNet
+from rejnet.training.neural import NeuralModel, tensor
+
+OPEN_GATE = 0.12, 0.88  # a trusted policy's share, for a certain accept and for a certain reject
 
 
 class RMTNet(MultiTaskModel):
-    """Assumes that the old policy rejected those it thought riskier, and was mostly right.
+    """Assumes that a policy which agrees with the outcomes goes on doing so past its cut-off.
 
     With `per_policy` it is RMT-Net++.
     """
+
+    gate: str | float = "learned"  # for the pickles of a release that lacked these
+    smoothing = 0.0
+    trusts: Mapping[str, float] = {}
 
     def __init__(
         self,
@@ -26,11 +37,19 @@ class RMTNet(MultiTaskModel):
         per_policy: bool = False,
         tied_signs: bool = True,
         warmup_steps: int = 150,
+        gate: str | float = "evidence",
+        smoothing: float = 0.75,
         **options: Any,
     ) -> None:
         super().__init__(per_policy=per_policy, **options)
         self.tied_signs = flag("model.tied_signs", tied_signs)
         self.warmup_steps = check_int("model.warmup_steps", warmup_steps, 0)
+        if isinstance(gate, str) and gate not in ("evidence", "learned"):
+            raise InputError(
+                f"model.gate={gate} cannot be used. Give evidence, learned, or from 0 to 1."
+            )
+        self.gate = gate if isinstance(gate, str) else number("model.gate", gate, 0, 1)
+        self.smoothing = number("model.smoothing", smoothing, 0, 1)
 
     def warming_up(self) -> bool:
         # A few validation defaults can favour epoch 1, when the policy has not been learned yet.
@@ -44,7 +63,62 @@ class RMTNet(MultiTaskModel):
             self.hidden,
             self.layers,
             tied=self.tied_signs,
+            learned_gates=self.gate == "learned",
         )
+
+    @cached_property
+    def evidence(self) -> dict[int, PolicyEvidence]:
+        """For each tower that has decisions enough, from the training rows alone."""
+        rows = self.inputs.train
+        return weigh_policies(rows, self.towers(rows), stream(self.inputs.seed, "gate"))
+
+    def release(self) -> None:
+        super().release()
+        vars(self).pop("evidence", None)
+
+    def initialise(self, rows: Rows) -> None:
+        super().initialise(rows)
+        self._set_gates()
+
+    def inherit(self, earlier: NeuralModel) -> None:
+        super().inherit(earlier)
+        self._set_gates()  # the earlier fit's evidence is out of date
+
+    def _trusts(self) -> np.ndarray:
+        trusts = np.zeros(self.policies)
+        trusts[list(self.evidence)] = [each.trust for each in self.evidence.values()]
+        return trusts
+
+    def _set_gates(self) -> None:
+        if not isinstance(self.gate, str):
+            self.net.set_gates(*torch.full((2, self.policies), self.gate / self.policies))
+        elif self.gate == "evidence":
+            trusts = self._trusts()
+            # Policies divide one opening among them, so that two alike say no more than one.
+            opening = trusts**2 / (trusts.sum() or 1)
+            self.net.set_gates(*tensor(np.outer(OPEN_GATE, opening)))
+            codes = np.unique(self.inputs.train.policy) if self.policies > 1 else ()
+            each = {f"trust_{code}": float(trusts[place]) for place, code in enumerate(codes)}
+            self.trusts = {"trust": float(trusts.mean()), **each}
+
+    def targets(self, rows: Rows) -> dict[str, Tensor]:
+        targets = super().targets(rows)
+        if self._inputs is None:
+            return targets
+        towers = self.towers(rows)
+        if self.gate == "evidence" and (trusts := self._trusts()).any():
+            # The trusted policies shape the shared embedding as much as a single one would.
+            targets["decision_weight"] *= tensor(self.policies * trusts / trusts.mean())[towers]
+        if self.smoothing:
+            chance = rows.rejected.astype(float)
+            for tower, evidence in self.evidence.items():
+                own = towers == tower
+                chance[own] = evidence.rejection(rows[own])
+            targets["rejected"] = targets["rejected"].lerp(tensor(chance), self.smoothing)
+        return targets
+
+    def facts(self) -> dict[str, float]:
+        return {**super().facts(), **self.trusts}
 
     def charts(self, rows: Rows) -> list[Chart]:
         chance = torch.linspace(0, 1, 41, device=self.device)
@@ -59,8 +133,14 @@ class RMTNet(MultiTaskModel):
             )
             for layer, policy in np.ndindex(gates.shape[1:3])
         ]
-        caption = (
-            "How much the default net takes from each rejection net (Liu et al., Fig. 4). "
-            "Bands span the members."
-        )
-        return [Chart("The gate", "Probability of rejection", "Share taken", series, caption)]
+        caption = "How much the default net takes from each rejection net (Liu et al., Fig. 4). "
+        if self.trusts:
+            caption += (
+                "A gate opens as far as its policy agrees with the accepts' outcomes, and a line "
+                "at 0 is a policy that was not trusted. The rise itself is assumed, not measured."
+            )
+        elif self.gate == "learned":
+            caption += "Bands span the members."
+        return [
+            Chart("The gate", "Probability of rejection", "Share taken", series, caption.strip())
+        ]

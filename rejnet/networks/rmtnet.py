@@ -22,6 +22,8 @@ class RejectAwareNet(nn.Module):
     """
 
     signs: Tensor
+    gate_slope: Tensor  # alpha
+    gate_offset: Tensor  # beta
 
     def __init__(
         self,
@@ -32,6 +34,7 @@ class RejectAwareNet(nn.Module):
         layers: int,
         *,
         tied: bool,
+        learned_gates: bool = True,
     ) -> None:
         super().__init__()
         self.embedding, self.policies, self.tied = embedding, policies, tied
@@ -45,13 +48,21 @@ class RejectAwareNet(nn.Module):
             # Alike in every tower, so the default net starts as a faint echo of the policies.
             self.head.data[:, :-1], self.head.data[:, -1] = 4 / hidden**0.5, 2 / hidden**0.5
         self.head_bias = uniform(members, towers, 1, fan_in=hidden)
-        self.gate_slope = nn.Parameter(
-            torch.full((members, layers - 1, policies, 1), 0.25)
-        )  # alpha
-        self.gate_offset = nn.Parameter(torch.zeros(members, layers - 1, policies, 1))  # beta
-        if tied:  # the gates start by sharing half a tower's worth, however many there are
-            self.gate_offset.data -= math.log(2 * policies - 1)
+        # Tied gates start by sharing half a tower's worth, however many there are.
+        offset = -math.log(2 * policies - 1) if tied else 0.0
+        for name, start in {"gate_slope": 0.25, "gate_offset": offset}.items():
+            value = torch.full((members, layers - 1, policies, 1), start)
+            if learned_gates:
+                self.register_parameter(name, nn.Parameter(value))
+            else:
+                self.register_buffer(name, value)
         self.register_buffer("signs", 1 - 2.0 * (torch.arange(hidden)[:, None] % 2), False)
+
+    def set_gates(self, accepted: Tensor, rejected: Tensor) -> None:
+        """Fix each policy's share, [policies], for a certain accept and for a certain reject."""
+        low, high = (each.logit(1e-6)[:, None] for each in (accepted, rejected))
+        self.gate_offset.copy_(low)
+        self.gate_slope.copy_(high - low)
 
     def gates(self, rejection: Tensor) -> Tensor:
         """Eq. 11: [K, policies, rows] probabilities to [K, layers - 1, policies, rows] shares."""

@@ -76,6 +76,13 @@ def test_policy_hides_exactly_its_rejects_outcomes(portfolio, name):
         assert roc_auc_score(judged.truth, seen.rejected) > 0.53
 
 
+def test_mixed_policies_differ_in_how_well_they_track_risk(portfolio):
+    judged = policy("policy=mixed").apply(portfolio, 0)
+    sound, arbitrary = (judged[judged.applications.policy == code] for code in (0, 1))
+    assert roc_auc_score(sound.truth, sound.applications.rejected) > 0.58
+    assert abs(roc_auc_score(arbitrary.truth, arbitrary.applications.rejected) - 0.5) < 0.06
+
+
 def test_exploration_logs_each_chance_of_approval(portfolio):
     seen = policy("policy=scorecard", "policy.exploration=0.2").apply(portfolio, 0).applications
     np.testing.assert_array_equal(seen.propensity, np.where(seen.rejected, 0.2, 1))

@@ -7,6 +7,7 @@ import torch
 from sklearn.metrics import roc_auc_score
 from torch.distributions import Bernoulli, Categorical, Normal
 
+from benchmarks.mancisidor import planted_mixture
 from rejnet.checks.planted import FRAME, NEW, ROWS
 from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
@@ -16,6 +17,7 @@ from rejnet.models.vae.latent import latent_chart
 from rejnet.networks.likelihood import Likelihood
 from rejnet.networks.vae import MixtureVAE
 from rejnet.training.callbacks import Resume
+from rejnet.training.devices import contained, make_trainer
 from rejnet.training.module import FitInputs
 
 both = pytest.mark.parametrize("model", ["m1", "m2"])
@@ -149,6 +151,48 @@ def test_gets_by_with_few_rejects(recipe, model, rejects, caplog):
     assert ("no rejects" in caplog.text) == (rejects == 0)
 
 
+def test_with_few_labels_the_rejects_reveal_a_planted_mixture():
+    aucs = {"m2": [], "lr": []}
+    for trial in map(planted_mixture, range(3)):
+        for name, scores in aucs.items():
+            # The learning rate has fallen eightfold by then, so the rest would only cost time.
+            risk = trial.scores(name, ["trainer.max_epochs=12"])
+            scores.append(roc_auc_score(trial.truth, risk))
+    assert np.mean(aucs["m2"]) > max(0.92, np.mean(aucs["lr"]) + 0.02)
+
+
+@pytest.mark.parametrize(
+    ("accepts", "options", "expected"),
+    [
+        (50, [], (1, 10**0.01)),
+        (600, [], (100, 10)),
+        (50, ["model.beta=7", "model.reject_odds=3"], (7, 3)),
+        (50, ["model.search={beta:[7]}"], (7, 10**0.01)),
+    ],
+)
+def test_the_weights_follow_the_number_of_accepts_unless_given(recipe, accepts, options, expected):
+    model = recipe("model=m1", "model.pretrain_epochs=0", *options).new_model()
+    model.assign(FitInputs(ROWS.accepts[:accepts] + ROWS.rejects[:50], ROWS.accepts[-50:]))
+    with contained():
+        make_trainer({"max_epochs": 1, "accelerator": "cpu"}, [], None).fit(model)
+    assert (model.facts()["beta"], model.facts()["reject_odds"]) == pytest.approx(expected)
+
+
+def test_the_literal_loss_is_the_papers_sum_over_applicants(recipe):
+    model = recipe("experiment=mancisidor_literal").new_model()
+    model.assign(FitInputs(ROWS))
+    batch = model.features(ROWS) | model.targets(ROWS)
+    torch.manual_seed(0)
+    loss = sum(model.loss(batch).values())
+    torch.manual_seed(0)
+    columns = (batch[name].T.contiguous().float() for name in ("x", "target", "observed"))
+    prior = torch.tensor(ROWS.default_rate).logit().float().expand(len(ROWS))
+    bound, logit = model.net.bound(*columns, batch["outcome"], batch["known"], prior)
+    log_q = Bernoulli(logits=logit).log_prob(batch["outcome"])[:, ROWS.known]
+    alpha = 0.008 * len(ROWS) / len(ROWS.accepts)
+    torch.testing.assert_close(loss * len(ROWS), sum(bound).sum(1) - alpha * log_q.sum(1))
+
+
 def test_inferred_outcomes_count(recipe):
     plain, all_bad = (
         recipe("model=m2", f"inference={name}", *BRIEF).fit(ROWS).predict(ROWS.rejects).mean()
@@ -234,7 +278,8 @@ def test_the_chart_runs_from_one_component_to_the_other():
 
 
 @pytest.mark.parametrize(
-    "option", ["hidden=16", "hidden=[0]", "likelihood=poisson", "min_std=0", "auxiliary_size=0"]
+    "option",
+    ["beta=high", "hidden=16", "hidden=[0]", "likelihood=poisson", "min_std=0", "auxiliary_size=0"],
 )
 def test_bad_options_are_named(recipe, option):
     with pytest.raises(InputError, match=f"model.{option.partition('=')[0]}"):

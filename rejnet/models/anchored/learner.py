@@ -46,7 +46,7 @@ class OutcomeModel:
         data = xgboost.DMatrix(rows.trees, outcome, weight=weight, base_margin=start)
         options = {name: value for name, value in settings.items() if name != "trees"}
         booster = xgboost.train(options, data, settings["trees"])
-        knots, scores = _normal_scores(rows.dense)
+        knots, scores = normal_scores(rows.dense)
         design = np.column_stack(list(map(np.interp, rows.dense.T, knots, scores)))
         means = design.mean(0)
         design = (design - means).astype(np.float32)
@@ -99,7 +99,7 @@ class OutcomeModel:
         return cls(unpack(arrays["booster"]), knots, effects, np.array(mix), float(constant))
 
 
-def _normal_scores(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def normal_scores(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's quantiles, and where their mid-ranks fall on a normal distribution."""
     count = len(dense)
     ordered = np.sort(dense.T, axis=1)

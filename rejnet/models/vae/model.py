@@ -25,6 +25,18 @@ from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 
 log = logging.getLogger(__name__)
 CHARTED_ROWS = 800  # of each kind
+# The values of `auto` from this many accepts on. With fewer, beta falls with the square of their
+# number, and the rejects get their say. Their odds fall too, or that guess would decide the PDs.
+ENOUGH_ACCEPTS, FULL_BETA, FULL_REJECT_ODDS = 500, 100.0, 10.0
+# The two components start alike, so rejects that have a say first blur the classifier. A handful
+# of validation rows can favour such an epoch, so early stopping waits up to this many more.
+SETTLING_EPOCHS = 8
+
+
+def _positive_or_auto(option: str, value: Any, meanwhile: float) -> float:
+    if isinstance(value, str) and value != "auto":
+        raise InputError(f"{option}={value} cannot be used. Give auto, or a number above 0.")
+    return meanwhile if value == "auto" else number(option, value, strict=True)
 
 
 def _widths(option: str, value: Any) -> list[int]:
@@ -36,7 +48,7 @@ def _widths(option: str, value: Any) -> list[int]:
 class _Pretraining(pl.Callback):
     def on_train_epoch_start(self, trainer: pl.Trainer, model: Any) -> None:
         # A flag, since a compiled step that read the epoch would be compiled again for each.
-        model.pretraining = model.warming_up()
+        model.pretraining = model.within(model.pretrain_epochs)
 
 
 class M1(NeuralModel):
@@ -45,6 +57,8 @@ class M1(NeuralModel):
     uses_rejects = True
     searchable = (*NeuralModel.searchable, "beta")
     read_by_column = ("x", "target", "observed")
+    auto_beta = auto_odds = False  # for the pickles of a release that lacked these
+    equal_sides = True
     auxiliary_size = 0
     auxiliary_hidden: Sequence[int] = ()
 
@@ -59,12 +73,13 @@ class M1(NeuralModel):
         shortcut: bool = True,
         likelihood: str = "mixed",
         min_std: float = 0.3,
-        beta: float = 100.0,
+        beta: float | str = "auto",
         l2: float = 1.0,
-        reject_odds: float = 10.0,
+        reject_odds: float | str = "auto",
         half_life: float | None = 4.0,
         pretrain_epochs: int = 3,
         rejects_per_epoch: int | None = 50_000,
+        equal_sides: bool = True,
         **options: Any,
     ) -> None:
         super().__init__(members=members, learning_rate=learning_rate, **options)
@@ -74,9 +89,12 @@ class M1(NeuralModel):
         self.shortcut = flag("model.shortcut", shortcut)
         self.likelihood = one_of("model.likelihood", likelihood, ["mixed", "gaussian"])
         self.min_std = number("model.min_std", min_std, strict=True)
-        self.beta = number("model.beta", beta, strict=True)
+        self.beta = _positive_or_auto("model.beta", beta, FULL_BETA)
         self.l2 = number("model.l2", l2)
-        self.reject_odds = number("model.reject_odds", reject_odds, strict=True)
+        self.reject_odds = _positive_or_auto("model.reject_odds", reject_odds, FULL_REJECT_ODDS)
+        self.auto_beta = beta == "auto" and not any("beta" in each for each in self.grid)
+        self.auto_odds = reject_odds == "auto"
+        self.equal_sides = flag("model.equal_sides", equal_sides)
         if half_life is not None:
             number("model.half_life", half_life, strict=True)
         self.half_life = half_life
@@ -115,15 +133,27 @@ class M1(NeuralModel):
         unlabelled = int((~rows.known).sum())
         return max(1, math.ceil(unlabelled / (self.rejects_per_epoch or math.inf)))
 
+    def _follow(self, train: Rows) -> None:
+        """Set the options that are `auto`."""
+        share = min(1.0, int(train.known.sum()) / ENOUGH_ACCEPTS) ** 2
+        if self.auto_beta:
+            self.beta = FULL_BETA * share
+        if self.auto_odds:
+            self.reject_odds = FULL_REJECT_ODDS**share
+
     def targets(self, rows: Rows) -> dict[str, Tensor]:
         # Scaled by all the training rows, since a DataLoader's batch may have few accepts or none.
         train, known = rows if self._inputs is None else self.inputs.train, rows.known
         accepts, rejects = (train.weight[side].sum() for side in (train.known, ~train.known))
+        self._follow(train)
         turns = self._turns(train)
         epoch_rows = train.known.sum() + (~train.known).sum() / turns
         weight = rows.weight * known * epoch_rows / accepts
         # The rejects together weigh as much as the accepts, unless there are fewer of them.
-        unlabelled = rows.weight * ~known * epoch_rows * turns / max(accepts, rejects)
+        # In eq. 19 every applicant weighs the same.
+        everyone = accepts + rejects
+        sides = (accepts, max(accepts, rejects)) if self.equal_sides else (everyone, everyone)
+        bound_weight = rows.weight.clip(0) * epoch_rows * np.where(known, 1, turns)
         self.penalty = float(self.l2 / (2 * accepts))
         target, observed = self._columns(rows.encoder).values(rows)
         uplift = math.log(self.reject_odds) * (rows.rejected & ~known)
@@ -133,7 +163,7 @@ class M1(NeuralModel):
             "outcome": tensor(np.nan_to_num(rows.outcome)),
             "known": tensor(known),
             "weight": tensor(weight),
-            "bound_weight": tensor(weight.clip(0) + unlabelled),
+            "bound_weight": tensor(bound_weight / np.where(known, *sides)),
             "prior_logit": tensor(log_odds(train.default_rate) + uplift),
         }
 
@@ -170,9 +200,14 @@ class M1(NeuralModel):
                 "Raise trainer.max_epochs or lower model.pretrain_epochs."
             )
 
-    def warming_up(self) -> bool:
+    def within(self, epochs: int) -> bool:
+        """Whether a fit that had no warm start is still in its first `epochs`."""
         warm = self._inputs is not None and self.inputs.warm is not None
-        return not warm and self.epoch < self.pretrain_epochs
+        return not warm and self.epoch < epochs
+
+    def warming_up(self) -> bool:
+        settling = round(SETTLING_EPOCHS * (1 - self.beta / FULL_BETA)) if self.auto_beta else 0
+        return self.within(self.pretrain_epochs + settling)
 
     def logits(self, batch: Batch) -> Tensor:
         return self.net.classify(batch["x"].T)[0]
@@ -192,6 +227,9 @@ class M1(NeuralModel):
             "default": self.beta * cross_entropy(logit, batch["outcome"], batch["weight"]),
             "penalty": self.beta * self.penalty * self.net.classifier_size(),
         }
+
+    def facts(self) -> dict[str, float]:
+        return {**super().facts(), "beta": self.beta, "reject_odds": self.reject_odds}
 
     def charts(self, rows: Rows) -> list[Chart]:
         def position(batch: Batch) -> Tensor:
