@@ -144,7 +144,7 @@ class RunFolder:
         there, here = flatten(essential(saved)), flatten(essential(settings))
         changed = [name for name in here | there if there.get(name) != here.get(name)]
         for name in sorted(changed, key=lambda name: not name.endswith(".name"))[:1]:
-            return f"{name.removesuffix('.name')}={there.get(name)}"
+            return f"{name.removesuffix('.name')}={there.get(name, _moved.ADDED_OPTIONS.get(name))}"
         same_data = saved["recorded"].get("data_sha256") == settings["recorded"]["data_sha256"]
         return None if same_data else "other data"
 

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from operator import itemgetter
 from typing import Any
 
@@ -301,11 +301,9 @@ class NeuralModel(CreditModel):
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         saved = checkpoint["rejnet"]
         if "best_setting" in saved and not self._resuming:  # it was saved in mid-search
-            best = partial(members_of, *saved["best_setting"])
-            saved["arrays"], checkpoint["state_dict"] = (
-                best(saved["arrays"]),
-                best(checkpoint["state_dict"]),
-            )
+            best, settings, members = saved["best_setting"]
+            for holder, key in ((saved, "arrays"), (checkpoint, "state_dict")):
+                holder[key] = members_of(best, settings, members, holder[key])
         super().on_load_checkpoint(checkpoint)
         self.epoch, self.steps = saved["epoch"], saved["steps"]
 

@@ -1,6 +1,7 @@
 """One optimiser step of a stacked net, under the Trainer's precision, clipping and devices."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import pytorch_lightning as pl
@@ -26,6 +27,7 @@ class Stepper:
             mode = "reduce-overhead" if compiled == "cuda_graphs" else None
             self.loss = torch.compile(loss, mode=mode)
         self.graphs = compiled == "cuda_graphs"
+        self.mixed = "mixed" in trainer.precision
         self.scaler = getattr(trainer.precision_plugin, "scaler", None)
         self.seen: list[dict[str, Tensor]] = []  # each step's terms, until they are recorded
         self.find_weights()
@@ -37,7 +39,8 @@ class Stepper:
 
     def __call__(self, batch: Batch) -> dict[str, Tensor]:
         total, optimiser = self.forward(batch), self.trainer.optimizers[0]
-        with torch.autocast(total.device.type, enabled=False):
+        # Lightning's autocast spans the whole execution, and is meant for the forward pass.
+        with torch.autocast(total.device.type, enabled=False) if self.mixed else nullcontext():
             for value in self.weights:
                 value.grad = None
             self.backward(total if self.scaler is None else self.scaler.scale(total))
@@ -47,7 +50,8 @@ class Stepper:
             else:
                 self.scaler.step(optimiser)
                 self.scaler.update()
-        torch.clear_autocast_cache()  # or the next step may be served this one's weights
+        if self.mixed:
+            torch.clear_autocast_cache()  # or the next step may be served this one's weights
         return self.seen[-1]
 
     def forward(self, batch: Batch) -> Tensor:

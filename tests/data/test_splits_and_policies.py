@@ -59,7 +59,8 @@ def test_inferred_outcomes_are_never_held_out(rows):
     assert len(held) and not held.rejected.any()
 
 
-@pytest.mark.parametrize("name", [name for name in choices("policy") if name != "none"])
+# `replay` builds nothing on a history, and has tests of its own.
+@pytest.mark.parametrize("name", sorted(set(choices("policy")) - {"none", "replay"}))
 def test_policy_hides_exactly_its_rejects_outcomes(portfolio, name):
     chosen = policy(f"policy={name}")
     judged = chosen.apply(portfolio, 0)
