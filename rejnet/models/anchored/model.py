@@ -14,7 +14,7 @@ from rejnet.errors import InputError, check_int, flag, number
 from rejnet.models.anchored.format_1 import Anchor
 from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.policies import Policies, section
-from rejnet.models.anchored.trust import Evidence
+from rejnet.models.anchored.trust import Evidence, check_trust
 from rejnet.training.module import Arrays, ClassicalModel
 
 CHARTED_POLICIES = 3
@@ -38,9 +38,7 @@ class Anchored(ClassicalModel):
         learning_rate: float = 0.05,
     ) -> None:
         super().__init__()
-        if isinstance(trust, str) and trust != "auto":
-            raise InputError(f"model.trust={trust} cannot be used. Give auto, or from 0 to 1.")
-        self.trust = None if trust == "auto" else number("model.trust", trust, 0, 1)
+        self.trust = check_trust(trust)
         self.slope = number("model.slope", slope, 0, 10)
         self.refit = flag("model.refit", refit)
         self.fair = flag("model.fair", fair)

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
+from rejnet.errors import InputError, number
 from rejnet.models.anchored.policy import deviation
 from rejnet.stats.ridge import ridge
 
@@ -19,6 +20,13 @@ PROOF = 2.0, 4.0  # standard errors by which an old score must add to the outcom
 # this; and for half as much when its standard error is TREND_ERROR.
 TREND_WEIGHT, TREND_ERROR = 0.45, 0.25
 LEAN_SPREAD = 0.35  # the standard deviation of a lean before any loan past the cut-off is seen
+
+
+def check_trust(trust: float | str) -> float | None:
+    """The option `model.trust`; None for auto, which leaves it to the evidence."""
+    if isinstance(trust, str) and trust != "auto":
+        raise InputError(f"model.trust={trust} cannot be used. Give auto, or from 0 to 1.")
+    return None if trust == "auto" else number("model.trust", trust, 0, 1)
 
 
 @dataclass(frozen=True)

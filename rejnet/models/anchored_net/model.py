@@ -15,6 +15,7 @@ from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
 from rejnet.models.anchored.policy import declined_by_policy, policy_target
 from rejnet.models.anchored.selection import DEEPEST, SCALE_POINTS, recorded_score
+from rejnet.models.anchored.trust import check_trust
 from rejnet.models.anchored_net.anchoring import Anchoring
 from rejnet.models.embedded import EmbeddedModel
 from rejnet.networks.anchored import Anchor, LoanRange, Standing, Towers
@@ -67,9 +68,7 @@ class AnchoredNet(EmbeddedModel):
             hidden=hidden,
             steps_per_execution=steps_per_execution,
         )
-        if isinstance(trust, str) and trust != "auto":
-            raise InputError(f"model.trust={trust} cannot be used. Give auto, or from 0 to 1.")
-        self.trust = None if trust == "auto" else number("model.trust", trust, 0, 1)
+        self.trust = check_trust(trust)
         self.slope = number("model.slope", slope, 0, 10)
         self.refit = flag("model.refit", refit)
         self.fair = flag("model.fair", fair)
