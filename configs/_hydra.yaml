@@ -14,11 +14,4 @@ hydra:
   job:
     chdir: false
   help:
-    template: |
-      Give choices and options as NAME=VALUE. With -m, NAME=A,B sweeps over both.
-
-      Choices:
-      ${choices:}
-
-      Options, which follow the choices given before --help:
-      $CONFIG
+    template: ${help:}

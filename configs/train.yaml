@@ -15,28 +15,28 @@ defaults:
   - logger: none
   - experiment: null
 
-seed: 0
-out: null  # the run folder; in a sweep, the folder that holds them. null names one under runs/
+seed: 0  # fixes the policy, the split and the fit
+out: null  # the run folder, or null for a name under runs/; in a sweep, the folder that holds them, unless it has an interpolation
 overwrite: false  # replace a run in `out`
 sweep: null  # groups runs in W&B; a sweep takes the name of its folder
 trust: []  # as in evaluate.py; training imports whatever its own options name
-callbacks: {}
+callbacks: {}  # Lightning's; choose several as 'callbacks=[a,b]'
 
 split:
-  test: 0.3
-  rejects: split  # or `both`: train on all rejects and test on them, as Liu et al. do; or `train`
+  test: 0.3  # share that is tested; with data.time, the latest dates that hold this share of the outcomes
+  rejects: split  # split like the accepts; `both` trains and tests on all, as Liu et al. do; `train` tests on accepts alone
 sample:  # train on part of the training rows
-  accepts: null
-  rejects: null
+  accepts: null  # train on only this many accepts
+  rejects: null  # train on only this many rejects
   balance: false  # as many defaults as repaid loans; calibration=prior corrects the PD for it
 
-batch_size: auto  # about 24 steps an epoch, from 32 to 1,024 rows
-patience: 10  # epochs; null turns early stopping off
+batch_size: auto  # auto is a power of two from 32 to 1,024 that gives about 24 steps an epoch
+patience: 10  # epochs that each member waits for a better validation loss; null trains on all rows to trainer.max_epochs
 validation: 0.2  # share of the training accepts that early stopping watches
 steps_per_execution: null  # optimiser steps in one Lightning step; null is an epoch, or 1 where needed
-compile: false  # true for torch.compile, or cuda_graphs
+compile: false  # true for torch.compile; cuda_graphs adds CUDA graphs
 checkpoint_seconds: 10  # least time between the checkpoints that a stopped run resumes from
-threads: auto  # this job's share of the CPUs
+threads: auto  # auto follows OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, or else takes up to 8 cores
 
 threshold: 0.5  # PD above which accuracy, precision and recall count a predicted default
 references: true  # also train accepts-only and oracle models to compare with

@@ -1,25 +1,25 @@
-# docs/reference/cycle.md explains these. A file costs/PRESET-DATA.yaml gives a data set costs of its own.
-cycles: 10
+# A file costs/PRESET-DATA.yaml gives a data set costs of its own.
+cycles: 10  # how many; they share the remaining applicants equally
 start: 0.2  # applicants in the starting book: rows, or a share below 1
-holdout: 0.2  # the same for the population sample, who never apply; 0 for none
+holdout: 0.2  # size of the population sample, who never apply: rows, or a share; 0 for none
 own: 0.2  # share of the pool that the lender holds out to measure on; 0 measures in sample
 threshold: ${threshold}  # refuse above this PD; or `cost`, the break-even PD of the costs
-acceptance_rate: null  # or accept this share of the arrivals, the safest
+acceptance_rate: null  # accept this share, the safest, in place of a threshold; each view applies it to its own applicants
 delay: 0  # cycles until a loan's outcome is known
-warm: false  # nets start from the last cycle's weights
+warm: false  # a net keeps its weights and its encoder from cycle to cycle; other models always start afresh
 relabel: false  # infer every reject's label afresh at each refit, not once
-order: auto  # by data.time if there is one, else random; or `random`, `file`
+order: auto  # applicants arrive by data.time if there is one, or else at random; or `random`, `file`
 legacy: null  # the starting book keeps the data's own rejections; null: only with a policy=
 simulated_rejects: 0.0  # share of the arrivals who are invented defaulters; Suliga uses 0.2
-scarone: false  # inference methods take the form that Scarone and Baeza-Yates give them
-reference: false  # also simulate plain lending, to give the cost relative to it
+scarone: false  # use Scarone and Baeza-Yates's fuzzy, parceling and shallow self-learning, and let methods learn from their earlier labels
+reference: false  # also lend without inference or trial loans, to give the cost relative to that
 
-costs:  # each of the first five is a number or a column
-  amount: 1.0
-  term: 12.0
+costs:
+  amount: 1.0  # of a loan; this and the next four are each a number or a column, whose gaps get the median
+  term: 12.0  # of a loan
   rate: 0.2  # interest a year
-  fees: 0.0
-  lgd: 1.0  # share of the amount that a default loses
-  term_in: months  # or years
-  rate_in: fraction  # or percent
+  fees: 0.0  # earned on a repaid loan
+  lgd: 1.0  # loss given default: the share of the amount that a default loses
+  term_in: months  # months or years
+  rate_in: fraction  # fraction or percent
   lost_margin: false  # a default also costs the margin that the loan would have earned

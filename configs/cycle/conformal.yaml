@@ -7,6 +7,6 @@ holdout: 0
 own: 0.0
 threshold: cost
 reference: true
-explore:  # what explore= takes by default
-  of_accepts: 0.2
-  pd: p_value
+explore:
+  of_accepts: 0.2  # the default of explore.of_accepts
+  pd: p_value  # the default of explore.pd

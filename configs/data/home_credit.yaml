@@ -11,4 +11,5 @@ expected_rows: null  # what a download without a checksum must have
 obtain: https://www.kaggle.com/c/home-credit-default-risk/data (needs a login)
 target: TARGET
 id: SK_ID_CURR
-special: {DAYS_EMPLOYED: [365243]}
+special:
+  DAYS_EMPLOYED: [365243]  # the code for no employment

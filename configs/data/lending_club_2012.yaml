@@ -4,4 +4,4 @@ _target_: rejnet.data.lending_club_2012.LendingClub2012
 
 path: null  # the folder with the two .pk.gz files; null is $REJNET_DATA/lending_club_2012
 later_accepts: false  # add the 95,427 loans from October 2012 on, the paper's calibration sample
-time: null  # `date` splits out of time
+time: null  # `date` tests on the latest applicants

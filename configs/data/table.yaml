@@ -1,4 +1,4 @@
-# Your own file or files. docs/reference/data.md explains the columns' roles, docs/reference/files.md the file's form.
+# Your own file or files. See docs/reference/data.md and docs/reference/files.md.
 name: table
 _target_: rejnet.data.table.Table
 
@@ -9,22 +9,22 @@ bad: null  # the value or values meaning default; null takes 1, or bad, yes, tru
 good: null  # the values meaning repaid; needed when a status list has more than one
 unfinished: null  # the values meaning that a loan is still running
 no_outcome: null  # the values that stand for an empty outcome, such as -1
-decision: null  # an explicit accept/reject column
-accept: null  # its values meaning accepted; null knows accept/reject, approved/declined
+decision: null  # the column that says who was rejected
+accept: null  # the decisions that mean accepted; null knows accept/reject, approved/declined
 undecided: null  # further decisions that are neither, and are left out; [] leaves out none
 reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only) or use (trial loans)
-policy: null  # which policy decided each row
+policy: null  # the column that says which policy decided each row
 score: null  # the old score or grade, known for all applicants; not a feature
 score_direction: auto  # higher_is_safer, higher_is_riskier, or a list of the grades from the safest
-reject_rate: null  # the share of all applicants who are rejected, if the rejects are a sample
-weight: null  # sample weight
-propensity: null  # the logged chance of approval
-id: null  # the key; it is copied to scores
-time: null  # the date, for an out-of-time split
+reject_rate: null  # the true rejection rate, if the rejects are a sample; those without a trial loan are weighted to match
+weight: null  # the column of sample weights; if no reject has one, each gets 1
+propensity: null  # the column with each applicant's logged chance of approval; it may have gaps
+id: null  # the column with the applicant's key, which is copied to the scores
+time: null  # a date, or a number such as the year; the latest applicants are then tested
 drop: []  # columns to ignore
-special: null  # special codes: a list for every numeric column, or lists by column
-protected: []  # protected attributes
-use_protected: false  # whether they are features as well
+special: null  # numbers that are codes: [-9,-8] for all columns, or {age:[-9]}
+protected: []  # attributes such as sex, which are kept out of the model
+use_protected: false  # make the protected attributes features after all
 categorical: []  # columns to read as categories, whatever they hold
 numeric: []  # columns to read as numbers; what is not one becomes missing
 

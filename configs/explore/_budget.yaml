@@ -1,3 +1,2 @@
-# Trial loans in each cycle. `rate` wins if both are set; with neither, it is 0.05.
-rate: null  # a share of the rejects
-of_accepts: ${oc.select:cycle.explore.of_accepts,null}  # a share of the accepts, or `cost`
+rate: null  # trial loans in each cycle, as a share of the rejects; it wins if both are set, and is 0.05 if neither is
+of_accepts: ${oc.select:cycle.explore.of_accepts,null}  # or as a share of the accepts; `cost` is as many as their margins would pay for if all defaulted

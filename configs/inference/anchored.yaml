@@ -1,6 +1,5 @@
 name: anchored
 _target_: rejnet.models.anchored.inference.AnchoredInference
-# As in model=anchored.
-trust: auto
-slope: 0.95
-fair: true
+trust: auto  # as in model=anchored
+slope: 0.95  # as in model=anchored
+fair: true  # as in model=anchored

@@ -1,7 +1,7 @@
 name: psm
 _target_: rejnet.inference.psm.PropensityMatching
 algorithms: [lr, svm, rf, xgb, mlp, gam, knn]  # the best on held-out accepts gives the propensities
-matches: [1, 3, 5, 7, 9, 11, 13, 15]  # likewise
+matches: [1, 3, 5, 7, 9, 11, 13, 15]  # numbers of matches to choose from in the same way
 caliper: 0.2  # the farthest match, in standard deviations of the log-odds of approval
 holdout: 0.2  # share of the accepts on which the choice is made
 fit_rows: 3000  # the most applicants in one propensity fit; all are scored

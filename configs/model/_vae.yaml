@@ -1,7 +1,7 @@
 members: 2  # independently initialised nets, trained in one pass and averaged
-latent_size: 4
+latent_size: 4  # length of the latent vector z
 hidden: [16]  # layers of the encoder; the decoder mirrors them
-classifier_hidden: [16]
+classifier_hidden: [16]  # layers of the classifier
 shortcut: true  # a linear path from the features to the log-odds, beside the classifier's layers
 likelihood: mixed  # a distribution that fits each column; or gaussian for all, as in the paper
 min_std: 0.3  # floor under the decoder's standard deviations, in those of the column
@@ -9,9 +9,9 @@ beta: auto  # weight of the accepts' cross-entropy against the lower bounds; aut
 l2: 1.0  # on the classifier's weights, against the summed cross-entropy, as in model=lr
 reject_odds: auto  # a reject's prior odds of default over the accepts'; auto is 10, and nears the paper's 1 with few accepts
 equal_sides: true  # accepts and rejects weigh the same in the bounds; false sums over applicants, as the paper does
-pretrain_epochs: 3  # as an ordinary VAE
-rejects_per_epoch: 50000  # more than this take turns; null puts them all in every epoch
-learning_rate: 0.03
+pretrain_epochs: 3  # epochs as an ordinary VAE, before the rest
+rejects_per_epoch: 50000  # more than this take turns, so that a few accepts are not overfitted between two validations; null is all
+learning_rate: 0.03  # of the optimiser
 half_life: 4  # epochs in which the learning rate halves; null keeps it constant
-weight_decay: 0.0
+weight_decay: 0.0  # decoupled, as in AdamW
 search: null  # a grid trained in one pass, such as {learning_rate: [0.001, 0.01]}

@@ -3,4 +3,4 @@ name: ple
 _target_: rejnet.models.ple.PLE
 layers: 3  # two extraction layers and the output
 private_experts: 1  # for each task
-shared_experts: 1
+shared_experts: 1  # for all tasks

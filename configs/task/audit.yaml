@@ -6,25 +6,25 @@ defaults:
   - _self_
 
 task: audit
-seed: 0
-out: audit
-overwrite: false
-threads: auto
+seed: 0  # fixes every random draw
+out: audit  # the folder to write
+overwrite: false  # replace finished results in `out`
+threads: auto  # auto follows OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, or else takes up to 8 cores
 
-creditworthy: 0.5  # matching calls a reject creditworthy if more than this share of its matches repaid
+creditworthy: 0.5  # a reject is creditworthy if over this share of similar accepts repaid; half is a low bar, so give your break-even rate
 fixed: []  # columns that no counterfactual may change; protected ones never change
-max_changes: 3  # columns in one counterfactual
-max_explained: 20000  # flagged rejects who get one, by review score; null is all
+max_changes: 3  # the most columns in one counterfactual
+max_explained: 20000  # how many flagged rejects get reasons, by review score; null is all
 
 matching:
-  algorithms: [lr, svm, rf, xgb, mlp, gam, knn]  # the best on held-out accepts is used
-  matches: [1, 3, 5, 7, 9, 11, 13, 15]  # likewise
+  algorithms: [lr, svm, rf, xgb, mlp, gam, knn]  # ways to estimate the propensity; the best on held-out accepts is used
+  matches: [1, 3, 5, 7, 9, 11, 13, 15]  # numbers of matches to choose from in the same way
   caliper: 0.2  # the farthest match, in standard deviations of the log-odds of approval
   holdout: 0.2  # share of the accepts on which the choice is made
   fit_rows: 6000  # the most applicants in one propensity fit; all are scored
 
 ndcc:
-  verified: null  # a column with approve or reject where a decision was checked, empty elsewhere
+  verified: null  # a column for decisions that you have checked: approve, reject, or yes to confirm; empty elsewhere
   threshold: separating  # the peer loss that best tells flipped labels apart; `mean` is as published
   rounds: 10  # at most; it stops once the labels settle
   steps: 400  # batches for the first classifier; each round adds a quarter as many

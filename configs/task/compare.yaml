@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 task: compare
-run: runs  # searched at any depth
-out: comparison
-metric: test/auc  # any name in metrics.json
+run: runs  # the folder of runs, searched at any depth
+out: comparison  # the folder to write
+metric: test/auc  # what to rank by: any name in metrics.json
 overwrite: false  # replace the comparison of other runs; that of the same ones is refreshed

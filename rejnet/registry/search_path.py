@@ -49,10 +49,13 @@ def take_config_dir(arguments: Sequence[str]) -> list[str]:
     return others
 
 
+def config_dirs() -> list[Path]:
+    return [CONFIGS, *user_dirs, *_plugin_dirs()]
+
+
 def choices(group: str) -> list[str]:
     """What `group=` can be. Files that start with an underscore only hold shared options."""
-    folders = [CONFIGS, *user_dirs, *_plugin_dirs()]
-    files = {path.stem for folder in folders for path in (folder / group).glob("[!_]*.yaml")}
+    files = {path.stem for folder in config_dirs() for path in (folder / group).glob("[!_]*.yaml")}
     return sorted({*files, *_classes.get(group, ())})
 
 

@@ -3,8 +3,8 @@
 import importlib
 import os
 import sys
-import textwrap
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from omegaconf import DictConfig, OmegaConf
 from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
 from rejnet.registry.configs import plain_errors, quote_override, resolve
-from rejnet.registry.search_path import CONFIGS, choices, take_config_dir
+from rejnet.registry.help import choices_text, options_text
+from rejnet.registry.search_path import CONFIGS, take_config_dir
 from rejnet.tasks.console import printable, show_log
 from rejnet.tasks.overrides import refuse_unknown
 
@@ -41,7 +42,14 @@ USAGE = """usage: rejnet COMMAND [OPTION=VALUE ...]
   array      list or run the tasks of a sweep, for a SLURM array
   doctor     check that this machine can train, and say what to mend
 
-`rejnet COMMAND --help` lists the options."""
+`rejnet COMMAND --help` explains the options."""
+HELP = """Give choices and options as NAME=VALUE. With -m, NAME=A,B sweeps over both.
+
+Choices:
+{}
+
+Options, which follow the choices given before --help. PD is the probability of default.
+{}"""
 
 
 def _written_out(config: DictConfig) -> str:
@@ -55,15 +63,10 @@ def _sweep_folder(*_: Any, _root_: DictConfig) -> str:
     return str(Path(f"{before}_").parent) if interpolated else before
 
 
-def _choices(command: str) -> str:
-    """For --help: only the groups that `command` has, and without the files of shared options."""
+def _help(command: str, *, _root_: DictConfig) -> str:
     groups = ["task", "data", "policy"] if command == "evaluate" else TRAINING_GROUPS
-    return "\n".join(
-        textwrap.fill(
-            ", ".join(choices(g)), 100, initial_indent=f"  {g + '=':13}", subsequent_indent=" " * 15
-        )
-        for g in groups
-    )
+    text = HELP.format(choices_text(groups), options_text(command, _root_))
+    return text.replace("$", "$$")  # Hydra takes it for a template
 
 
 def _train_job(config: DictConfig) -> float | None:
@@ -125,7 +128,7 @@ def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
     sys.argv[1:] = plainly(lambda: [quote_override(each, sweep=sweep) for each in sys.argv[1:]])
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach `plainly`
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
-    OmegaConf.register_new_resolver("choices", lambda: _choices(name), replace=True)
+    OmegaConf.register_new_resolver("help", partial(_help, name), replace=True)
 
     def guarded(config: DictConfig) -> Any:
         # A sweep goes on after a failed job, and reports the error at its end.
