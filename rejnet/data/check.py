@@ -23,6 +23,7 @@ KEY_NAME = re.compile(r"(?i:(^|[ _.])(id|key|no|nr|number|ref|index|row)($|[ _.]
 class DataCheck:
     stability: pd.DataFrame  # a row per feature, the least stable first; none without rejects
     warnings: list[str]
+    giveaways: tuple[str, ...] = ()  # columns that tell accepts from rejects by themselves
 
 
 def population_stability(expected_shares: np.ndarray, actual_shares: np.ndarray) -> float:
@@ -65,7 +66,8 @@ def check(applications: Applications) -> DataCheck:
     warnings += [*_repeated_keys(applications), *_few_outcomes(applications)]
     columns = ["column", "psi", "missing in accepts", "missing in rejects"]
     table = pd.DataFrame(stability, columns=columns)
-    return DataCheck(table.sort_values("psi", ascending=False, ignore_index=True), warnings)
+    table = table.sort_values("psi", ascending=False, ignore_index=True)
+    return DataCheck(table, warnings, tuple(giveaways))
 
 
 def sample(applications: Applications) -> Applications:

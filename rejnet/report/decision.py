@@ -1,6 +1,6 @@
 """The opening of a run's page: whom to approve, and what would come of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ def truth_sentences(metrics: Mapping[str, float]) -> list[str]:
     ]
 
 
-def decision_sentences(metrics: Mapping[str, float]) -> list[str]:
+def decision_sentences(metrics: Mapping[str, float], giveaways: Sequence[str] = ()) -> list[str]:
     """None if no test applicant was rejected, since there is then no policy to better."""
     if "strategy/cutoff" not in metrics:
         return []
@@ -84,13 +84,16 @@ def decision_sentences(metrics: Mapping[str, float]) -> list[str]:
     approved, old = metrics["strategy/old_approval_rate"], metrics["strategy/old_default_rate"]
     rate, low, high = (old + each for each in ends("default_rate_change"))
     most, least, utmost = ends("approval_rate")
-    verdict = (
-        "On this forecast, the model beats today's policy."
-        if high < old
-        else "On this forecast, the model is worse than today's policy."
-        if low > old
-        else "That is not a clear difference from today's policy."
-    )
+    if giveaways:
+        # Such a column explains every rejection, which hides what the policy thought of the rest.
+        named = " and ".join(map(repr, giveaways))
+        verdict = f"Do not rely on this forecast while the decision is given away by {named}."
+    elif high < old:
+        verdict = "On this forecast, the model beats today's policy."
+    elif low > old:
+        verdict = "On this forecast, the model is worse than today's policy."
+    else:
+        verdict = "That is not a clear difference from today's policy."
     return [
         f"At today's approval rate of {approved:.0%}, defaults would go from {old:.1%} to "
         f"{rate:.1%} (range {max(low, 0):.1%} to {high:.1%}). Or, at today's default rate, "

@@ -12,6 +12,7 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.rows import Rows
 from rejnet.errors import number
+from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.evaluation.estimates import Estimation
 from rejnet.options import construct
 from rejnet.registry.building import make_recipe
@@ -33,8 +34,14 @@ class Result:
     findings: list[str] = field(default_factory=list)  # for the terminal, after the summary
     tested: Fitted | None = None  # what the figures describe, if `fitted` is a refit
 
+    @cached_property
+    def cutoff(self) -> float | None:
+        return usual_cutoff(self.fitted, self.trained_on)
+
 
 class Job(ABC):
+    giveaways: tuple[str, ...] = ()  # from the data check
+
     def __init__(self, settings: Mapping[str, Any], portfolio: Portfolio) -> None:
         """Builds nothing untrusted from `settings`, which may come from a run folder."""
         self.settings, self.portfolio = settings, portfolio

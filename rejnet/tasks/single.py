@@ -16,7 +16,6 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import Split
 from rejnet.errors import flag, one_of
 from rejnet.evaluation.assessment import Assessment
-from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.evaluation.drivers import Drivers, by_period
 from rejnet.evaluation.holdout import Holdout, reference_for
 from rejnet.evaluation.old_score import OldScore
@@ -59,9 +58,8 @@ class SingleFit(Job):
         self.train, self.test, self.representative = portfolio[train], portfolio[test], None
         self.ordinary_test = test
         if split.rejects != "split":
-            self.ordinary_test = replace(split, rejects="split").sides(portfolio, settings["seed"])[
-                1
-            ]
+            ordinary = replace(split, rejects="split")
+            _, self.ordinary_test = ordinary.sides(portfolio, settings["seed"])
         if split.rejects == "both":
             self.representative = self.ordinary_test[test]
 
@@ -112,10 +110,9 @@ class SingleFit(Job):
         if devices.process_rank(recipe.trainer):
             return None
         result = self._test(fitted, rows, risk, saved, trained_on)
-        if saved is fitted:
-            return result
-        log.warning("%s", report.refitted(trained_on))
-        return replace(result, fitted=saved, trained_on=trained_on, tested=fitted)
+        if result.tested:
+            log.warning("%s", report.refitted(trained_on))
+        return result
 
     def _fit(
         self, holdout: Holdout, checkpoint: Path, callbacks: Sequence[Any] = (), logger: Any = None
@@ -152,15 +149,18 @@ class SingleFit(Job):
         baseline = self.reference.model.name
         names, partial = report.labels(recipe.name, baseline), self._partial(assessment)
         ranking = report.headline(recipe.name, metrics, baseline, accepts_only=partial)
-        headline, *rest = [*decision_sentences(metrics), ranking]
+        headline, *rest = [*decision_sentences(metrics, self.giveaways), ranking]
         page = Page(f"{recipe.name} on {self.data_name}", headline)
+        findings = [*truth_sentences(metrics), *rest, *rejects_sentences(metrics)]
+        summary, tested = report.summary(names, metrics), None if saved is fitted else fitted
+        result = Result(saved, metrics, page, summary, trained_on, tables, findings, tested)
         if self.settings["report"]:
             if strategy:
-                default = saved_cutoff_sentences(saved, usual_cutoff(saved, trained_on))
+                default = saved_cutoff_sentences(saved, result.cutoff)
                 add_decision(page, strategy, tables["strategy.csv"], fitted, terms, default)
             add_rejects(page, metrics)
             add_scorecard(page, saved)
-            tables |= self._explain(page, fitted, applicants)
+            result.tables |= self._explain(page, fitted, applicants)
             report.add_results(page, names, metrics, assessment, *rest)
             add_level(page, names, metrics)
             add_old_score(page, old_score, assessment)
@@ -168,9 +168,7 @@ class SingleFit(Job):
                 page, "All applicants, without the rejects' outcomes", estimates, report.OTHER_WAYS
             )
             report.add_model(page, fitted, rows)
-        summary = report.summary(names, metrics)
-        findings = [*truth_sentences(metrics), *rest, *rejects_sentences(metrics)]
-        return Result(fitted, metrics, page, summary, self.rows, tables, findings)
+        return result
 
     def _explain(self, page: Page, fitted: Fitted, test: Rows) -> dict[str, pd.DataFrame]:
         drivers = Drivers.of(fitted, test, self.recipe.seed)

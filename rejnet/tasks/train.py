@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
-from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.files import write_csv
 from rejnet.registry.building import make_tracker
 from rejnet.report.data_check import add_data_check
@@ -55,7 +54,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         settings["recorded"] |= {name: getattr(placement, name) for name in PLACEMENT}
         data_check = check_data(portfolio)
         job = make_job(settings, portfolio)
-        job.recipe = recipe
+        job.recipe, job.giveaways = recipe, data_check.giveaways
         job.check()
         if not leader:
             job.run(folder, Tracker())
@@ -108,8 +107,7 @@ def _already_finished(
 
 
 def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> None:
-    cutoff = usual_cutoff(result.fitted, result.trained_on)
-    save_model(folder.model, result.fitted, {"cutoff": cutoff})
+    save_model(folder.model, result.fitted, {"cutoff": result.cutoff})
     if result.tested is not None:
         save_model(folder.tested_model, result.tested)
     for name, table in result.tables.items():

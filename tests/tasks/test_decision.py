@@ -55,6 +55,17 @@ def test_a_lenders_report_opens_with_the_decision(command, table, tmp_path, caps
     )
 
 
+def test_the_verdict_is_held_back_while_a_column_gives_the_decision_away(
+    command, table, tmp_path, capsys
+):
+    frame, options = table
+    offered = np.where(frame.bad.isna(), np.nan, np.random.default_rng(0).random(len(frame)))
+    frame.assign(offer=offered).to_csv(path := tmp_path / "offers.csv", index=False)
+    command("train", *options, f"data.path={path}", "report=false", f"out={tmp_path / 'run'}")
+    said = capsys.readouterr().out
+    assert "the decision is given away by 'offer'" in said and "today's policy." not in said
+
+
 def test_the_truth_stands_beside_the_forecast_where_outcomes_were_hidden(command, tmp_path):
     command("train", "model=lr", "data.rows=1500", "report=false", f"out={tmp_path}")
     last = pd.read_csv(tmp_path / "strategy.csv").iloc[-1]
