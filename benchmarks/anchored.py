@@ -1,6 +1,6 @@
-"""How model=anchored does in rank and level, what each part adds, and what a fit costs.
+"""What each part of model=anchored adds, and how well it puts a range on the rejects.
 
-python -m benchmarks.anchored [ablation] [trial_loans] [bias] [speed]
+python -m benchmarks.anchored [ablation] [ranges] [unseen] [bias] [speed]
 """
 
 import sys
@@ -11,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.masking import Trial, make_trial, markdown, measure
+from benchmarks.masking import POLICIES, Trial, make_trial
+from benchmarks.ranking import BASELINE, ORACLE, SEEDS, against_baseline, results
 from benchmarks.replay import BOOKS, REPLAYED, RULES, book_trial, case_of
+from benchmarks.tables import measure, publish, spread
 from rejnet.data.applications import Portfolio
 from rejnet.data.split import Split, stream
 from rejnet.evaluation.level import level_ratio, like_rejects
@@ -22,7 +24,7 @@ from rejnet.models.anchored import Anchored
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
 
-SEEDS = range(3)
+SCORED_RANGE = "range with data.score"
 ONE_LEAN = 0.5  # about the best for all books at once, on other seeds
 GROUPS = {  # data, column, the value held against an applicant, whether the column is a feature
     "Taiwan, women": ("taiwan", "SEX", 2, False),
@@ -44,17 +46,18 @@ def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
     unblended = np.r_[1, zero, 0]
     on_file = [replace(each, probit=1000 * each.probit) for each in fitted.selections]
     changes = {
-        "the outcome model alone": {"leans": zero, "discounts": zero, "blend": unblended},
-        "no lean": {"leans": zero},
-        "one lean for all books": {"leans": ONE_LEAN * fitted.trusts},
-        "nothing off file": {"selections": on_file},
-        "no blend": {"blend": unblended},
-        "no discount": {"discounts": zero},
+        "The outcome model alone": {"leans": zero, "discounts": zero, "blend": unblended},
+        "No lean": {"leans": zero},
+        "One lean for books of every size": {"leans": ONE_LEAN * fitted.trusts},
+        "Nothing taken to be off file": {"selections": on_file},
+        "No blend": {"blend": unblended},
+        "No discount": {"discounts": zero},
     }
     variants = {name: copy(model) for name in changes}
     for name, change in changes.items():
         variants[name].policies = replace(fitted, **change)
-    return variants | {"trust=1": model if fitted.trusts.min() == 1 else _fit(case, trust=1)}
+    trusting = model if fitted.trusts.min() == 1 else _fit(case, trust=1)
+    return variants | {"Every policy trusted": trusting}
 
 
 def _range(name: str, case: Trial, model: Anchored) -> dict[str, float]:
@@ -75,11 +78,10 @@ def _measures(seed: int, book: str) -> dict[str, float]:
     row = _range("range", case, model)
     if not np.isnan(scored.test.old_score).all():
         models["with data.score"] = _fit(scored)
-        row |= _range("range with data.score", scored, models["with data.score"])
-        row["old score/auc"] = auc(scored.test.old_score, case.truth)
+        row |= _range(SCORED_RANGE, scored, models["with data.score"])
     risks = {"accepts only": case.scores("xgb")}
     risks |= {name: each.predict(test) for name, each in models.items()}
-    risks["oracle"], alike = case.scores("xgb:oracle"), like_rejects(case.train, test, seed)
+    alike = like_rejects(case.train, test, seed)
     for name, risk in risks.items():
         ratio = level_ratio(risk[alike], case.truth[alike], test.weight[alike])
         row |= {f"{name}/auc": auc(risk, case.truth), f"{name}/level": abs(np.log(ratio))}
@@ -91,38 +93,61 @@ def _figure(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table.filter(regex=f"/{name}$").rename(columns=lambda key: key.partition("/")[0])
 
 
-def _summary(cases: pd.DataFrame) -> pd.DataFrame:
-    """Every case counts the same."""
-    aucs, levels = (_figure(cases.dropna(axis=1), name) for name in ("auc", "level"))
-    gains = aucs.sub(aucs["accepts only"], axis=0)
-    columns = {"level": levels.mean(), "worst level": levels.max(), "AUC": aucs.mean()}
-    columns |= {"gap": gains.mean() / gains["oracle"].mean(), "worst gain": gains.min()}
-    return pd.DataFrame(columns, aucs.columns)
+def _results() -> pd.DataFrame:
+    rows = measure("anchored_level", {"seed": SEEDS, "book": BOOKS}, _measures)
+    return rows.assign(case=rows.book.map(case_of)).drop(columns="book")
 
 
 def ablation() -> None:
-    results = measure("anchored_level", {"seed": SEEDS, "book": BOOKS}, _measures)
-    results["case"] = results.pop("book").map(case_of)
-    replayed = results.case.isin(REPLAYED)
-    graded = replayed & ~results.case.isin(RULES)
-    for name, part in {"Replayed": replayed, "Graded": graded, "Simulated": ~replayed}.items():
-        print(f"{name}\n{markdown(_summary(results[part].groupby('case').mean()))}\n")
-        by_seed = results[part].groupby(["seed", "case"]).mean().groupby("seed").mean()
-        print(f"{markdown(by_seed.filter(regex='^(anchored|with data.score)/'))}\n")
-    cases, shown = results.groupby("case", sort=False).mean(), "accepts only|anchored|with|oracle"
-    print(markdown(cases.filter(regex=f"^({shown}|old score).*/(auc|bias)")))
-    ranges = results.filter(like="range")
-    print(markdown(ranges.groupby(replayed.rename("replayed")).mean()), ranges.mean(), sep="\n")
+    cases = _results().groupby(["seed", "case"], sort=False).mean()
+    real, changes = cases.index.isin(REPLAYED, level="case"), {}
+    for kind, part in {"Real": cases[real], "Simulated": cases[~real]}.items():
+        for name, title, digits in [("auc", "AUC", 4), ("level", "level error", 3)]:
+            by_seed = _figure(part.groupby("seed").mean(), name)
+            change = by_seed.sub(by_seed.anchored, axis=0).filter(regex="^[A-Z]")
+            changes[f"{kind}: {title}"] = change.apply(spread, form=f"+.{digits}f")
+    publish("anchored-ablation", pd.DataFrame(changes).rename_axis("Change"))
+
+    shown = {"accepts only": "Accepts only", "anchored": "`anchored`"}
+    shown["with data.score"] = "`anchored` with `data.score`"
+    signed = _figure(cases, "bias")[list(shown)].rename(columns=shown).groupby("case", sort=False)
+    table = signed.agg(lambda values: spread(values, "+.2f") if values.notna().all() else "–")
+    publish("anchored-level", table.rename_axis("Policy"))
 
 
-def trial_loans() -> None:
-    """The range for the rejects' default rate, where one in twenty of them got a loan."""
+def ranges() -> None:
+    """Does the range for the rejects' default rate hold the truth?"""
 
-    def run(seed: int, book: str) -> dict[str, float]:
+    def with_trial_loans(seed: int, book: str) -> dict[str, float]:
         case = book_trial(book, seed, "policy.exploration=0.05").without_old_score()
         return _range("range", case, _fit(case))
 
-    print(measure("anchored_trials", {"seed": [0], "book": BOOKS}, run).filter(like="range").mean())
+    trials = _results()
+    real = trials.case.isin(REPLAYED)
+    lent = measure("anchored_trials", {"seed": SEEDS, "book": BOOKS}, with_trial_loans)
+    parts = {
+        "Real": (trials[real], "range"),
+        "Real, with `data.score`": (trials[real & ~trials.case.isin(RULES)], SCORED_RANGE),
+        "Simulated": (trials[~real], "range"),
+        "Both, with trial loans for 5% of rejects": (lent, "range"),
+    }
+    table = {
+        name: {
+            "Trials": len(rows),
+            "The range holds the true rate": f"{rows[f'{key}/held'].mean():.0%}",
+            "High end over low end": rows[f"{key}/high over low"].mean(),
+            "Error of the estimate, in log terms": rows[f"{key}/error"].mean(),
+        }
+        for name, (rows, key) in parts.items()
+    }
+    publish("rejects-range", pd.DataFrame(table).T.rename_axis("Policies"), 2)
+
+
+def unseen() -> None:
+    """Two small data sets that had no part in choosing the method's constants."""
+    books = [f"{policy}: {data}" for data in ("german", "small_loans") for policy in POLICIES]
+    cases = results([BASELINE, "lr", "anchored", "anchored_net", "rmtnet", ORACLE], books)
+    publish("anchored-unseen", against_baseline(cases).rename_axis("Method"))
 
 
 def _bias_learned(group: str, seed: int) -> dict[str, float]:
@@ -147,15 +172,16 @@ def _bias_learned(group: str, seed: int) -> dict[str, float]:
         return float(change[member].mean() - change[~member].mean())
 
     return {
-        "accepts only": shift("xgb"),
-        "fair=false": shift("anchored", "model.fair=false"),
-        "anchored": shift("anchored"),
+        "XGBoost, accepts only": shift("xgb"),
+        "`anchored`, `model.fair=false`": shift("anchored", "model.fair=false"),
+        "`anchored`": shift("anchored"),
     }
 
 
 def bias() -> None:
-    found = measure("anchored_bias", {"group": GROUPS, "seed": SEEDS}, _bias_learned)
-    print(markdown(found.drop(columns="seed").groupby("group", sort=False).mean()))
+    shifts = measure("anchored_bias", {"group": GROUPS, "seed": SEEDS}, _bias_learned)
+    table = shifts.drop(columns="seed").groupby("group", sort=False).agg(spread, "+.3f")
+    publish("anchored-bias", table.rename_axis("Group"))
 
 
 def speed() -> None:
@@ -165,15 +191,12 @@ def speed() -> None:
     ):
         case = make_trial(options, 0)
         case.scores("xgb")  # pays for the imports
-        wall, processor = time.perf_counter(), time.process_time()
+        start = time.process_time()
         case.scores("anchored")
-        print(
-            f"{' '.join(options)}: {len(case.train):,} rows in {time.perf_counter() - wall:.1f} s "
-            f"({time.process_time() - processor:.1f} s of CPU)"
-        )
+        print(f"{options[0]}: {len(case.train):,} rows in {time.process_time() - start:.1f} CPU s")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ablation, trial_loans, bias, speed)}
+    parts = {part.__name__: part for part in (ablation, ranges, unseen, bias, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

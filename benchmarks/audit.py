@@ -46,21 +46,21 @@ def planted(case: str, seed: int) -> dict[str, float]:
     rows = load(options(case, biased=True), seed)
     wronged = ~load(options(case, biased=False), seed).rejected[rows.rejected]
     review = Auditor(max_explained=0, seed=seed).run(rows)
-    flags = {"matching": review.rejects["matching_verdict"] == "creditworthy"}
-    flags["ndcc"] = review.rejects["ndcc_flag"] == 1
+    flags = {"Matching": review.rejects["matching_verdict"] == "creditworthy"}
+    flags["NDCC"] = review.rejects["ndcc_flag"] == 1
     if case == CASES[0]:
         x, rng = review.encoder.encode(rows).dense, np.random.default_rng(seed)
         expected = review.screening.approval
         published = Corrector("mean").run(x, ~rows.rejected, rows.weight, rng, None, expected)
-        flags["published"] = published.approved[rows.rejected]
+        flags["NDCC as printed"] = published.approved[rows.rejected]
     figures = {
-        "auc": roc_auc_score(wronged, review.rejects["review_score"]),
-        "detected": review.screening.treatments[0].verdict == alarm.BIAS,
+        "AUC": roc_auc_score(wronged, review.rejects["review_score"]),
+        "Bias found": review.screening.treatments[0].verdict == alarm.BIAS,
     }
     for name, flag in flags.items():
         hits = (flag & wronged).sum()
-        figures[f"{name} precision"] = hits / flag.sum() if flag.any() else np.nan
-        figures[f"{name} recall"] = hits / wronged.sum()
+        figures[f"{name}: precision"] = hits / flag.sum() if flag.any() else np.nan
+        figures[f"{name}: recall"] = hits / wronged.sum()
     return figures
 
 
@@ -152,11 +152,12 @@ def power(policy: str, seed: int) -> dict[str, float]:
 
 
 def speed() -> None:
+    seconds = {}
+
     def timed(label: str, work: Any) -> None:
-        wall, cpu = time.perf_counter(), time.process_time()
+        start = time.process_time()
         work()
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-        print(f"{label}: {wall:.1f} s, {cpu:.1f} s of CPU")
+        seconds[label] = time.process_time() - start
 
     with tempfile.TemporaryDirectory() as out:
         # The least history, so that nearly all of Taiwan's rows are audited.
@@ -170,16 +171,17 @@ def speed() -> None:
     caliper = 0.2 * np.sqrt((accepts.var() + rejects.var()) / 2)
     repaid, weight = 1 - rows.outcome[rows.known], rows.weight[rows.known]
     timed(
-        f"Matching {len(rejects):,} rejects",
+        f"Matching {len(rejects):,} rejects, given their propensities",
         lambda: match(accepts, rejects, caliper, 15).vote(repaid, weight, 15),
     )
+    publish("audit-speed", pd.Series(seconds, name="CPU seconds").rename_axis("Job").to_frame(), 1)
 
 
 def main(parts: list[str]) -> None:
     if "planted" in parts:
-        table = measure("audit_planted", {"case": CASES, "seed": range(3)}, planted)
+        table = measure("audit_planted", {"case": CASES, "seed": range(5)}, planted)
         means = table.drop(columns="seed").groupby("case", sort=False).mean()
-        publish("audit-planted", means.rename(columns=str.capitalize).rename_axis("Case"), 2)
+        publish("audit-planted", means.rename_axis("Data and policy"), 2)
     if "alarms" in parts:
         tables = []
         for cases, seeds in ((CASES[:1], 20), (CASES[1:], 5)):
@@ -190,7 +192,7 @@ def main(parts: list[str]) -> None:
             )
             counts = table.assign(seed=1).rename(columns={"seed": "seeds"})
             tables.append(counts.groupby("case", sort=False).sum())
-        table = pd.concat(tables).rename(columns=str.capitalize).rename_axis("Case")
+        table = pd.concat(tables).rename(columns=str.capitalize).rename_axis("Data and policy")
         publish("audit-alarms", table, 0)
     if "lenders" in parts:
         columns = {}

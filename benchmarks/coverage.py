@@ -9,14 +9,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.masking import DATA, POLICIES, markdown, measure, trial
+from benchmarks.masking import DATA, POLICIES, trial
+from benchmarks.ranking import SEEDS
+from benchmarks.tables import measure, publish
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.synthetic import Synthetic
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.trial_loans import Planner
 from rejnet.metrics import scores
-from rejnet.metrics.doubly_robust import RANGES
 from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
 from rejnet.training.fitted import Fitted
@@ -24,6 +25,7 @@ from rejnet.training.fitted import Fitted
 PORTFOLIOS = 200
 EXPLORATION = 0.05
 ESTIMATION = Estimation()
+TITLES = {"default_rate": "Default rate", "brier": "Brier score", "auc": "AUC", "profit": "Profit"}
 
 
 def true_figures(risk: np.ndarray, outcome: np.ndarray) -> dict[str, float]:
@@ -54,13 +56,12 @@ def intervals(applicants: int, seed: int) -> dict[str, float]:
     risk = fitted.predict(rows)
     metrics = ESTIMATION.estimate(rows, risk, seed, history).metrics
     row: dict[str, float] = {}
-    for name, own in true_figures(risk, portfolio.truth).items():
+    for name, truth in population.items():
         value, low, high = (metrics[f"estimate/{name}{end}"] for end in ("", "_low", "_high"))
         row |= {
-            f"{name}/covers the population": low <= population[name] <= high,
-            f"{name}/covers the portfolio": low <= own <= high,
-            f"{name}/mean error": value - population[name],
-            f"{name}/mean width": high - low,
+            f"{name}/Share of intervals that hold the truth": low <= truth <= high,
+            f"{name}/Mean error": value - truth,
+            f"{name}/Mean width": high - low,
         }
     return row
 
@@ -72,24 +73,25 @@ def planned_width(name: str, applicants: int) -> float:
     return planner.width(round(EXPLORATION * planner.rejects))
 
 
-def held_by_bounds(data: str, policy: str) -> dict[str, float]:
-    case = trial(data, policy, 0)
+def held_by_bounds(seed: int, data: str, policy: str) -> dict[str, float]:
+    case = trial(data, policy, seed)
     risk = case.scores("xgb")
     row: dict[str, float] = {}
     for gamma in (2, 3, 5):
-        metrics = Estimation(gamma=gamma).estimate(case.test, risk, 0, case.train).metrics
+        metrics = Estimation(gamma=gamma).estimate(case.test, risk, seed, case.train).metrics
         for name, truth in true_figures(risk, case.truth).items():
             low, high = metrics[f"bound/{name}_low"], metrics[f"bound/{name}_high"]
-            row[f"{name}/held at gamma {gamma}"] = low <= truth <= high
-            row[f"{name}/width at gamma {gamma}"] = high - low
-            row[f"{name}/Bayesian evaluation's mean error"] = metrics[f"bayes/{name}"] - truth
+            row[f"{name}/Γ = {gamma}: share of bounds that hold the truth"] = low <= truth <= high
+            row[f"{name}/Γ = {gamma}: mean width"] = high - low
+    for name, truth in true_figures(risk, case.truth).items():
+        row[f"{name}/Bayesian evaluation: mean error"] = metrics[f"bayes/{name}"] - truth
     return row
 
 
 def by_figure(rows: pd.DataFrame) -> pd.DataFrame:
     means = rows.filter(like="/").mean()
-    table = {name: means.filter(regex=f"^{name}/").rename(_after_slash) for name in RANGES}
-    return pd.DataFrame(table).rename_axis("")
+    table = {name: means.filter(regex=f"^{name}/").rename(_after_slash) for name in TITLES}
+    return pd.DataFrame(table).rename_axis("Figure")
 
 
 def _after_slash(key: str) -> str:
@@ -98,15 +100,15 @@ def _after_slash(key: str) -> str:
 
 def main(parts: list[str]) -> None:
     if "intervals" in parts:
-        sizes = [1500, 6000]
-        found = measure("coverage", {"applicants": sizes, "seed": range(PORTFOLIOS)}, intervals)
+        sizes, tables = [1500, 6000], {}
+        rows = measure("coverage", {"applicants": sizes, "seed": range(PORTFOLIOS)}, intervals)
         for size in sizes:
-            table = by_figure(found[found.applicants == size])
-            table.loc["planned width"] = [planned_width(name, size) for name in table]
-            print(f"{size:,} applicants\n{markdown(table)}\n")
+            table = tables[f"{size:,}"] = by_figure(rows[rows.applicants == size])
+            table.loc["Width that the planner foresaw"] = [planned_width(k, size) for k in table]
+        publish("intervals", pd.concat(tables, names=["Applicants"]).rename(columns=TITLES))
     if "bounds" in parts:
-        found = measure("bounds", {"data": DATA, "policy": POLICIES}, held_by_bounds)
-        print(markdown(by_figure(found)))
+        grid = {"seed": SEEDS, "data": DATA, "policy": POLICIES}
+        publish("bounds", by_figure(measure("bounds", grid, held_by_bounds)).rename(columns=TITLES))
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import GradientBoostingClassifier
 
-from benchmarks.masking import markdown
+from benchmarks.tables import publish
 from rejnet.cycle.market import Market
 from rejnet.registry.configs import compose
 from rejnet.runs.folder import RunFolder
@@ -77,7 +77,8 @@ def main() -> None:
     table = pd.DataFrame(rows).T.rename_axis(f"Threads: {threads.share()}")
     table["times faster"] = table.seconds.iloc[0] / table.seconds
     table["by CPU time"] = table["CPU seconds"].iloc[0] / table["CPU seconds"]
-    print(markdown(table))
+    publish("cycle-speed", table.drop(columns="accuracy"), 1)
+    print(table.accuracy)
 
 
 if __name__ == "__main__":

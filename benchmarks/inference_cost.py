@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from benchmarks.masking import Trial, make_trial, markdown, measure
+from benchmarks.masking import Trial, make_trial
+from benchmarks.tables import markdown, measure
 from rejnet.inference.neighbours import nearest
 from rejnet.metrics.scores import auc
 from rejnet.registry.configs import compose

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils.data import DataLoader, TensorDataset
 
+from benchmarks.tables import publish
 from rejnet import RejectClassifier
 from rejnet.progress import progress
 from rejnet.tasks.console import show_log
@@ -80,7 +81,7 @@ def seconds(fit: Callable[[], None]) -> float:
     return time.perf_counter() - start
 
 
-def show_profile(fit: Callable[[], None]) -> None:
+def shares_of(fit: Callable[[], None]) -> dict[str, str]:
     with cProfile.Profile() as profile:
         fit()
     timings = pstats.Stats(profile).stats  # type: ignore[attr-defined]
@@ -90,14 +91,14 @@ def show_profile(fit: Callable[[], None]) -> None:
         / total
         for part, (file, name) in PARTS.items()
     }
-    for part, share in (shares | {"the rest": 1 - sum(shares.values())}).items():
-        print(f"  {part}: {share:.0%}")
+    shares["the rest"] = 1 - sum(shares.values())
+    return {part.capitalize(): f"{share:.0%}" for part, share in shares.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("overrides", nargs="*", help="for rejnet's side, such as compile=true")
-    parser.add_argument("--profile", action="store_true", help="show where rejnet's time goes")
+    parser.add_argument("--profile", action="store_true", help="show only where rejnet's time goes")
     given = parser.parse_args()
     show_log()
     rng = np.random.default_rng(0)
@@ -106,9 +107,7 @@ def main() -> None:
     ours = {k: partial(fit_ours, x, y, EPOCHS, k, given.overrides) for k in (1, 10)}
     fit_ours(x, y, 1, 1, given.overrides)
     if given.profile:
-        for members, fit in ours.items():
-            print(f"{members} member(s)")
-            show_profile(fit)
+        print(pd.DataFrame({members: shares_of(fit) for members, fit in ours.items()}))
         return
     fit_plain(x, y, 1)
     ratios: dict[int, list[float]] = {members: [] for members in ours}
@@ -117,8 +116,11 @@ def main() -> None:
         for members, fit in ours.items():
             ratios[members].append(members * plain / seconds(fit))
     print("On", torch.cuda.get_device_name() if torch.cuda.is_available() else "the CPU")
-    for members, found in ratios.items():
-        print(f"{members} member(s): {median(found):.1f} times as many nets per second")
+    table = {
+        members: {"Nets trained per second": f"{median(ratios[members]):.1f}×"} | shares_of(fit)
+        for members, fit in ours.items()
+    }
+    publish("net-speed", pd.DataFrame(table).T.rename_axis("Members"))
 
 
 if __name__ == "__main__":

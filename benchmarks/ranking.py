@@ -22,7 +22,6 @@ from rejnet.registry.search_path import choices
 BASELINE, ORACLE = "xgb", "xgb:oracle"
 HEADLINE = ["anchored", "anchored_net", "rmtnet", "xgb:parceling", "scorecard:anchored"]
 SEEDS = range(10, 15)  # constants are chosen on seeds from 100
-SIMULATED = [book for book in BOOKS if case_of(book) not in REPLAYED]
 
 
 def every_method() -> list[str]:
@@ -79,50 +78,45 @@ def worst_case(gains: pd.DataFrame) -> pd.Series:
     return means.min().map("{:+.3f}, ".format) + means.idxmin()
 
 
+def against_baseline(cases: pd.DataFrame) -> pd.DataFrame:
+    means = cases.groupby("seed").mean()
+    gains = means.auc.sub(means.auc[BASELINE], axis=0)
+    table = {
+        "AUC": means.auc.mean(),
+        "Gain over `xgb`": gains.apply(interval).drop(BASELINE),
+        "Gap recovered": (gains.mean() / gains[ORACLE].mean()).map("{:.0%}".format),
+        "Level error": means.level.apply(interval, form=".2f"),
+    }
+    return pd.DataFrame(table, means.auc.columns).fillna("–").rename(index="`{}`".format)
+
+
 def headline(methods: Sequence[str], seeds: Sequence[int] = SEEDS) -> None:
-    cases, tables = results([BASELINE, *(methods or HEADLINE), ORACLE], BOOKS, seeds), {}
-    for kind, part in by_kind(cases).items():
-        means = part.groupby("seed").mean()
-        gains = means.auc.sub(means.auc[BASELINE], axis=0)
-        tables[kind] = pd.DataFrame(
-            {
-                "AUC": means.auc.mean(),
-                "Gain over `xgb`": gains.apply(interval).drop(BASELINE),
-                "Gap recovered": (gains.mean() / gains[ORACLE].mean()).map("{:.0%}".format),
-                "Level error": means.level.apply(interval, form=".2f"),
-            },
-            means.auc.columns,
-        ).fillna("–")
-    table = pd.concat(tables, names=["Policies", "Method"])
-    publish("headline", table.rename(index="`{}`".format, level="Method"))
+    cases = results([BASELINE, *(methods or HEADLINE), ORACLE], BOOKS, seeds)
+    tables = {kind: against_baseline(part) for kind, part in by_kind(cases).items()}
+    publish("headline", pd.concat(tables, names=["Policies", "Method"]))
     gains = cases.auc.sub(cases.auc[BASELINE], axis=0).drop(columns=BASELINE)
     table = gains.groupby("case", sort=False).mean().map("{:+.3f}".format)
     publish("headline-cases", table.rename(columns="`{}`".format).rename_axis("Policy"))
 
 
 def ranking(methods: Sequence[str], seeds: Sequence[int] = SEEDS[:3]) -> None:
-    cases = results([BASELINE, ORACLE, *(methods or every_method())], SIMULATED, seeds)
+    cases, table = results([BASELINE, ORACLE, *(methods or every_method())], BOOKS, seeds), {}
     gains = cases.auc.sub(cases.auc[BASELINE], axis=0)
-    by_seed = gains.groupby("seed").mean()
-    table = pd.DataFrame(
-        {
-            "AUC": cases.auc.mean(),
-            "Gain over `xgb`": by_seed.apply(spread, form="+.3f"),
-            "Worst policy": worst_case(gains),
-            "Level error": cases.level.mean().map("{:.2f}".format),
-            "Brier": cases.brier.mean(),
-            "CPU s": cases.seconds.mean().map("{:.1f}".format),
-        }
-    )
-    table = table.sort_values("AUC", ascending=False).rename(index="`{}`".format)
-    publish("ranking", table.rename_axis("Method"))
+    for kind, part in by_kind(cases).items():
+        by_seed = gains.loc[part.index].groupby("seed").mean()
+        table[f"{kind}: gain"] = by_seed.apply(spread, form="+.3f")
+        table[f"{kind}: level error"] = part.level.mean().map("{:.2f}".format)
+    table["Worst gain"] = gains.groupby("case").mean().min().map("{:+.3f}".format)
+    table["CPU s"] = cases.seconds.mean().map("{:.1f}".format)
+    ranked = pd.DataFrame(table).loc[gains.mean().sort_values(ascending=False).index]
+    publish("ranking", ranked.rename(index="`{}`".format).rename_axis("Method"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", help="MODEL or MODEL:INFERENCE; by default all")
     parser.add_argument("--seeds", type=int, nargs="+")
-    parser.add_argument("--headline", action="store_true", help="a few, under real policies too")
+    parser.add_argument("--headline", action="store_true", help="a few methods, on five seeds")
     given = parser.parse_args()
     (headline if given.headline else ranking)(given.methods, *filter(None, [given.seeds]))
 

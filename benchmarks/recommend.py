@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from benchmarks.ranking import SEEDS
 from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
-from benchmarks.tables import markdown, measure, publish
+from benchmarks.tables import measure, publish
 from rejnet.evaluation.level import level_ratio, like_rejects
 from rejnet.evaluation.recommend import Recommender
 from rejnet.metrics.scores import auc
@@ -63,10 +64,9 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
 def main(seeds: list[int]) -> None:
     results = measure("recommend_books", {"seed": seeds, "book": BOOKS}, case)
     real = results.book.map(case_of).isin(REPLAYED)
-    publish("recommend", summarise(results))
-    for kind, part in {"Real": results[real], "Simulated": results[~real]}.items():
-        print(f"\n{kind} policies\n\n{markdown(summarise(part))}")
+    tables = {"Real": summarise(results[real]), "Simulated": summarise(results[~real])}
+    publish("recommend", pd.concat(tables, names=["Policies"]))
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [0, 1, 2])
+    main([int(seed) for seed in sys.argv[1:]] or [*SEEDS[:3]])

@@ -28,7 +28,7 @@ PICTURE = Path(__file__).parent.parent / "docs/images/rmtnet-settings.png"
 
 
 def ablation() -> pd.DataFrame:
-    books = [each for each in ranking.SIMULATED if case_of(each) in ABLATED]
+    books = [each for each in ranking.BOOKS if case_of(each) in ABLATED]
     cases = ranking.results(["xgb", *RECIPES], books, ranking.SEEDS[:3])
     aucs, arbitrary = cases.auc.groupby("seed").mean(), cases.auc.xs("arbitrary", level="case")
     table = {

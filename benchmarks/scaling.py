@@ -1,7 +1,6 @@
 """What ten times the rows costs on lending_club_2012, and the memory of scoring a huge file."""
 
 import argparse
-import json
 import multiprocessing
 import re
 import subprocess
@@ -82,8 +81,9 @@ def scoring(rows: int = 5_000_000, block: int = 100_000) -> None:
         subprocess.run([*rejnet, "evaluate", *options], check=True)
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
         with scores.open() as file:
-            found = {"scores": sum(1 for _ in file) - 1, "file MB": new.stat().st_size >> 20}
-    print(json.dumps(found | {"peak MB": round(peak)}))
+            found = {"Rows scored": sum(1 for _ in file) - 1, "File, MB": new.stat().st_size >> 20}
+    table = pd.DataFrame([found | {"Peak memory, MB": round(peak)}]).map("{:,}".format)
+    publish("scoring", table.set_index("Rows scored"))
 
 
 if __name__ == "__main__":

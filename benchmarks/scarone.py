@@ -36,6 +36,7 @@ PAPER = {
     },
 }
 RATES = [0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75]
+SHOWN_RATES = [0, 0.05, 0.2, 0.5, 1]  # in the docs
 TITLES = {name: f"Own {name}" for name in ("accuracy", "recall", "kickout")} | {
     "default rate": "Training default rate",
     "population accuracy": "True accuracy",
@@ -92,6 +93,8 @@ def exploration(seeds: int) -> pd.DataFrame:
     counts = ["explored", "explored_defaults"]
     table[counts] = table[counts].round().astype(int)
     table = table.drop(columns=["population accuracy", "population recall", "default rate"])
+    print(table.round(3).to_string())
+    table = table.loc[SHOWN_RATES]
     return table.rename(index="{:.0%}".format, level="rate").rename_axis(["Rate", "`explore=`"])
 
 

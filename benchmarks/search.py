@@ -11,6 +11,7 @@ from rejnet import Recipe
 from rejnet.data.encoder import Encoder
 from rejnet.data.synthetic import Synthetic
 from rejnet.models import RMTNet
+from rejnet.tasks import threads
 
 SEARCH = {
     "learning_rate": [0.001, 0.002, 0.004, 0.008],
@@ -51,5 +52,8 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=3000)
     parser.add_argument("--members", type=int, nargs="+", default=[1, 4])
     given = parser.parse_args()
-    table = pd.DataFrame({each: compare(given.rows, each) for each in given.members}).T
-    publish("search", table.rename_axis("Members for each setting"), 1)
+    rows = {}
+    for count in sorted({1, threads.share()}):
+        with threads.limited(count):
+            rows |= {(count, each): compare(given.rows, each) for each in given.members}
+    publish("search", pd.DataFrame(rows).T.rename_axis(["Threads", "Members for each setting"]), 1)

@@ -4,6 +4,7 @@ import re
 import runpy
 import shlex
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,15 @@ def test_the_example_method_doubles_the_rejects_pds(rows, recipe):
     labelled = pessimist.label(rows.accepts, rows.rejects, scorer)
     expected = np.minimum(2 * scorer.predict(rows.rejects), 1).mean()
     assert labelled.default_rate == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/[!_]*.py")))
+def test_a_benchmark_imports_and_the_docs_or_another_benchmark_use_it(name):
+    if name == "against_tabm":
+        pytest.importorskip("tabm", reason="needs the extra rejnet[benchmarks]")
+    assert import_module(f"benchmarks.{name}").__doc__
+    users = [*PAGES, *(path for path in ROOT.glob("benchmarks/*.py") if path.stem != name)]
+    assert any(re.search(rf"benchmarks\.{name}\b", path.read_text()) for path in users)
 
 
 def test_every_table_is_filled_and_belongs_to_a_benchmark():
