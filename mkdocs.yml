@@ -69,7 +69,6 @@ nav:
   - Methods:
       - All methods: methods/index.md
       - methods/anchored.md
-      - methods/anchored-net.md
       - methods/scorecard.md
       - methods/rmtnet.md
       - methods/vae.md

@@ -9,7 +9,7 @@ beta: auto  # weight of the accepts' cross-entropy against the lower bounds; aut
 l2: 1.0  # on the classifier's weights, against the summed cross-entropy, as in model=lr
 reject_odds: auto  # a reject's prior odds of default over the accepts'; auto is 10, and nears the paper's 1 with few accepts
 equal_sides: true  # accepts and rejects weigh the same in the bounds; false sums over applicants, as the paper does
-pretrain_epochs: 3  # epochs as an ordinary VAE, before the rest
+pretrain_epochs: 3  # first epochs, as an ordinary VAE while the classifier learns from the accepts alone; early stopping ignores them
 rejects_per_epoch: 50000  # more than this take turns, so that a few accepts are not overfitted between two validations; null is all
 learning_rate: 0.03  # of the optimiser
 half_life: 4  # epochs in which the learning rate halves; null keeps it constant

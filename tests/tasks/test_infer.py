@@ -1,6 +1,5 @@
 """task=infer writes what the model learned from, and nothing that the lender cannot know."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,6 @@ from rejnet.tasks.infer import inferred_table
 SEEN = TRAIN.applications
 KEYS = [f"{each:05d}" for each in range(len(SEEN))]
 BOOK = SEEN.features.assign(key=KEYS, bad=SEEN.outcome)
-MANUAL = Path(__file__).parents[2] / "docs/reference/export.md"
 
 
 @pytest.fixture
@@ -36,16 +34,19 @@ def infer(command, tmp_path, monkeypatch):
     return run
 
 
-def test_the_manuals_recipe_gives_the_runs_own_logistic_model(infer):
+def test_scikit_learn_with_the_runs_encoder_gives_the_runs_own_logistic_model(infer):
     rng = np.random.default_rng(0)
     book = BOOK.assign(w=rng.uniform(10, 90, len(BOOK)), code=rng.choice(["01", "1", "x"], 1200))
     book = book.replace({"housing": {"own": "None", "rent": "+rent"}})
     infer(book, "inference=anchored", "data.weight=w", "data.special=[-9]")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1], names)
-    own = load_model("runs/lr").model
-    np.testing.assert_allclose(names["lr"].coef_[0], own.slopes, atol=1e-6)
-    np.testing.assert_allclose(names["lr"].intercept_, own.intercept, atol=1e-6)
+    fitted = load_model("runs/lr")
+    text = {column.name: str for column in fitted.encoder.categories}
+    table = pd.read_csv("inferred.csv", dtype=text, keep_default_na=False, na_values=[""])
+    table = table.replace(r"^'(?=[-=+@])", "", regex=True)  # the guard for spreadsheets
+    x = fitted.encoder.encode_new(table).dense.astype(float)
+    theirs = LogisticRegression(C=1, max_iter=1000).fit(x, table.outcome, table.weight)
+    np.testing.assert_allclose(theirs.coef_[0], fitted.model.slopes, atol=1e-6)
+    np.testing.assert_allclose(theirs.intercept_, fitted.model.intercept, atol=1e-6)
 
 
 def test_scikit_learn_alone_gives_the_unpenalised_model_from_plain_numbers(infer):

@@ -16,6 +16,13 @@ CHUNK = 50_000
 class Classifier:
     """The net with which `task=audit` corrects decisions. It predicts approval, not default.
 
+    It can judge a `frame` of new applicants:
+
+        saved = json.loads(Path("audit/ndcc.json").read_text())
+        rows = Encoder.from_json(saved["encoder"]).encode_new(frame)
+        net = Classifier(safetensors.numpy.load_file("audit/ndcc.safetensors"))
+        approve = net.log_odds(rows.dense) > 0
+
     Args:
         arrays: Its weights by name, as an audit saves them in ndcc.safetensors.
     """

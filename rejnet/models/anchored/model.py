@@ -22,7 +22,25 @@ BANDS = 12
 
 
 class Anchored(ClassicalModel):
-    """Assumes that a policy which tracks risk goes on doing so past its cut-off."""
+    """Rates a reject above a similar accept, by their distance on the old policy's score.
+
+    It assumes that a policy which tracks risk goes on doing so past its cut-off. Beside `trust` and
+    `lean`, its facts have `off_file`, the share of the score's variance that the file does not
+    show; `agreement`, the score's correlation with the outcome model; `fidelity`, its Gini
+    coefficient on held-out decisions; and `trend`, the rise in the accepts' log-odds for each
+    standard deviation of it.
+
+    Args:
+        trust: From 0, which ignores the rejects, to 1. A number also keeps the lean from being
+            revised, and `auto` weighs the evidence.
+        slope: The presumed rise in log-odds for each standard deviation of a trusted score.
+        refit: Blend the policy's score in among the accepts.
+        fair: Take out of that score what it holds against the protected groups.
+        trees: How many the outcome model has.
+        depth: Of those trees.
+        learning_rate: Of those trees.
+        monotone: Only `none`, since the old policy's score may run any way.
+    """
 
     uses_rejects = True
 
