@@ -12,6 +12,7 @@ import pandas as pd
 from benchmarks.ranking import SEEDS
 from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
 from benchmarks.tables import measure, publish
+from rejnet.errors import InputError
 from rejnet.evaluation.level import level_ratio, like_rejects
 from rejnet.evaluation.recommend import Recommender
 from rejnet.metrics.scores import auc
@@ -21,12 +22,16 @@ from rejnet.tasks.recommend import short_list
 SETTINGS = compose(["task=recommend"], "evaluate")
 BASELINE = SETTINGS["baseline"]
 RECIPES = short_list(BASELINE, SETTINGS["methods"])
+RECOMMENDER = Recommender(**SETTINGS["rehearsal"])
 
 
 def case(seed: int, book: str) -> dict[str, float]:
     """Advice from the training rows as the lender knows them; the truth from fresh applicants."""
     drawn = book_trial(book, seed).without_old_score()
-    advice = Recommender(**SETTINGS["rehearsal"]).recommend(drawn.train, RECIPES, BASELINE, seed)
+    try:
+        advice = RECOMMENDER.recommend(drawn.train, RECIPES, BASELINE, seed)
+    except InputError:  # too few defaults among the accepts
+        return {}
     alike, row = like_rejects(drawn.train, drawn.test, seed), {}
     for name, recipe in RECIPES.items():
         risk = replace(recipe, seed=seed).fit(drawn.train).predict(drawn.test)
@@ -58,13 +63,17 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         name: {way: form.format(values[trials, pick].mean()) for way, pick in picks.items()}
         for (name, form), values in figures.items()
     }
-    return pd.DataFrame(table).rename_axis("Choice")
+    shown = pd.DataFrame(table).rename_axis("Choice")
+    shown.iloc[1, 2:] = "–"  # the baseline has no gain over itself
+    return shown
 
 
 def main(seeds: list[int]) -> None:
     results = measure("recommend_books", {"seed": seeds, "book": BOOKS}, case)
+    results = results.dropna(subset=f"auc/{BASELINE}")
     real = results.book.map(case_of).isin(REPLAYED)
-    tables = {"Real": summarise(results[real]), "Simulated": summarise(results[~real])}
+    parts = {"Real": results[real], "Simulated": results[~real]}
+    tables = {f"{kind}, {len(part)} trials": summarise(part) for kind, part in parts.items()}
     publish("recommend", pd.concat(tables, names=["Policies"]))
 
 

@@ -10,7 +10,7 @@ good: null  # the values meaning repaid; needed when a status list has more than
 unfinished: null  # the values meaning that a loan is still running
 no_outcome: null  # the values that stand for an empty outcome, such as -1
 decision: null  # the column that says who was rejected
-accept: null  # the decisions that mean accepted; null knows accept/reject, approved/declined
+accept: null  # the decisions that mean accepted; null knows accepted, approved, granted, booked and funded
 undecided: null  # further decisions that are neither, and are left out; [] leaves out none
 reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only) or use (trial loans)
 policy: null  # the column that says which policy decided each row

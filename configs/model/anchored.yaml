@@ -7,4 +7,4 @@ fair: true  # take out of the policy's score what it holds against the groups in
 trees: 120  # in the outcome model
 depth: 4  # of those trees
 learning_rate: 0.05  # of those trees
-monotone: none  # it can keep to no other; model=xgb inference=anchored can
+monotone: none  # only none is possible; for monotone effects use model=xgb inference=anchored

@@ -25,7 +25,7 @@ matching:
 
 ndcc:
   verified: null  # a column for decisions that you have checked: approve, reject, or yes to confirm; empty elsewhere
-  threshold: separating  # the peer loss that best tells flipped labels apart; `mean` is as published
+  threshold: separating  # how surprising a decision must be to be corrected: what best finds flipped labels, or `mean` as published
   rounds: 10  # at most; it stops once the labels settle
   steps: 400  # batches for the first classifier; each round adds a quarter as many
 

@@ -63,13 +63,26 @@ def saved_cutoff_sentences(saved: Fitted, cutoff: float | None) -> list[str]:
     ]
 
 
+def _ends(metrics: Mapping[str, float], name: str) -> list[float]:
+    return [metrics[f"strategy/{name}{end}"] for end in ("", "_low", "_high")]
+
+
+def _default_rates(metrics: Mapping[str, float]) -> list[float]:
+    """At today's approval rate: the forecast, and the ends of its range."""
+    old = metrics["strategy/old_default_rate"]
+    return [old + each for each in _ends(metrics, "default_rate_change")]
+
+
 def truth_sentences(metrics: Mapping[str, float]) -> list[str]:
     if "strategy/true_default_rate" not in metrics:
         return []
+    truth = metrics["strategy/true_default_rate"]
+    _, low, high = _default_rates(metrics)
+    missed = "" if low <= truth <= high else " The forecast's range missed that default rate."
     return [
         "Here the rejects' outcomes were only hidden. They played no part in the forecast, and "
-        f"give a default rate of {metrics['strategy/true_default_rate']:.1%} at today's approval "
-        f"rate, or {metrics['strategy/true_approval_rate']:.0%} approved at today's default rate."
+        f"give a default rate of {truth:.1%} at today's approval rate, or "
+        f"{metrics['strategy/true_approval_rate']:.0%} approved at today's default rate.{missed}"
     ]
 
 
@@ -77,13 +90,9 @@ def decision_sentences(metrics: Mapping[str, float], giveaways: Sequence[str] = 
     """None if no test applicant was rejected, since there is then no policy to better."""
     if "strategy/cutoff" not in metrics:
         return []
-
-    def ends(name: str) -> list[float]:
-        return [metrics[f"strategy/{name}{end}"] for end in ("", "_low", "_high")]
-
     approved, old = metrics["strategy/old_approval_rate"], metrics["strategy/old_default_rate"]
-    rate, low, high = (old + each for each in ends("default_rate_change"))
-    most, least, utmost = ends("approval_rate")
+    rate, low, high = _default_rates(metrics)
+    most, least, utmost = _ends(metrics, "approval_rate")
     if giveaways:
         # Such a column explains every rejection, which hides what the policy thought of the rest.
         named = " and ".join(map(repr, giveaways))
@@ -141,7 +150,7 @@ def _basis(strategy: Strategy, fitted: Fitted) -> list[str]:
         "inferred, on the assumption that a policy which tracks risk among its accepts goes on "
         "doing so past its cut-off.",
         f"A range allows for doubt about that and for chance, and is meant to hold the truth in "
-        f"{CONFIDENCE:.0%} of books. The opening compares two policies on the same applicants, "
+        f"{CONFIDENCE:.0%} of cases. The opening compares two policies on the same applicants, "
         "which takes out some of the chance, so its ranges are narrower than those below.",
         *truth_sentences(metrics),
     ]

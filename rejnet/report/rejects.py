@@ -49,7 +49,7 @@ def add_rejects(page: Page, metrics: Metrics) -> None:
         "doing so past its cut-off, in what it knew beyond the file as well. The estimate is the "
         "anchored model's, whichever model this run trains.",
         f"The range allows for doubt about that assumption and for chance, and is meant to hold "
-        f"the true rate in {CONFIDENCE:.0%} of books. "
+        f"the true rate in {CONFIDENCE:.0%} of cases. "
         + (
             f"{trials:,} trial loans have corrected the estimate and narrowed the range."
             if trials

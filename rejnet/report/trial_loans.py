@@ -9,6 +9,10 @@ from rejnet.charts import Chart, Series
 from rejnet.report.page import Page
 
 NAMES = {"default_rate": "default rate", "brier": "Brier score", "auc": "AUC", "profit": "profit"}
+TEST_ROWS_ONLY = (
+    "The plan uses all of these applicants for the estimate. train.py estimates on its test rows "
+    "only, so give their number as applicants=, or raise split.test there."
+)
 
 
 def headline(plan: Mapping[str, Any]) -> str:
@@ -62,8 +66,7 @@ def plan_page(plan: Mapping[str, Any], choices: pd.DataFrame) -> Page:
             "than the width.",
             f"A repaid loan earns {plan['gain']:g} of its amount and a default loses "
             f"{plan['loss']:g} (estimate.gain, estimate.loss).",
-            "All of these applicants are used for the estimate. train.py estimates on its test "
-            "rows only, so raise split.test or plan for that many applicants.",
+            TEST_ROWS_ONLY,
         ]
     )
     return page

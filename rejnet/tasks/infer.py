@@ -1,6 +1,6 @@
 """`evaluate.py task=infer`: the rows that a run's model was trained on, for use in another tool.
 
-A run folder holds no applicants, so the data is read again and the inference is repeated.
+A run folder does not keep them, so the data is read again and the inference is repeated.
 """
 
 import logging

@@ -58,7 +58,7 @@ def check_data(portfolio: Portfolio) -> DataCheck:
     if portfolio.applications.rejected.any() and len(data_check.stability):
         shifted = data_check.stability.nlargest(3, "psi")
         listed = ", ".join(f"{row.column} {row.psi:.2f}" for row in shifted.itertuples())
-        log.info("  Accepts and rejects differ most (PSI) in: %s", listed)
+        log.info("  Accepts and rejects differ most (population stability index) in: %s", listed)
     for warning in data_check.warnings:
         log.warning("%s", warning)
     return data_check

@@ -13,7 +13,7 @@ from rejnet.metrics.doubly_robust import RANGES
 from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.report.page import as_text
-from rejnet.report.trial_loans import plan_page, summary
+from rejnet.report.trial_loans import TEST_ROWS_ONLY, plan_page, summary
 from rejnet.tasks.output import reporting
 from rejnet.training.fit import Recipe
 
@@ -44,5 +44,6 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
             )
         plan, choices = plan_trial(planner, width, amount)
         plan = {"figure": figure, **plan, "choices": choices.to_dict("records")}
-        task.publish(plan_page(plan, choices), plan, as_text(summary(choices)))
+        table = as_text(summary(choices))
+        task.publish(plan_page(plan, choices), plan, f"{table}\n\n{TEST_ROWS_ONLY}")
     return plan

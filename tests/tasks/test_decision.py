@@ -11,6 +11,7 @@ from rejnet.data.synthetic import Synthetic
 from rejnet.errors import InputError
 from rejnet.inference.extrapolation import Extrapolation
 from rejnet.models.scorecard import cutoff_points
+from rejnet.report.decision import truth_sentences
 
 ODD_NAME = "=<b>income"
 
@@ -70,6 +71,15 @@ def test_the_truth_stands_beside_the_forecast_where_outcomes_were_hidden(command
     command("train", "model=lr", "data.rows=1500", "report=false", f"out={tmp_path}")
     last = pd.read_csv(tmp_path / "strategy.csv").iloc[-1]
     assert last.true_default_rate == pytest.approx(metrics(tmp_path)["test/default_rate"])
+
+
+@pytest.mark.parametrize(("truth", "missed"), [(0.05, True), (0.08, False), (0.11, True)])
+def test_a_run_says_when_its_forecast_missed_the_hidden_truth(truth, missed):
+    figures = {"old_default_rate": 0.1, "true_default_rate": truth, "true_approval_rate": 0.5}
+    for end, change in {"": -0.02, "_low": -0.04, "_high": 0.0}.items():
+        figures[f"default_rate_change{end}"] = change
+    (said,) = truth_sentences({f"strategy/{name}": value for name, value in figures.items()})
+    assert ("missed" in said) == missed
 
 
 def test_without_rejects_there_is_a_cut_off_table_and_no_old_policy(command, table, tmp_path):
