@@ -51,7 +51,7 @@ def timed(run: Callable[[], Any], repeats: int) -> dict[str, float]:
         wall, cpu = time.perf_counter(), time.process_time()
         accuracy = run()
         found.append([time.perf_counter() - wall, time.process_time() - cpu, accuracy])
-    return dict(zip(["seconds", "CPU seconds", "accuracy"], np.median(found, 0), strict=True))
+    return dict(zip(["Seconds", "CPU seconds", "accuracy"], np.median(found, 0), strict=True))
 
 
 def main() -> None:
@@ -75,8 +75,8 @@ def main() -> None:
         "rejnet, with reading, testing and the report": timed(whole, 3),
     }
     table = pd.DataFrame(rows).T.rename_axis(f"Threads: {threads.share()}")
-    table["times faster"] = table.seconds.iloc[0] / table.seconds
-    table["by CPU time"] = table["CPU seconds"].iloc[0] / table["CPU seconds"]
+    table["Times faster"] = table.Seconds.iloc[0] / table.Seconds
+    table["By CPU time"] = table["CPU seconds"].iloc[0] / table["CPU seconds"]
     publish("cycle-speed", table.drop(columns="accuracy"), 1)
     print(table.accuracy)
 

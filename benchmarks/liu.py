@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.masking import Trial, make_trial
-from benchmarks.tables import measure, publish, spread
+from benchmarks.tables import markdown, measure, publish, spread
 from rejnet.data.applications import Portfolio
 from rejnet.metrics.scores import auc, ks
 from rejnet.registry.configs import compose
@@ -106,7 +106,8 @@ def main() -> None:
             {"seed": range(given.seeds), "data": TABLES[table], "method": methods},
             partial(run, raw_lending=given.raw_lending),
         )
-        publish(name, beside_the_paper(results, "AUC").join(beside_the_paper(results, "KS")))
+        publish(name, beside_the_paper(results, "AUC"))
+        print(f"\n{markdown(beside_the_paper(results, 'KS'))}")
 
 
 if __name__ == "__main__":

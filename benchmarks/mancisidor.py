@@ -22,7 +22,6 @@ VARIANTS = {
     "reclassification": ["inference.passes=1"],
     "self_training": ["inference.pick=confident"],
 }
-SLOW = "mlp:self_training"  # in Table 4 it refits on up to 100,000 rows, so it must be asked for
 PRINTED = "m2 as printed"
 METRICS = {"auc": "AUC", "h": "H-measure", "recall": "Recall", "precision": "Precision"}
 # The paper's Lending Club figures, in the order of METRICS.
@@ -137,10 +136,9 @@ def main() -> None:
     tables = parser.add_subparsers(required=True)
     offered = [(table3, [*TABLE_3], 10), (table4, [*TABLE_4], 5), (mixture, MIXTURE, 5)]
     for make, paper, seeds in offered:
-        usual = [each for each in paper if make is table3 or each != SLOW]
         table = tables.add_parser(make.__name__)
         table.add_argument("--seeds", type=int, default=seeds)
-        table.add_argument("--methods", nargs="+", choices=paper, default=usual)
+        table.add_argument("--methods", nargs="+", choices=paper, default=paper)
         table.set_defaults(make=make)
     given = parser.parse_args()
     publish(f"mancisidor-{given.make.__name__}", given.make(given.seeds, given.methods))

@@ -21,6 +21,7 @@ from rejnet.registry.configs import compose
 from rejnet.tasks.console import show_log
 from rejnet.tasks.loading import load_portfolio
 
+REPEATS = 3  # a tenth of the rows can take under a second, which one timing measures poorly
 ONE_EPOCH = ["trainer.max_epochs=1", "patience=null", "batch_size=1024"]
 METHODS = {
     "rmtnet++": ["model=rmtnet++", *ONE_EPOCH],
@@ -54,7 +55,10 @@ def training() -> None:
     rows = {}
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
         for method in progress(METHODS, "Methods"):
-            tenth, whole = (fresh.apply(cost, (method, every)) for every in (10, 1))
+            tenth, whole = (
+                np.median([fresh.apply(cost, (method, every)) for _ in range(REPEATS)], 0)
+                for every in (10, 1)
+            )
             rows[f"`{method}`"] = {
                 "Time": f"{whole[0] / tenth[0]:.1f}×",
                 "Peak memory": f"{whole[1] / tenth[1]:.1f}×",

@@ -53,7 +53,8 @@ def _meanings(group: str, name: str) -> dict[str, str]:
     files = (folder / group / f"{name}.yaml" for folder in config_dirs())
     if not (path := next((each for each in files if each.is_file()), None)):
         return {}
-    text, meanings = path.read_text(encoding="utf-8"), {}
+    text = path.read_text(encoding="utf-8")
+    meanings: dict[str, str] = {}
     for base in (yaml.safe_load(text) or {}).get("defaults", ()):
         if isinstance(base, str):
             meanings |= _meanings(group, base)
