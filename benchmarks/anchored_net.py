@@ -1,16 +1,14 @@
-"""The anchored net against the anchored model, on the headline's trials.
+"""The anchored net against the anchored model, and what its column factors are worth.
 
-python -m benchmarks.anchored_net [OPTION ...], such as model.sparsity=0, adds a row for each.
+python -m benchmarks.anchored_net
 """
-
-import sys
 
 import pandas as pd
 
 from benchmarks import ranking
 from benchmarks.tables import publish, spread
 
-NETS = {"anchored_net": "Defaults"} | {f"anchored_net {each}": f"`{each}`" for each in sys.argv[1:]}
+NETS = {"anchored_net": "Defaults", "anchored_net model.sparsity=0": "`model.sparsity=0`"}
 
 if __name__ == "__main__":
     results, tables = ranking.results(["xgb", "anchored", *NETS]), {}

@@ -14,7 +14,7 @@ from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
 from benchmarks.tables import interval, measure, publish, spread
 from rejnet.errors import InputError
 from rejnet.evaluation.level import level_ratio, like_rejects
-from rejnet.metrics.scores import auc, brier
+from rejnet.metrics.scores import auc
 from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
 from rejnet.registry.search_path import choices
@@ -49,7 +49,6 @@ def _run(seed: int, book: str, method: str) -> dict[str, float]:
     return {
         "seconds": time.process_time() - start,
         "auc": auc(risk, case.truth),
-        "brier": brier(risk, case.truth),
         "level": abs(np.log(level_ratio(risk[alike], case.truth[alike], case.test.weight[alike]))),
     }
 

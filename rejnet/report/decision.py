@@ -13,6 +13,7 @@ from rejnet.evaluation.strategy import Strategy
 from rejnet.metrics.doubly_robust import Terms
 from rejnet.models.scorecard import cutoff_points
 from rejnet.report.page import Page
+from rejnet.stats.intervals import ENDS
 from rejnet.training.fitted import Fitted
 
 SHOWN_RATES = np.arange(10, 101, 5) / 100
@@ -64,7 +65,7 @@ def saved_cutoff_sentences(saved: Fitted, cutoff: float | None) -> list[str]:
 
 
 def _ends(metrics: Mapping[str, float], name: str) -> list[float]:
-    return [metrics[f"strategy/{name}{end}"] for end in ("", "_low", "_high")]
+    return [metrics[f"strategy/{name}{end}"] for end in ENDS]
 
 
 def _default_rates(metrics: Mapping[str, float]) -> list[float]:

@@ -14,9 +14,9 @@ from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import CONFIDENCE
 from rejnet.report.page import Page
 from rejnet.stats.cutoff import percentiles
+from rejnet.stats.intervals import ENDS
 
 Metrics = Mapping[str, float]
-ENDS = ("", "_low", "_high")
 BANDS, LEAST_IN_BAND = 10, 20
 
 

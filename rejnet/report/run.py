@@ -12,6 +12,7 @@ from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.estimates import Estimates
 from rejnet.metrics.scores import reliability, roc
 from rejnet.report.page import Page
+from rejnet.stats.intervals import ENDS
 from rejnet.training.fitted import Fitted
 
 Metrics = Mapping[str, float | None]
@@ -38,7 +39,7 @@ def _value(metrics: Metrics, name: str) -> float:
 
 
 def headline(name: str, metrics: Metrics, baseline: str, *, accepts_only: bool) -> str:
-    auc, low, high = (_value(metrics, f"test/auc{end}") for end in ("", "_low", "_high"))
+    auc, low, high = (_value(metrics, f"test/auc{end}") for end in ENDS)
     if math.isnan(auc):
         return f"{name} was trained, but cannot be ranked: the test rows lack one of the outcomes."
     whom = "test applicants with a known outcome" if accepts_only else "test applicants"
@@ -46,7 +47,7 @@ def headline(name: str, metrics: Metrics, baseline: str, *, accepts_only: bool) 
         f"{name} has an AUC of {auc:.3f} (95% interval {low:.3f} to {high:.3f}) on "
         f"{metrics['test/rows']:,} {whom}"
     )
-    gain, low, high = (_value(metrics, f"gain/auc{end}") for end in ("", "_low", "_high"))
+    gain, low, high = (_value(metrics, f"gain/auc{end}") for end in ENDS)
     if math.isnan(gain):
         return text + "."
     verdict = "better than" if low > 0 else "worse than" if high < 0 else "not clearly apart from"

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 Z = float(ndtri(0.975))  # standard errors on each side of a 95% interval
+ENDS = ("", "_low", "_high")  # of the names of a metric and its interval
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ from omegaconf import DictConfig, OmegaConf
 from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
 from rejnet.registry.configs import plain_errors, quote_override, resolve
-from rejnet.registry.help import choices_text, options_text
 from rejnet.registry.search_path import CONFIGS, take_config_dir
 from rejnet.tasks.console import printable, show_log
 from rejnet.tasks.overrides import refuse_unknown
@@ -64,6 +63,8 @@ def _sweep_folder(*_: Any, _root_: DictConfig) -> str:
 
 
 def _help(command: str, *, _root_: DictConfig) -> str:
+    from rejnet.registry.help import choices_text, options_text
+
     groups = ["task", "data", "policy"] if command == "evaluate" else TRAINING_GROUPS
     text = HELP.format(choices_text(groups), options_text(command, _root_))
     return text.replace("$", "$$")  # Hydra takes it for a template
