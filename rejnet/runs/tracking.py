@@ -3,9 +3,6 @@
 import io
 import logging
 import os
-import signal
-import sys
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -17,6 +14,8 @@ from pytorch_lightning.loggers import Logger
 from rejnet.errors import InputError, one_of
 from rejnet.files import plain, write_text
 from rejnet.runs.folder import digest, essential
+from rejnet.training.launch import as_rank_zero
+from rejnet.training.signals import exit_on_sigterm
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -236,36 +235,22 @@ def receipt(tracker: Tracker, folder: Path, settings: Mapping[str, Any]) -> Path
 
 
 @contextmanager
-def _exit_on_sigterm(wanted: bool) -> Iterator[None]:
-    """Outside a fit, SIGTERM would end Python on the spot. A launcher's own handler stays."""
-    wanted &= threading.current_thread() is threading.main_thread()
-    wanted &= signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if wanted:
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    try:
-        yield
-    finally:
-        if wanted:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-@contextmanager
 def tracked(
     tracker: Tracker, folder: Path, settings: Mapping[str, Any], job: str
 ) -> Iterator[None]:
     """Without an explicit finish, a sweep's jobs merge into one run and crashes look finished."""
     exit_code = 1
-    try:
-        tracker.start(folder, settings, job)
-        with _exit_on_sigterm(tracker.active):
+    with as_rank_zero(), exit_on_sigterm():
+        try:
+            tracker.start(folder, settings, job)
             yield
-        exit_code = 0
-    except SystemExit as stop:  # from SIGTERM, or from submitit as it requeues
-        if stop.code != 1:  # which is how Lightning ends on Ctrl-C
-            tracker.preempted()
-        raise
-    finally:
-        tracker.finish(exit_code)
+            exit_code = 0
+        except SystemExit as stop:  # from SIGTERM, or from submitit as it requeues
+            if stop.code != 1:  # which is how Lightning ends on Ctrl-C
+                tracker.preempted()
+            raise
+        finally:
+            tracker.finish(exit_code)
     if {"recorded", "logger"} <= set(settings) and type(tracker) is not Tracker:
         with suppress(InputError):  # a finished run may be read-only
             if not tracker.broken:

@@ -96,7 +96,8 @@ class EpochProgress(pl.Callback):
 
     def on_train_start(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         self.seen = len(getattr(model, "history", ()))
-        self.meter = Progress(self.label, trainer.max_epochs, self.seen)
+        total = None if trainer.max_epochs == -1 else trainer.max_epochs
+        self.meter = Progress(self.label, total, self.seen)
 
     def on_train_epoch_end(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         for record in getattr(model, "history", [])[self.seen :]:

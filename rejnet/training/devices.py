@@ -3,9 +3,11 @@
 import inspect
 import logging
 import os
+import signal
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,10 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, check_int, number, one_of, suggest
+from rejnet.training import signals
 from rejnet.training.fitted import Fitted
-from rejnet.training.launch import launch
+from rejnet.training.launch import as_rank_zero, launch
+from rejnet.training.neural import NeuralModel
 from rejnet.training.placement import is_distributed, listed_devices, place
 
 PRECISIONS = ["32", "32-true", "16-mixed", "bf16-mixed"]
@@ -36,6 +40,20 @@ class Sharded(DDPStrategy):
 
     `Stepper` averages the gradients itself, in one all-reduce, so the wrapper would only cost time.
     """
+
+    def setup_environment(self) -> None:
+        signals.launched.append(getattr(self.launcher, "procs", []))
+        super().setup_environment()
+
+    def setup(self, trainer: pl.Trainer) -> None:
+        # Lightning's SIGTERM handler broadcasts, which hangs beside any other collective.
+        vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
+        super().setup(trainer)
+
+    def on_exception(self, exception: BaseException) -> None:
+        if isinstance(exception, SystemExit) and self.launcher is not None:
+            self.launcher.kill(signal.SIGTERM)
+        super().on_exception(exception)
 
     def configure_ddp(self) -> None:
         for value in self.lightning_module.state_dict().values():  # type: ignore[union-attr]
@@ -55,7 +73,10 @@ def check(settings: Mapping[str, Any]) -> None:
     )
     one_of("trainer.precision", str(settings.get("precision", 32)), PRECISIONS)
     one_of("trainer.strategy", settings.get("strategy", "auto"), ["auto", "ddp"])
-    check_int("trainer.max_epochs", settings.get("max_epochs", 1))
+    if settings.get("max_epochs") not in (None, -1):
+        check_int("trainer.max_epochs", settings["max_epochs"])
+    if settings.get("max_time") is not None:
+        _check_time(settings["max_time"])
     check_int("trainer.min_epochs", settings.get("min_epochs") or 0, 0)
     if settings.get("max_steps", -1) != -1:
         check_int("trainer.max_steps", settings["max_steps"])
@@ -65,6 +86,18 @@ def check(settings: Mapping[str, Any]) -> None:
     one_device = devices == "auto" or len(listed_devices(devices) or ()) == 1
     if not is_distributed(settings) and not (one_device and nodes == 1):
         raise InputError("Several devices or nodes need trainer=ddp.")
+
+
+def _check_time(limit: Any) -> None:
+    try:
+        seconds = pl.callbacks.Timer(limit).time_remaining() or 0
+    except (MisconfigurationException, AttributeError, TypeError, ValueError, OverflowError):
+        seconds = 0
+    if seconds <= 0:
+        raise InputError(
+            f"trainer.max_time={limit} cannot be used. Give a time above zero as DD:HH:MM:SS, "
+            "such as 00:01:30:00."
+        )
 
 
 def alone(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,12 +134,39 @@ class _RequireMonitored(pl.Callback):
             )
 
 
+class _RequireEnd(pl.Callback):
+    """Without a limit on epochs or steps, something else must be able to stop a net."""
+
+    def on_train_start(self, trainer: pl.Trainer, model: Any) -> None:
+        if not isinstance(model, NeuralModel) or (trainer.max_epochs, trainer.max_steps) != (
+            -1,
+            -1,
+        ):
+            return
+        stops_itself = (
+            model.stopping is not None or type(model).finished is not NeuralModel.finished
+        )
+        if not stops_itself and not any(map(_may_stop, trainer.callbacks)):  # type: ignore[attr-defined]
+            raise InputError(
+                "With trainer.max_epochs=-1 and no early stopping, this fit would never end. Set "
+                "trainer.max_time, trainer.max_steps or patience. callbacks= reaches only a run's "
+                "main fit, and not those of its inference, references or cycles."
+            )
+
+
+def _may_stop(callback: pl.Callback) -> bool:
+    own = type(callback).__module__.partition(".")[0] not in ("rejnet", "pytorch_lightning")
+    return own or isinstance(callback, pl.callbacks.EarlyStopping | pl.callbacks.Timer)
+
+
 def make_trainer(
     settings: Mapping[str, Any], callbacks: list[pl.Callback], logger: Logger | None = None
 ) -> pl.Trainer:
     options: dict[str, Any] = {"enable_progress_bar": False, "enable_model_summary": False}
     options |= {"num_sanity_val_steps": 0, **settings}
     saves = any(isinstance(each, pl.callbacks.Checkpoint) for each in callbacks)
+    if settings.get("max_epochs") == -1:
+        callbacks = [*callbacks, _RequireEnd()]
     if monitors := [each for each in callbacks if getattr(each, "monitor", None)]:
         callbacks = [*callbacks, _RequireMonitored(monitors)]
     placement = place(settings)
@@ -142,17 +202,27 @@ def contained() -> Iterator[None]:
         each.setLevel(logging.ERROR)
     logging.getLogger("pytorch_lightning.profilers").setLevel(logging.INFO)  # its table is a log
     try:
-        with warnings.catch_warnings(), torch.random.fork_rng(devices=[]):
+        with (
+            warnings.catch_warnings(),
+            torch.random.fork_rng(devices=[]),
+            as_rank_zero(),
+            signals.exit_on_sigterm(),
+        ):
             warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
             yield
     except MisconfigurationException as error:
         raise InputError(f"The Trainer's options or callbacks do not fit: {error}") from error
     except SIGTERMException:
         # Lightning would exit with 0, which tells a scheduler that the job is done.
-        raise SystemExit(143) from None
+        raise SystemExit(signals.TERMINATED) from None
     finally:
         for each, level in zip(loggers, levels, strict=True):
             each.setLevel(level)
+
+
+def exit_together(settings: Mapping[str, Any], folder: Path) -> AbstractContextManager[None]:
+    """Around a whole run, so that under DDP a SIGTERM to one process ends all."""
+    return signals.exit_together(folder) if is_distributed(settings) else nullcontext()
 
 
 def process_rank(settings: Mapping[str, Any]) -> int:

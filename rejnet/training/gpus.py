@@ -75,6 +75,9 @@ def fault(index: int = 0, quote: Callable[[str], str] = str) -> str | None:
 
     PyTorch's own words pass through `quote`.
     """
+    # `trainer.deterministic` needs it, and PyTorch may read it only at the first product. So it
+    # is set for every run: a later one in this process may be the one that asks.
+    os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
     try:
         with warnings.catch_warnings(action="ignore"):
             if (total := _multiply(index)) == 8:

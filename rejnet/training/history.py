@@ -10,7 +10,7 @@ from torch.nn.parallel import DistributedDataParallel
 
 from rejnet.errors import InputError
 from rejnet.training.execution import Execution
-from rejnet.training.validation import log_epoch
+from rejnet.training.validation import log_epoch, mean_of_members
 
 
 class History(pl.Callback):
@@ -54,12 +54,18 @@ class History(pl.Callback):
         record: dict[str, float] = {}
         if seen:
             means = torch.stack(
-                [_mean(torch.cat([each[k] for each in seen]), model) for k in seen[0]]
+                [mean_of_members(torch.cat([each[k] for each in seen]), model) for k in seen[0]]
             )
             if trainer.world_size > 1:
                 torch.distributed.all_reduce(means.div_(trainer.world_size))
             record = {f"train/{k}": v for k, v in zip(seen[0], means.tolist(), strict=True)}
             record["train/loss"] = sum(record.values())
+            if (
+                model.searching
+                and not model.stepper.seen
+                and not math.isfinite(record["train/loss"])
+            ):
+                record = {}  # one setting may have spoilt the total, and validation will tell
         if trainer.world_size > 1:  # such as BatchNorm's, which each process has from its own rows
             for buffer in model.buffers():
                 torch.distributed.broadcast(buffer, 0)
@@ -78,18 +84,11 @@ class History(pl.Callback):
         ):
             # In the middle of an epoch, its record is still to come.
             record = self.validation if self.losses or not model.history else model.history[-1]
-            record["valid/log_loss"] = _mean(model.validation_loss, model).item()
+            record["valid/log_loss"] = mean_of_members(model.validation_loss, model).item()
             _require_finite(record, model)
 
     def teardown(self, trainer: pl.Trainer, model: Any, stage: str) -> None:
         model.release()
-
-
-def _mean(values: Tensor, model: Any) -> Tensor:
-    """In a search, a setting that diverges merely loses."""
-    return (
-        values.where(values.isfinite(), torch.nan).nanmean() if model.searching else values.mean()
-    )
 
 
 def _require_finite(record: dict[str, float], model: Any) -> None:

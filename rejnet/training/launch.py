@@ -2,6 +2,8 @@
 
 import os
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pytorch_lightning.plugins.environments import (
@@ -9,6 +11,7 @@ from pytorch_lightning.plugins.environments import (
     SLURMEnvironment,
     TorchElasticEnvironment,
 )
+from pytorch_lightning.utilities import rank_zero_only
 
 from rejnet.errors import InputError
 
@@ -48,6 +51,19 @@ class Launch:
                 f"{devices} on each of {nodes} nodes. Set trainer.devices={started[0]} "
                 f"trainer.num_nodes={started[1]}{other}."
             )
+
+
+@contextmanager
+def as_rank_zero() -> Iterator[None]:
+    """For a lone run. Lightning takes srun's or torchrun's task number for its rank, and then
+    loggers and callbacks stay silent in every task but the first. DDP sets the true rank itself.
+    """
+    state = vars(rank_zero_only)
+    before, state["rank"] = state["rank"], 0
+    try:
+        yield
+    finally:
+        state["rank"] = before
 
 
 def launch() -> Launch | None:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from rejnet.networks.layers import Batch
+from rejnet.training.scaling import MemberScaling
 
 Loss = Callable[[Batch], dict[str, Tensor]]
 
@@ -31,6 +32,7 @@ class Stepper:
         self.scaler = getattr(trainer.precision_plugin, "scaler", None)
         self.seen: list[dict[str, Tensor]] = []  # each step's terms, until they are recorded
         self.find_weights()
+        self.scaling = MemberScaling.of(trainer, self.scaler)
 
     def find_weights(self) -> None:
         """Again for each execution, since a callback may freeze or thaw some."""
@@ -63,7 +65,10 @@ class Stepper:
         self.seen.append(
             {k: v.detach().clone() if self.graphs else v.detach() for k, v in terms.items()}
         )
-        return torch.cat(list(terms.values())).sum()
+        every = torch.cat(list(terms.values()))
+        if self.scaling is not None:
+            self.scaling.scale(every)
+        return every.sum()
 
     def backward(self, total: Tensor, **options: Any) -> None:
         gradients: Sequence[Tensor] = torch.autograd.grad(
@@ -75,6 +80,8 @@ class Stepper:
             torch.distributed.all_reduce(flat)
             parts = flat.div_(self.trainer.world_size).split([each.numel() for each in gradients])
             gradients = [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
+        if self.scaling is not None:
+            gradients = self.scaling.unscale(gradients)
         for value, gradient in zip(self.weights, gradients, strict=True):
             # The fused optimiser reads memory in order.
             value.grad = gradient.contiguous() if value.grad is None else value.grad + gradient

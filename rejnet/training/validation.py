@@ -21,6 +21,17 @@ def log_epoch(model: pl.LightningModule, values: Mapping[str, Any]) -> None:
         trainer.callback_metrics.update({k: torch.tensor(v) for k, v in numbers.items()})
 
 
+def _searching(model: pl.LightningModule) -> bool:
+    return getattr(model, "searching", False)
+
+
+def mean_of_members(values: Tensor, model: pl.LightningModule) -> Tensor:
+    """In a search, a setting that diverges merely loses."""
+    if _searching(model):
+        return values.where(values.isfinite(), torch.nan).nanmean()
+    return values.mean()
+
+
 class Validation(pl.Callback):
     """Logs `valid/log_loss`, a mean over the members, and `valid/auc` of their average PD.
 
@@ -40,7 +51,8 @@ class Validation(pl.Callback):
             # With several processes, one of them may have no rows.
             loss = cross_entropy(logits, outcome, weight) * len(weight) if len(weight) else 0
             self.sums.append(torch.cat([logits.new_zeros(len(logits)) + loss, weight.sum()[None]]))
-            self.auc.update(logits.sigmoid().mean(0), outcome, weight)
+            risk = logits.sigmoid()
+            self.auc.update(risk.nanmean(0) if _searching(model) else risk.mean(0), outcome, weight)
 
     def on_validation_epoch_end(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         if self.sums:
@@ -48,4 +60,5 @@ class Validation(pl.Callback):
             if trainer.world_size > 1:
                 torch.distributed.all_reduce(sums)
             vars(model)["validation_loss"] = loss = sums[:-1] / sums[-1]
-            log_epoch(model, {"valid/log_loss": loss.mean(), "valid/auc": self.auc.compute()})
+            mean = mean_of_members(loss, model)
+            log_epoch(model, {"valid/log_loss": mean, "valid/auc": self.auc.compute()})

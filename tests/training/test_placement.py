@@ -1,15 +1,18 @@
 """Devices and launchers, on a mock of CUDA and with the variables that launchers set."""
 
+import os
 import re
 import subprocess
 from pathlib import Path
 
 import pytest
+from pytorch_lightning.utilities import rank_zero_only
 
 from rejnet.errors import InputError
 from rejnet.runs.folder import RunFolder
 from rejnet.tasks.preflight import announce_devices
 from rejnet.training import devices, gpus
+from rejnet.training.callbacks import EpochProgress
 from rejnet.training.placement import place
 
 ROOT = Path(__file__).parents[2]
@@ -154,3 +157,37 @@ def test_a_side_fit_stays_on_its_process_s_device(started, gpu_node, variables, 
 def test_devices_that_make_no_sense_are_refused(listed):
     with pytest.raises(InputError, match="Give a count"):
         devices.check(DDP | {"devices": listed})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variables", [SRUN, TORCHRUN], ids=["srun", "torchrun"])
+def test_a_lone_run_logs_and_checkpoints_whatever_its_task_number(
+    started, variables, command, tmp_path, monkeypatch
+):
+    started(variables)
+    monkeypatch.setattr(rank_zero_only, "rank", 3)  # as Lightning reads it on import
+    ranks = []
+    monkeypatch.setattr(EpochProgress, "on_train_end", rank_zero_only(lambda *_: ranks.append(0)))
+    options = [*BRIEF, "model=mlp", "callbacks=model_checkpoint"]
+    command("train", *options, "logger=csv", f"out={tmp_path / 'live'}")
+    command("train", *options, f"out={tmp_path / 'later'}")
+    command("train", *options, "logger=csv", f"out={tmp_path / 'later'}")
+    for run in (tmp_path / "live", tmp_path / "later"):
+        logged = (run / "csv/version_0/metrics.csv").read_text()
+        assert "valid/log_loss" in logged and "test/auc" in logged
+        assert list(run.glob("checkpoints/*.ckpt"))
+    assert ranks == [0, 0] and rank_zero_only.rank == 3
+
+
+@pytest.mark.parametrize(("given", "seen"), [(None, ":4096:8"), (":16:8", ":16:8")])
+def test_cublas_has_its_workspace_setting_before_the_first_product(
+    gpu_node, monkeypatch, given, seen
+):
+    gpu_node(A100)
+    name, found = "CUBLAS_WORKSPACE_CONFIG", []
+    monkeypatch.setenv(name, given or "")
+    if not given:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(gpus, "_multiply", lambda _: found.append(os.environ.get(name)) or 8)
+    place({"deterministic": True})
+    assert found == [seen]
