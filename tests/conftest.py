@@ -10,6 +10,15 @@ os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false"}
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The cluster tests take longest, so they start first, and the others run beside them."""
+    for item in items:
+        if item.get_closest_marker("slurm"):
+            item.add_marker("slow")
+    items.sort(key=lambda item: not item.get_closest_marker("slurm"))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("REJNET_DATA")
