@@ -13,6 +13,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 from hydra._internal.utils import get_args_parser
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
@@ -101,6 +102,13 @@ def test_the_tools_for_development_are_installed_once_and_only_for_development(m
 def test_pip_allows_the_same_pythons_as_make():
     allowed = SpecifierSet(PROJECT["requires-python"])
     assert [f"3.{minor}" for minor in range(30) if f"3.{minor}.0" in allowed] == PYTHONS
+
+
+@pytest.mark.parametrize("minor", ["10", "15"])
+def test_pip_stops_at_once_on_another_python(monkeypatch, minor):
+    monkeypatch.setattr("platform.python_version_tuple", lambda: ("3", minor, "0"))
+    with pytest.raises(SystemExit, match=rf"needs Python >=3.11,<3.15, and this is 3.{minor}\."):
+        WheelBuilder(str(ROOT)).metadata.validate_fields()
 
 
 def test_every_pin_is_in_its_allowed_range():
