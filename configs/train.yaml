@@ -15,7 +15,7 @@ defaults:
   - logger: none
   - experiment: null
 
-seed: 0  # fixes the policy, the split and the fit
+seed: 0  # fixes the fit; and the made-up data, the policy and the split, unless split.seed does
 out: null  # the run folder, or null for a name under runs/; in a sweep, the folder that holds them, unless it has an interpolation
 overwrite: false  # replace a run in `out`
 sweep: null  # groups runs in W&B; a sweep takes the name of its folder
@@ -25,6 +25,9 @@ callbacks: {}  # Lightning's; choose several as 'callbacks=[a,b]'
 split:
   test: 0.3  # share that is tested; with data.time, the latest dates that hold this share of the outcomes
   rejects: split  # split like the accepts; `both` trains and tests on all, as Liu et al. do; `train` tests on accepts alone
+  seed: null  # fixes the made-up data, the policy and the split, so that `seed` varies the fit alone; null follows `seed`
+  folds: null  # test on one of this many folds; task=compare pools them
+  fold: 0  # which one, from 0, as in -m split.folds=5 'split.fold=range(5)'
 sample:  # train on part of the training rows
   accepts: null  # train on only this many accepts
   rejects: null  # train on only this many rejects
@@ -41,5 +44,7 @@ threads: auto  # auto follows OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, or else ta
 threshold: 0.5  # PD above which accuracy, precision and recall count a predicted default
 references: true  # also train accepts-only and oracle models to compare with
 reference: null  # their model; null takes this run's, or xgb if this one learns from rejects
+forecast: true  # the cut-off table and the estimates for the rejects; without it and references, only the run's own model is fitted
 refit: false  # after the test, fit the saved model again on all rows, the newest included
 report: true  # write report.html
+predictions: false  # write predictions.parquet: each test applicant's id and PD

@@ -86,6 +86,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         propensity: Any = None,
         old_score: Any = None,
         score_direction: Any = "auto",
+        group: Any = None,
     ) -> Self:
         """Train on all the applicants in `X`, and return the classifier.
 
@@ -99,6 +100,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
             old_score: The old policy's score or grade. It is not needed in scoring.
             score_direction: Which way `old_score` runs: `auto`, `higher_is_safer`,
                 `higher_is_riskier`, or a list of the grades from the safest.
+            group: The borrower of each row. Theirs stay together in validation and cross-fitting.
         """
         recipe = self._recipe()
         applications = from_frame(
@@ -111,6 +113,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
             propensity=propensity,
             old_score=old_score,
             score_direction=score_direction,
+            group=group,
         )
         features = applications.features
         rows = Encoder.fit(applications).encode(applications)

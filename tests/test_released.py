@@ -12,7 +12,15 @@ from rejnet.registry.configs import compose
 from rejnet.runs.folder import flatten, run_name
 from tests.formats.record_api import arguments, constructor
 
-RELEASED = json.loads((Path(__file__).parent / "formats/api-1.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("formats/api-*.json"))
+}
+
+
+def each_released(part):
+    return [(release, name) for release, listed in RELEASES.items() for name in listed[part]]
+
 
 # Defaults that have changed since. Such a run is another run, with another name, and these
 # options give the released one.
@@ -50,10 +58,10 @@ def test_a_changed_signature_is_noticed():
     ]
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_names_are_at_their_old_paths_and_take_their_old_arguments(path):
+@pytest.mark.parametrize(("release", "path"), each_released("names"))
+def test_names_are_at_their_old_paths_and_take_their_old_arguments(release, path):
     module, faults = importlib.import_module(path), {}
-    for name, before in RELEASED["names"][path].items():
+    for name, before in RELEASES[release]["names"][path].items():
         owner, _, member = name.partition(".")
         value = getattr(module, owner)
         if member and member not in getattr(value, "__dataclass_fields__", ()):
@@ -65,9 +73,9 @@ def test_names_are_at_their_old_paths_and_take_their_old_arguments(path):
     assert {name: each for name, each in faults.items() if each} == {}
 
 
-@pytest.mark.parametrize("given", RELEASED["choices"])
-def test_a_choice_keeps_its_options_its_class_and_its_runs_name(given):
-    before, group = RELEASED["choices"][given], given.partition("=")[0]
+@pytest.mark.parametrize(("release", "given"), each_released("choices"))
+def test_a_choice_keeps_its_options_its_class_and_its_runs_name(release, given):
+    before, group = RELEASES[release]["choices"][given], given.partition("=")[0]
     settings = compose(given.split(), "evaluate" if group == "task" else "train")
     assert set(before["options"]) <= set(flatten(settings))
     if before["target"] is not None:
@@ -75,7 +83,7 @@ def test_a_choice_keeps_its_options_its_class_and_its_runs_name(given):
         assert released is find_class(settings[group], object, group)
     if before["run"] is not None:
         options = AS_RELEASED.get(settings["model"]["name"])
-        if options and given != "experiment=rmtnet_literal":
+        if release == "api-1" and options and given != "experiment=rmtnet_literal":
             assert run_name(settings) != before["run"]
             settings = compose([*given.split(), *options])
         assert run_name(settings) == before["run"], "a new option needs a row in ADDED_OPTIONS"
@@ -90,8 +98,8 @@ def test_settings_from_the_release_train_the_released_model():
 def test_the_table_holds_only_what_was_released():
     for key in _moved.MOVED:
         module, _, name = key.partition(":")
-        names = RELEASED["names"][f"rejnet.{module}"]
-        assert not name or name in names, key
+        listed = [each["names"].get(f"rejnet.{module}") for each in RELEASES.values()]
+        assert any(names is not None and (not name or name in names) for names in listed), key
 
 
 def test_import_star_and_from_package_import_reach_a_moved_module():

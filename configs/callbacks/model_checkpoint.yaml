@@ -3,6 +3,6 @@ model_checkpoint:
   dirpath: null  # null is checkpoints/ in the run folder
   filename: null
   monitor: valid/log_loss  # or valid/auc; in a cycle, a column of cycles.csv; null keeps the last
-  mode: min
+  mode: ${direction:${.monitor}}  # min or max; it follows the monitor
   save_top_k: 1
   save_last: null

@@ -20,6 +20,7 @@ reject_rate: null  # the true rejection rate, if the rejects are a sample; those
 weight: null  # the column of sample weights; if no reject has one, each gets 1
 propensity: null  # the column with each applicant's logged chance of approval; it may have gaps
 id: null  # the column with the applicant's key, which is copied to the scores
+group: null  # the column that names the borrower; not a feature, and one borrower's rows stay together in every random split and fold
 time: null  # a date, or a number such as the year; the latest applicants are then tested
 drop: []  # columns to ignore
 special: null  # numbers that are codes: [-9,-8] for all columns, or {age:[-9]}

@@ -9,6 +9,7 @@ from rejnet.tasks.output import checked_output
 from rejnet.training import fit
 
 NO_INFERENCE = {"name": "none", "_target_": "rejnet.inference.base.AcceptsOnly"}
+LOWER_IS_BETTER = ("brier", "log_loss", "calibration_error", "cost", "level")
 AUDIT_STARTED = ".auditing"
 
 

@@ -168,7 +168,7 @@ def _membership(
     def chance(member: np.ndarray) -> np.ndarray:
         if min(np.count_nonzero(weight[side]) for side in (member, ~member)) < SMALL:
             return np.full(len(member), np.average(member, weights=weight))
-        return Blend(known.encoder, x, member, weight, rng).chance(x)
+        return Blend(known.encoder, x, member, weight, rng, borrower=known.borrower).chance(x)
 
     chances = [chance(member) for member in (members[:1] if len(members) == 2 else members)]
     table = np.array([chances[0], 1 - chances[0]] if len(members) == 2 else chances).clip(1e-9)

@@ -67,6 +67,7 @@ class DecisionInputs:
     attributes: list[Attribute]
     added: list[str]  # the columns that are not features
     policy: int | None  # its column, if there were several
+    borrower: np.ndarray | None = None  # as in `Applications.group`
 
     @classmethod
     def of(cls, applications: Applications, features: pd.DataFrame) -> Self:
@@ -93,7 +94,7 @@ class DecisionInputs:
             columns = [place[k] for k in (f"\tgroup {name}", f"\tvalue {name}") if k in place]
             typical = pd.DataFrame(x[:, columns]).groupby(member).median().to_numpy()
             attributes.append(Attribute(name, groups, member, columns, typical))
-        return cls(encoder, x, attributes, list(added), place.get("\tpolicy"))
+        return cls(encoder, x, attributes, list(added), place.get("\tpolicy"), applications.group)
 
     def blind(self) -> np.ndarray:
         """The matrix with nothing in it about anyone's groups."""

@@ -83,6 +83,7 @@ def _examine(
         trees=200,
         groups=[attribute.columns[0] for attribute in known.attributes],
         segment=known.policy,
+        borrower=known.borrower,
     )
     risk = _risk(applications, known, rng)
     return known, policy, risk, fairness.examine(applications, known, policy, risk, rng)
@@ -94,4 +95,4 @@ def _risk(rows: Applications, known: DecisionInputs, rng: np.random.Generator) -
     if min(np.count_nonzero(weight[side]) for side in (bad, ~bad)) < FEWEST_DEFAULTS:
         return np.full(len(bad), np.average(bad, weights=weight))
     x = known.blind()
-    return Blend(known.encoder, x, bad, weight, rng).chance(x)
+    return Blend(known.encoder, x, bad, weight, rng, borrower=known.borrower).chance(x)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications
+from rejnet.data.groups import ALONE
 from rejnet.errors import InputError
 
 MOST_LEVELS = 64  # rarer values share one dummy
@@ -124,5 +125,8 @@ def with_simulated_rejects(
         made_up = [f"simulated-{index + 1}" for index in range(count)]
         changed[str(real.roles.id)] = [*real.details[real.roles.id].astype("str"), *made_up]
     return replace(
-        everyone, features=joined(real.features), details=everyone.details.assign(**changed)
+        everyone,
+        features=joined(real.features),
+        details=everyone.details.assign(**changed),
+        group=np.r_[real.group, np.full(count, ALONE)],
     )

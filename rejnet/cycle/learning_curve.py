@@ -48,7 +48,7 @@ class LearningCurve:
         splits = []
         for repeat in range(self.repeats):
             rng = stream(recipe.seed, f"learning curve {repeat}")
-            held = stratified(loans.outcome, self.test, rng)
+            held = stratified(loans.outcome, self.test, rng, loans.group)
             splits.append((rng.permutation(np.flatnonzero(~held)), loans[held]))
         records = []
         cases = list(itertools.product(self._sizes(len(splits[0][0])), splits))

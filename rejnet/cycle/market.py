@@ -1,7 +1,7 @@
 """Who applies in which cycle, and what would become of their loans. The lender never sees this."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from rejnet.cycle.book import Book
 from rejnet.cycle.generator import with_simulated_rejects
 from rejnet.cycle.protocol import Plan, rows_of
 from rejnet.data.applications import Applications, Portfolio
+from rejnet.data.groups import borrowers, shuffled, with_their_others
 from rejnet.data.split import stream
 from rejnet.errors import InputError
 
@@ -25,6 +26,7 @@ class Market:
     place: np.ndarray  # random, even over [0, 1) in each cohort; the lowest are held out of fits
     source: np.ndarray  # each one's row in the data, from 0; -1 for an invented applicant
     population: Applications  # never apply
+    population_source: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
     def of(cls, portfolio: Portfolio, plan: Plan, seed: int) -> Self:
@@ -44,19 +46,24 @@ class Market:
         # The starting book is real: invented rejects only apply later.
         first = order[source[order] >= 0]
         apart = np.zeros(len(source), bool)
-        free = rng.permutation(len(source))
+        free = shuffled(everyone.group, rng)
         spared = free[source[free] >= 0][:start]
         apart[free[~np.isin(free, spared)][:holdout]] = True
+        apart = with_their_others(apart, everyone.group)
         first = first[~apart[first]][:start]
         later = order[~apart[order] & ~np.isin(order, first)]
-        sizes = [start, *map(len, np.array_split(later, plan.cycles))]
+        sizes = [len(first), *map(len, np.array_split(later, plan.cycles))]
         order = np.r_[first, later]
+        place = np.concatenate([rng.permutation(size) / size for size in sizes])
+        if (borrower := borrowers(everyone.group[order])) is not None:
+            place = place[np.unique(borrower, return_index=True)[1]][borrower]
         return cls(
             everyone[order],
             np.repeat(np.arange(len(sizes)), sizes),
-            np.concatenate([rng.permutation(size) / size for size in sizes]),
+            place,
             source[order],
             everyone[np.flatnonzero(apart)],
+            source[apart],
         )
 
     @property
@@ -72,6 +79,7 @@ class Market:
             weight=known.weight,
             details=known.details,
             roles=known.roles,
+            group=known.group,
         )
         book = Book(forms, self.cohort, self.place, plan.costs.stakes(forms))
         start = book.arrivals(0)
@@ -123,7 +131,7 @@ def _arrival_order(
     synthetic: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    shuffled = rng.permutation(len(source))
+    mixed = rng.permutation(len(source))
     if plan.order == "auto" and everyone.roles.time:
         time = everyone.column(everyone.roles.time, "data.time")
         if time.isna().any():
@@ -131,9 +139,9 @@ def _arrival_order(
                 f"data.time: {everyone.roles.time!r} is empty in {time.isna().sum():,} rows. "
                 "Fill in the dates, or use cycle.order=random."
             )
-        return time.iloc[shuffled].sort_values(kind="stable").index.to_numpy()
+        return time.iloc[mixed].sort_values(kind="stable").index.to_numpy()
     # The synthetic portfolio is written in order of date, which carries its drift.
     if plan.order == "file" or (plan.order == "auto" and synthetic):
         anywhere = rng.uniform(0, source.max(), len(source))
         return np.argsort(np.where(source >= 0, source, anywhere), kind="stable")
-    return shuffled
+    return mixed

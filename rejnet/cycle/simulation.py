@@ -92,17 +92,26 @@ class Simulation:
     @cached_property
     def test(self) -> tuple[Applications, str]:
         """Applicants with true outcomes whom the final model has not seen, and who they are."""
+        if len(self.market.population):
+            return self.market.population, "the population sample"
+        own = "the applicants held out for the own view, rejects included"
+        return self.market.applicants[self._unseen], own if self.plan.own else "the last arrivals"
+
+    @property
+    def _unseen(self) -> np.ndarray:
         market, plan = self.market, self.plan
-        if len(market.population):
-            return market.population, "the population sample"
-        if plan.own:
-            whom = "the applicants held out for the own view, rejects included"
-            return market.applicants[market.place < plan.own], whom
-        return market.applicants[market.cohort == plan.cycles], "the last arrivals"
+        return market.place < plan.own if plan.own else market.cohort == plan.cycles
+
+    @property
+    def test_source(self) -> np.ndarray:
+        """The rows of `test` in the data, as in `Market.source`."""
+        market = self.market
+        return market.population_source if len(market.population) else market.source[self._unseen]
 
     def assess(self, fitted: Fitted) -> Assessment:
         test = self.test[0]
-        rows = replace(fitted.encoder.encode_new(test.features), weight=test.weight)
+        rows = fitted.encoder.encode_new(test.features)
+        rows = replace(rows, weight=test.weight, group=test.group)
         return _Undecided(rows, test.outcome, fitted.predict(rows))
 
     def rejects(self, lender: Lender) -> dict[str, float]:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from rejnet.data.groups import ALONE
 from rejnet.errors import InputError, suggest
 
 Kind = Literal["number", "category"]
@@ -50,6 +51,7 @@ class Applications:
         roles: Which columns are the id, the date and so on.
         old_score: The old policy's score or grade, turned so that higher is riskier. It is NaN
             where there is none.
+        group: A code for the borrower, or -1 where none is known. Splits keep theirs together.
     """
 
     features: pd.DataFrame
@@ -60,12 +62,14 @@ class Applications:
     propensity: np.ndarray
     details: pd.DataFrame
     roles: Roles
-    # The old policy's score or grade, turned so that higher is riskier; NaN where there is none.
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
+    group: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
             object.__setattr__(self, "old_score", np.full(len(self), np.nan))
+        if not len(self.group):
+            object.__setattr__(self, "group", np.full(len(self), ALONE))
 
     @classmethod
     def of(
@@ -80,6 +84,7 @@ class Applications:
         details: pd.DataFrame | None = None,
         roles: Roles | None = None,
         old_score: Any = (),
+        group: Any = (),
     ) -> Self:
         """Build from features and outcomes, with defaults for the other attributes.
 
@@ -97,6 +102,7 @@ class Applications:
             pd.DataFrame(index=range(count)) if details is None else details.reset_index(drop=True),
             roles or Roles(),
             np.asarray(old_score, float),
+            np.asarray(group, np.int64),
         )
 
     def __len__(self) -> int:
@@ -113,6 +119,7 @@ class Applications:
             self.details.iloc[index].reset_index(drop=True),
             self.roles,
             self.old_score[index],
+            self.group[index],
         )
 
     def column(self, name: str, option: str) -> pd.Series:
@@ -137,6 +144,7 @@ class Portfolio:
         notes: Sentences on where the data came from and how it was read.
         columns: A row for each column of the file, which says how it was read and used.
         synthetic: Whether the applicants are invented.
+        row: Each applicant's place among all that were read, from 0.
     """
 
     applications: Applications
@@ -144,12 +152,18 @@ class Portfolio:
     notes: tuple[str, ...] = ()
     columns: pd.DataFrame | None = None
     synthetic: bool = False
+    row: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if len(self.row) != len(self):
+            object.__setattr__(self, "row", np.arange(len(self)))
 
     def __len__(self) -> int:
         return len(self.hidden)
 
     def __getitem__(self, index: np.ndarray | slice) -> Self:
-        return replace(self, applications=self.applications[index], hidden=self.hidden[index])
+        parts = {name: getattr(self, name)[index] for name in ("applications", "hidden", "row")}
+        return replace(self, **parts)
 
     @property
     def truth(self) -> np.ndarray:
@@ -184,6 +198,8 @@ class Portfolio:
             digest.update(np.nan_to_num(values.astype(float), nan=-1).tobytes())
         if not np.isnan(rows.old_score).all():
             digest.update(np.nan_to_num(rows.old_score, nan=np.inf).tobytes())
+        if (rows.group != ALONE).any():
+            digest.update(rows.group.tobytes())
         return digest.hexdigest()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles
+from rejnet.data.borrower_ids import group_codes
 from rejnet.data.decisions import find_undecided, read_rejected
 from rejnet.data.old_score import Direction, as_risk, describe_order
 from rejnet.data.outcomes import Outcomes, OutcomeWords
@@ -28,7 +29,7 @@ from rejnet.errors import InputError
 ACCOUNT = ["column", "read as", "used as", "note"]
 MAX_POLICIES = 1_000
 FILLER_ROWS = 30  # so many rejects do not all end alike by chance
-MAY_SHARE_A_COLUMN = ({"target", "decision"}, {"policy", "time"}, {"id", "time"})
+MAY_SHARE_A_COLUMN = ({"target", "decision"}, {"policy", "time"}, {"id", "time"}, {"id", "group"})
 log = logging.getLogger(__name__)
 
 
@@ -36,7 +37,7 @@ log = logging.getLogger(__name__)
 class Meanings:
     """The options on what columns mean, with names as the user typed them."""
 
-    roles: Mapping[str, str]  # target, decision, policy, weight, propensity, id, time, score
+    roles: Mapping[str, str]  # target, decision, policy, weight, propensity, id, time, score, group
     outcome_words: OutcomeWords
     accept: tuple[Any, ...]
     use_reject_outcomes: bool
@@ -124,7 +125,7 @@ class Assembly:
             accepts = ~rejected * (1.0 if weight is None else weight)
             self.meanings.outcome_words.check_direction(outcomes, accepts)
         outcome, hidden = self._hide(outcomes.values, rejected)
-        policy = self._policies()
+        policy, group = self._policies(), self._groups()
         self._id_time_and_score()
         features = self._features()
         roles = Roles(
@@ -142,6 +143,7 @@ class Assembly:
             propensity=propensity,
             details=pd.DataFrame(self.details, index=features.index, copy=False),
             roles=roles,
+            group=group,
         )
         applications = self._with_reject_rate(self._with_old_score(applications))
         for file in self.table.files:
@@ -271,6 +273,15 @@ class Assembly:
         self.account[name] = ("category", "policy", shown + ", ..." * (count > 10))
         self.details[name] = values
         return np.asarray(pd.Index(order).get_indexer(values))
+
+    def _groups(self) -> Any:
+        if (name := self.roles.get("group")) is None:
+            return ()
+        raws = self.table.raws(name)
+        self.details[name] = keys = read_identifiers(raws)
+        group = group_codes(keys, f"data.group: {name!r}", raws[0].form.missing)
+        self.account[name] = ("text", "group", count_of(int(group.max()) + 1, "borrower"))
+        return group
 
     def _id_time_and_score(self) -> None:
         if name := self.roles.get("id"):

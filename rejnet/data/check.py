@@ -1,6 +1,5 @@
 """The data check before training: accepts against rejects, and columns that would mislead."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications
+from rejnet.data.borrower_ids import KEY_NAME, borrower_id
+from rejnet.data.groups import ALONE
+from rejnet.data.reading import as_option
 from rejnet.data.separation import separations
 
 SAMPLED_ROWS = 50_000  # of each side; a share is then known to within half a percent
@@ -16,7 +18,6 @@ LEAK_BINS = 40
 LEAK_AUC = 0.9  # the best single columns of real applications reach about 0.8
 FEW_DEFAULTS = 100
 SMALLEST_SHARE = 1e-4  # stands in for an empty bin, whose index would be infinite
-KEY_NAME = re.compile(r"(?i:(^|[ _.])(id|key|no|nr|number|ref|index|row)($|[ _.]))|[a-z]I[Dd]$")
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,17 @@ def check(applications: Applications) -> DataCheck:
     known, both = ~np.isnan(rows.outcome), rows.rejected.any() and not rows.rejected.all()
     giveaways = {each.column: each.sign for each in separations(rows) if each.kind == "giveaway"}
     stability, warnings = [], []
+    grouped = (applications.group != ALONE).any()
+    borrower = None if grouped else borrower_id(applications)
     for label, values in rows.features.items():
         name = str(label)
         codes = rows.roles.special.get(name, ())
-        if _is_key(name, values):
+        if name != borrower and _is_key(name, values):
             warnings.append(
                 f"{name!r} looks like a key, not a trait of the applicant. "
                 f"Name it with data.id={name}, or put it in data.drop."
             )
-        elif sign := _leak(values[known], rows.outcome[known]):
+        elif name != borrower and (sign := _leak(values[known], rows.outcome[known])):
             warnings.append(
                 f"{name!r} may leak the outcome: {sign}. "
                 "If it was not known on the day of the application, put it in data.drop."
@@ -63,7 +66,9 @@ def check(applications: Applications) -> DataCheck:
                 f"{name!r} gives the decision away: {sign}. "
                 "If it is filled in only after the decision, put it in data.drop."
             )
-    warnings += [*_repeated_keys(applications), *_few_outcomes(applications)]
+    if not grouped:
+        warnings += _repeated_keys(applications, borrower)
+    warnings += _few_outcomes(applications)
     columns = ["column", "psi", "missing in accepts", "missing in rejects"]
     table = pd.DataFrame(stability, columns=columns)
     table = table.sort_values("psi", ascending=False, ignore_index=True)
@@ -143,16 +148,19 @@ def _leak(values: pd.Series, outcome: np.ndarray) -> str | None:
     return None
 
 
-def _repeated_keys(rows: Applications) -> Iterator[str]:
-    if rows.roles.id is None:
-        return
-    keys = rows.column(rows.roles.id, "data.id").dropna()
-    if count := int(keys.duplicated().sum()):
-        # The key itself stays out of the message, which can reach a logging server.
-        yield (
-            f"The key {rows.roles.id!r} repeats an earlier row's in {count:,} of {len(rows):,} rows"
-            ", so one applicant can be both trained and tested on. Keep one row for each."
-        )
+def _repeated_keys(rows: Applications, borrower: str | None) -> Iterator[str]:
+    """The keys themselves stay out of the messages, which can reach a logging server."""
+    for name in dict.fromkeys(filter(None, [rows.roles.id, borrower])):
+        if count := int(rows.column(name, "data.id").dropna().duplicated().sum()):
+            repeats = f"repeats an earlier row's in {count:,} of {len(rows):,} rows"
+            option = as_option("data.group", name)
+            yield (
+                f"The key {name!r} {repeats}, so one applicant can be both trained and tested on. "
+                f"Keep one row for each, or add {option}."
+                if name == rows.roles.id
+                else f"{name!r} looks like a borrower's id, and {repeats}. A model that learns "
+                f"people by heart will test better than it does on new ones. Add {option}."
+            )
 
 
 def _few_outcomes(rows: Applications) -> Iterator[str]:

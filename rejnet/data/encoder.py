@@ -262,6 +262,7 @@ class Encoder:
             protected=protected,
             origin=np.arange(len(applications)),
             old_score=applications.old_score,
+            group=applications.group,
         )
 
     def encode_new(self, frame: pd.DataFrame) -> Rows:

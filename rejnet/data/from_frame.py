@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from rejnet.data.applications import Applications, Kind, Roles
+from rejnet.data.borrower_ids import group_codes
 from rejnet.data.old_score import as_risk, check_direction
 from rejnet.data.reading import find_name, read_frame
 from rejnet.data.table import Table
@@ -26,6 +27,7 @@ def from_frame(
     propensity: Any = None,
     old_score: Any = None,
     score_direction: Any = "auto",
+    group: Any = None,
 ) -> Applications:
     """`table` holds the options on how columns are read, such as `special` and `categorical`."""
     frame, table = as_frame(X), table or Table()
@@ -56,6 +58,7 @@ def from_frame(
         policy=policy,
         propensity=amounts("propensity", propensity, count, 1),
         details=groups,
+        group=() if group is None else group_codes(_column("group", group, count), "group"),
         roles=Roles(None, None, tuple(groups.columns), special, units=units, reading=table.reading),
     )
     if old_score is None:

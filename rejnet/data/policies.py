@@ -10,6 +10,7 @@ import pandas as pd
 
 from rejnet.data.applications import Applications, Portfolio, text_key
 from rejnet.data.encoder import Encoder
+from rejnet.data.groups import shuffled, with_their_others
 from rejnet.data.old_score import as_risk, check_direction, describe_order
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
@@ -81,8 +82,10 @@ class Simulated(Policy, ABC):
         everyone = portfolio.revealed()
         policy = np.full(len(portfolio), -1)
         rejected = np.zeros(len(portfolio), bool)
-        for index, part in enumerate(np.array_split(rng.permutation(len(policy)), self.policies)):
-            past, new = np.split(part, [int(len(part) * self.history)])
+        for index, part in enumerate(np.array_split(shuffled(everyone.group, rng), self.policies)):
+            history = np.arange(len(part)) < int(len(part) * self.history)
+            history = with_their_others(history, everyone.group[part])
+            past, new = part[history], part[~history]
             if len(np.unique(everyone.outcome[past])) < 2:
                 raise InputError(
                     f"The policy's {len(past)} rows of history lack defaults or repaid loans. "

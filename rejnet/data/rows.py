@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from rejnet.data.groups import ALONE
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -29,6 +31,7 @@ class Rows:
         protected: Group codes, [rows, attributes], with -1 for a gap. They are absent in scoring.
         origin: The applicant's place among those that were encoded together. Copies share it.
         old_score: The old policy's score, turned so that higher is riskier, or NaN.
+        group: A code for the borrower, or -1. A method that splits rows must keep theirs together.
     """
 
     encoder: Any
@@ -42,10 +45,13 @@ class Rows:
     protected: np.ndarray
     origin: np.ndarray
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
+    group: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
             object.__setattr__(self, "old_score", np.full(len(self), np.nan))
+        if not len(self.group):
+            object.__setattr__(self, "group", np.full(len(self), ALONE))
 
     def __len__(self) -> int:
         return len(self.x)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rejnet.data.applications import Applications, Portfolio
+from rejnet.data.groups import by_borrower, with_their_others
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, check_int, flag, number, one_of
 
@@ -14,8 +15,12 @@ def stream(seed: int, purpose: str) -> np.random.Generator:
     return np.random.default_rng([seed, *purpose.encode()])
 
 
-def stratified(strata: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    """Mark `share` of each stratum, always leaving it one row."""
+def stratified(
+    strata: np.ndarray, share: float, rng: np.random.Generator, group: np.ndarray | None = None
+) -> np.ndarray:
+    """Mark `share` of each stratum, always leaving it one row; with a `group`, of the borrowers."""
+    if group is not None:
+        return by_borrower(lambda each: stratified(each, share, rng), strata, group)
     chosen = np.zeros(len(strata), bool)
     order = rng.permutation(len(strata))
     for stratum in np.unique(strata):
@@ -24,11 +29,29 @@ def stratified(strata: np.ndarray, share: float, rng: np.random.Generator) -> np
     return chosen
 
 
+def assign_folds(
+    strata: np.ndarray | int, folds: int, rng: np.random.Generator, group: np.ndarray | None = None
+) -> np.ndarray:
+    """A fold for each row, with every stratum spread evenly. Without strata, give the row count."""
+    plain = isinstance(strata, int)
+
+    def deal(each: np.ndarray) -> np.ndarray:
+        if plain:
+            return rng.permutation(len(each)) % folds
+        return np.argsort(np.lexsort((rng.random(len(each)), each))) % folds
+
+    return by_borrower(deal, np.zeros(strata) if isinstance(strata, int) else strata, group)
+
+
 def hold_out(rows: Rows, share: float, rng: np.random.Generator) -> tuple[Rows, Rows]:
-    """The rest, and `share` of the rows whose outcome was observed rather than inferred."""
+    """The rest, and `share` of the rows whose outcome was observed rather than inferred.
+
+    Their borrowers' rejections stay with the rest: a policy is learned from all its decisions, and
+    they tell nothing of an outcome.
+    """
     observed = rows.known & (rows.decision_weight > 0)
     held = np.zeros(len(rows), bool)
-    held[observed] = stratified(rows.outcome[observed], share, rng)
+    held[observed] = stratified(rows.outcome[observed], share, rng, rows.group[observed])
     return rows[~held], rows[held]
 
 
@@ -46,10 +69,29 @@ def thin(rows: Rows, loans: int, others: int, rng: np.random.Generator) -> Rows:
 class Split:
     test: float = 0.3
     rejects: str = "split"
+    seed: int | None = None
+    folds: int | None = None
+    fold: int = 0
 
     def __post_init__(self) -> None:
         number("split.test", self.test, 0, 1, strict=True)
         one_of("split.rejects", self.rejects, ["split", "both", "train"])
+        if self.seed is not None:
+            number("split.seed", check_int("split.seed", self.seed, 0), 0, 2**32 - 1)
+        check_int("split.fold", self.fold, 0)
+        if self.folds is None:
+            if self.fold:
+                raise InputError(f"split.fold={self.fold} needs split.folds. Give their number.")
+        elif self.fold >= check_int("split.folds", self.folds, 2):
+            raise InputError(
+                f"split.fold={self.fold} cannot be used. Give one from 0 to {self.folds - 1}."
+            )
+        elif self.test != Split.test:
+            raise InputError("split.folds decides the share that is tested. Leave out split.test.")
+
+    def seed_or(self, seed: int) -> int:
+        """What draws the made-up data, the policy and the split, in a run with this `seed`."""
+        return seed if self.seed is None else self.seed
 
     def apply(self, portfolio: Portfolio, seed: int) -> tuple[Portfolio, Portfolio]:
         train, test = self.sides(portfolio, seed)
@@ -63,17 +105,29 @@ class Split:
         else:
             seen = np.nan_to_num(rows.outcome, nan=2).astype(int)
             strata = (rows.policy * 2 + rows.rejected) * 3 + seen
-            test = stratified(strata, self.test, stream(seed, "split"))
+            rng = stream(self.seed_or(seed), "split")
+            if self.folds is None:
+                test = stratified(strata, self.test, rng, rows.group)
+            else:
+                test = assign_folds(strata, self.folds, rng, rows.group) == self.fold
         train = ~test
         if self.rejects != "split":
             rejects = rows.rejected & np.isnan(rows.outcome)
-            train |= rejects
             test = test | rejects if self.rejects == "both" else test & ~rejects
+            train |= rejects
+            if self.rejects == "train" and not rows.roles.time:
+                train &= ~with_their_others(test, rows.group)
         if not test.any():
-            raise InputError(f"{len(rows)} rows leave none to test on. Raise split.test.")
+            remedy = "Lower split.folds" if self.folds else "Raise split.test"
+            raise InputError(f"{len(rows)} rows leave none to test on. {remedy}.")
         return train, test
 
     def _latest(self, rows: Applications, name: str) -> np.ndarray:
+        if self.folds:
+            raise InputError(
+                "split.folds draws its folds at random, and data.time tests on the latest "
+                "applicants. Unset one of them."
+            )
         time = rows.column(name, "data.time")
         if time.isna().any():
             raise InputError(

@@ -79,6 +79,7 @@ class Table(Source):
         score: str | None = None,
         score_direction: Any = "auto",
         reject_rate: float | None = None,
+        group: str | None = None,
     ) -> None:
         self.path, self.rejects = file_path("data.path", path), file_path("data.rejects", rejects)
         if self.path is not None and self.path == self.rejects:
@@ -89,7 +90,7 @@ class Table(Source):
         )  # fmt: skip
         self.form = replace(self.form, legacy=flag("data.legacy", legacy))
         single = {"target": target, "decision": decision, "policy": policy, "weight": weight}
-        single |= {"propensity": propensity, "id": id, "time": time, "score": score}
+        single |= {"propensity": propensity, "id": id, "time": time, "score": score, "group": group}
         roles = {role: _names(role, value) for role, value in single.items()}
         for role in (role for role, given in roles.items() if len(given) > 1):
             raise InputError(f"data.{role} takes one column, not {list(roles[role])}.")

@@ -3,13 +3,12 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-import torch
 
 from rejnet.data.rows import Rows
 from rejnet.evaluation.level import level_ratio
 from rejnet.inference.labels import odds_ratio
 from rejnet.metrics import scores
-from rejnet.metrics.collection import credit_metrics
+from rejnet.metrics.collection import OF_DECISIONS, OF_SCORES
 from rejnet.training.fitted import Fitted
 
 
@@ -45,13 +44,20 @@ class Assessment:
         risk, chosen = self.risk if risk is None else risk, self.groups[group]
         return risk[chosen], self.truth[chosen], self.rows.weight[chosen]
 
+    def auc_interval(
+        self, group: str = "test", against: np.ndarray | None = None
+    ) -> tuple[float, float]:
+        """For one of the `groups`: that of the AUC, or of its lead over the scores `against`."""
+        chosen = self.groups[group]
+        other = None if against is None else against[chosen]
+        return scores.auc_interval(*self.sample(group), other, group=self.rows.group[chosen])
+
     def metrics(self, threshold: float = 0.5) -> dict[str, float]:
         figures: dict[str, float] = {}
         for group in self.groups:
             risk, outcome, weight = self.sample(group)
             figures |= _measure(f"{group}/", risk, outcome, weight, threshold)
-            interval = scores.auc_interval(risk, outcome, weight)
-            figures[f"{group}/auc_low"], figures[f"{group}/auc_high"] = interval
+            figures[f"{group}/auc_low"], figures[f"{group}/auc_high"] = self.auc_interval(group)
             figures[f"{group}/rows"] = len(risk)
             figures[f"{group}/default_rate"] = (
                 outcome @ weight / weight.sum() if weight.any() else np.nan
@@ -61,9 +67,8 @@ class Assessment:
                 prefix = f"{name}{group.removeprefix('test')}/"
                 figures |= _measure(prefix, *self.sample(group, reference), threshold)
         if "accepts_only" in self.references:
-            baseline = self.sample(risk=self.references["accepts_only"])[0]
             figures["gain/auc"] = figures["test/auc"] - figures["accepts_only/auc"]
-            interval = scores.auc_interval(*self.sample(), against=baseline)
+            interval = self.auc_interval(against=self.references["accepts_only"])
             figures["gain/auc_low"], figures["gain/auc_high"] = interval
         return figures | self._levels()
 
@@ -100,6 +105,8 @@ class Assessment:
 def _measure(
     prefix: str, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray, threshold: float
 ) -> dict[str, float]:
-    metrics = credit_metrics(prefix, threshold)
-    metrics.update(*(torch.tensor(each) for each in (risk, outcome, weight)))
-    return {name: value.item() for name, value in metrics.compute().items()}
+    options = {name: {} for name in OF_SCORES} | {k: {"threshold": threshold} for k in OF_DECISIONS}
+    return {
+        prefix + name: getattr(scores, name)(risk, outcome, weight, **options[name])
+        for name in sorted(options)
+    }

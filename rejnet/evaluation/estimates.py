@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from rejnet.data.rows import Rows
-from rejnet.data.split import stream
+from rejnet.data.split import assign_folds, stream
 from rejnet.errors import check_int, number
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
 from rejnet.metrics.doubly_robust import Terms, doubly_robust, pseudo_outcomes
-from rejnet.stats.folds import assign_folds, out_of_fold
+from rejnet.stats.folds import out_of_fold
 from rejnet.stats.intervals import Interval
 from rejnet.stats.ridge import ridge
 
@@ -64,7 +64,7 @@ class Estimation:
         if not (rows.rejected & ~rows.known).any() or not rows.known.any():
             return Estimates()
         rng = stream(seed, "estimate")
-        half = assign_folds(len(rows), 2, rng)
+        half = assign_folds(len(rows), 2, rng, rows.group)
         like_accepts = _outcome_model(rows, history, half, rng)
         chance, notes = self._chances(rows)
         blind = chance == 0
@@ -75,7 +75,7 @@ class Estimation:
         else:
             seen = rows.outcome, chance, expected, rows.weight
             estimates = self._measured(
-                rows, doubly_robust(risk, *seen, self.terms, self.confidence)
+                rows, doubly_robust(risk, *seen, self.terms, self.confidence, rows.group)
             )
         terms = self.terms
         estimates.notes += [

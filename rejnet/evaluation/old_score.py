@@ -75,8 +75,7 @@ def _ranking(test: Assessment) -> dict[str, float]:
         for name in ("auc", "ks"):
             key = f"old_score{group.removeprefix('test')}/{name}"
             metrics[key] = getattr(scores, name)(*scored.sample(group, old))
-    sample, against = scored.sample(), scored.sample(risk=old)[0]
-    low, high = scores.auc_interval(*sample, against=against)
-    gain = scores.auc(*sample) - metrics["old_score/auc"]
+    low, high = scored.auc_interval(against=old)
+    gain = scores.auc(*scored.sample()) - metrics["old_score/auc"]
     ends = {"": gain, "_low": low, "_high": high}
     return metrics | {f"gain_over_old_score/auc{end}": value for end, value in ends.items()}

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from rejnet.data.groups import ALONE, sum_of_squares
 from rejnet.data.rows import Rows
-from rejnet.data.split import stream, thin
+from rejnet.data.split import assign_folds, stream, thin
 from rejnet.errors import InputError, check_int, number
 from rejnet.evaluation.level import level_ratio
 from rejnet.evaluation.rehearsal import rereject
@@ -24,7 +25,6 @@ from rejnet.metrics.scores import brier
 from rejnet.models.anchored import Anchored
 from rejnet.models.anchored.policy import declined_by_policy
 from rejnet.progress import Progress
-from rejnet.stats.folds import assign_folds
 from rejnet.stats.intervals import Z
 from rejnet.training.fit import Recipe
 
@@ -142,7 +142,7 @@ class Recommender:
             ratios.append(level_ratio(risk, hidden.outcome, hidden.weight))
             meter.advance()
 
-        fold = assign_folds(np.nan_to_num(rows.outcome, nan=2), self.folds, rng)
+        fold = assign_folds(np.nan_to_num(rows.outcome, nan=2), self.folds, rng, rows.group)
         aucs, facts = np.zeros((len(recipes), self.folds)), []
         risks, by_row, by_outcome = np.zeros((3, len(recipes), len(rows)))
         for each in range(self.folds):
@@ -248,7 +248,8 @@ def _compare(turns: list[_Turn], rows: Rows, methods: list[str], against: str) -
     aucs, first = np.array([turn.aucs for turn in turns]), methods.index(against)
     gains = aucs - aucs[:, [first]]
     parts = np.mean([turn.parts for turn in turns], 0)
-    from_rows = ((parts - parts[first]) ** 2).sum(1)
+    group = np.r_[rows.group, np.full(len(rows), ALONE)]  # inferred outcomes are independent
+    from_rows = np.array([sum_of_squares(each, group) for each in parts - parts[first]])
     from_fits = gains.var((0, 2), ddof=1) / gains[:, 0].size
     ranks = [pd.DataFrame(turn.risks.T).corr("spearman")[first].fillna(0) for turn in turns]
     from_stand_ins = STAND_IN_ERROR**2 * (1 - np.mean(ranks, 0)).clip(0)

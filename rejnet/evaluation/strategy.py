@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from rejnet.data.groups import sum_of_squares
 from rejnet.data.rows import Rows
 from rejnet.evaluation.rejects import Z, doubt
 from rejnet.inference.labels import band_edges
@@ -93,11 +94,18 @@ class Strategy:
         ends = expit(logit(rate) + Z * self.doubt * [-1, 1])
         return np.abs(ends - rate) * self.size(unseen) / self.size(group)
 
+    def _widening(self, parts: np.ndarray) -> float:
+        """The factor on a standard error where one borrower's `parts` move together."""
+        apart = parts @ parts
+        return max(sum_of_squares(parts, self.rows.group) / apart, 1) ** 0.5 if apart else 1.0
+
     def default_rate(self, group: np.ndarray) -> Interval:
         """The range allows for the luck of the test sample, and for doubt about the rejects."""
         if not self.size(group):
             return Interval()
-        luck = share(self.defaults, self.rows.weight * group, Z)
+        weight = self.rows.weight * group
+        widening = self._widening(weight * (self.defaults - self.mean(self.defaults, group)))
+        luck = share(self.defaults, weight, Z * widening)
         down, up = np.hypot([luck.value - luck.low, luck.high - luck.value], self._assumed(group))
         return Interval(luck.value, max(luck.value - down, 0), min(luck.value + up, 1))
 
@@ -108,6 +116,7 @@ class Strategy:
         new, old = (self.rows.weight * each / self.size(each) for each in groups)
         if_bad, if_good = (new * (y - rates[0]) - old * (y - rates[1]) for y in (1, 0))
         luck = Z * np.sqrt(self.defaults @ if_bad**2 + (1 - self.defaults) @ if_good**2)
+        luck *= self._widening(self.defaults * if_bad + (1 - self.defaults) * if_good)
         (down, up), change = np.hypot(luck, self._assumed(group)), rates[0] - rates[1]
         return Interval(change, change - down, change + up)
 

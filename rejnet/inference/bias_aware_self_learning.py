@@ -40,8 +40,8 @@ class BiasAwareSelfLearning(ShallowSelfLearning):
     def label(self, accepts: Rows, rejects: Rows, scorer: Scorer) -> Rows:
         if not self.holdout or not rejects.weight.any() or not has_both_outcomes(accepts):
             return super().label(accepts, rejects, scorer)
-        held = stratified(accepts.outcome, self.holdout, scorer.rng)
-        held_rejects = stratified(np.zeros(len(rejects)), self.holdout, scorer.rng)
+        held = stratified(accepts.outcome, self.holdout, scorer.rng, accepts.group)
+        held_rejects = stratified(np.zeros(len(rejects)), self.holdout, scorer.rng, rejects.group)
         train, judges = accepts[~held], accepts[held] + rejects[held_rejects]
         if not has_both_outcomes(train) or not has_both_outcomes(judges):
             log.warning("Too few accepts for self-learning to hold some out: it runs every round.")

@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from rejnet.data.rows import Rows
+from rejnet.data.split import assign_folds
 from rejnet.inference.base import Scorer
-from rejnet.stats.folds import assign_folds, out_of_fold
+from rejnet.stats.folds import out_of_fold
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,8 @@ class CrossFit:
 
     @classmethod
     def of(cls, accepts: Rows, folds: int, scorer: Scorer) -> Self:
-        fold = assign_folds(accepts.outcome, folds, scorer.rng)
-        if np.bincount(accepts.outcome.astype(int), minlength=2).min() < folds:
+        fold = assign_folds(accepts.outcome, folds, scorer.rng, accepts.group)
+        if min(len(np.unique(fold[accepts.outcome == each])) for each in (0, 1)) < folds:
             return cls(accepts, [(fold >= 0, fold >= 0)], [scorer])  # too few to spare any
         parts = [(fold != index, fold == index) for index in range(folds)]
         return cls(accepts, parts, [scorer.refit(accepts[rest]) for rest, _ in parts])

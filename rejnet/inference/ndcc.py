@@ -35,7 +35,9 @@ class LabelCorrection(Inference):
         if too_few(rows):
             log.warning("inference=ndcc needs %d accepts and rejects; it labels none.", FEWEST)
             return rejects[:0]
-        corrected = self.corrector.run(rows.dense, ~rows.rejected, rows.weight, scorer.rng)
+        corrected = self.corrector.run(
+            rows.dense, ~rows.rejected, rows.weight, scorer.rng, group=rows.group
+        )
         overturned = corrected.approved[len(accepts) :]
         self.facts |= {
             "overturned_share": float(overturned.mean()),

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import expit
 
 from rejnet.data.rows import Rows
+from rejnet.data.split import assign_folds
 from rejnet.errors import check_int, number, one_of
 from rejnet.inference.weights import Reweighting, thin
 from rejnet.stats.approval import ALGORITHMS, boost
-from rejnet.stats.folds import assign_folds, out_of_fold
+from rejnet.stats.folds import out_of_fold
 
 log = logging.getLogger(__name__)
 FIT_ROWS = 25_000  # of accepts, and of rejects; more would barely move a model this small
@@ -49,7 +50,7 @@ def estimate(rows: Rows, learner: str, folds: int, rng: np.random.Generator) -> 
     if min(known.sum(), (~known).sum()) < folds:
         return np.full(len(rows), np.average(known, weights=rows.weight))
     rows = replace(rows, weight=rows.weight / rows.weight.mean())
-    fold = assign_folds(known, folds, rng)
+    fold = assign_folds(known, folds, rng, rows.group)
     names = list(LEARNERS) if learner == "auto" else [learner]
 
     def predict(index: int, held: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rejnet.data.groups import sum_of_squares
 from rejnet.stats.intervals import Interval, effective_size, t_quantile
 
 RANGES = {"default_rate": (0, 1), "brier": (0, 1), "auc": (0, 1), "profit": (-np.inf, np.inf)}
@@ -85,6 +86,7 @@ def doubly_robust(
     weight: np.ndarray,
     terms: Terms,
     confidence: float = 0.95,
+    group: np.ndarray | None = None,
 ) -> dict[str, Interval]:
     """`chance` is that of seeing the outcome, above 0 in every row; `expected` is an outcome
     model's PD, fitted without the row."""
@@ -104,7 +106,8 @@ def doubly_robust(
         # sample variance are too small. What the outcome model expects of them sets a floor.
         seen = leverage @ (figure.slope * np.nan_to_num(outcome - expected)) ** 2
         foreseen = (share**2 * (1 - chance) / chance) @ (figure.slope**2 * noise)
-        margin = quantile * np.sqrt(share**2 @ (each - value) ** 2 + max(foreseen - seen, 0))
+        variance = sum_of_squares(share * (each - value), group) + max(foreseen - seen, 0)
+        margin = quantile * np.sqrt(variance)
         limits = np.clip([value, value - margin, value + margin], *RANGES[name])
         intervals[name] = Interval(*limits.tolist())
     return intervals

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc
 
+from rejnet.data.groups import borrowers
+
 Score = Callable[..., float]
 Shares = tuple[np.ndarray, np.ndarray]
 
@@ -28,10 +30,7 @@ def _measure(function: Score) -> Score:
 
 def roc(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Shares:
     """Shares of good and of bad loans declined, as the cut-off falls through the scores."""
-    return _declined(np.unique(-risk, return_inverse=True)[1], outcome, weight)
-
-
-def _declined(rank: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Shares:
+    rank = np.unique(-risk, return_inverse=True)[1]
     good, bad = [
         np.r_[0, np.bincount(rank, weight * side).cumsum()] for side in (1 - outcome, outcome)
     ]
@@ -152,19 +151,38 @@ def auc_interval(
     weight: np.ndarray,
     against: np.ndarray | None = None,
     draws: int = 400,
+    group: np.ndarray | None = None,
 ) -> tuple[float, float]:
-    """A 95% bootstrap interval for the AUC, or for its paired lead over the scores `against`."""
+    """A 95% bootstrap interval for the AUC, or for its paired lead over the scores `against`.
+
+    With a `group`, whole borrowers are drawn.
+    """
     if np.isnan(auc(risk, outcome, weight)):
         return np.nan, np.nan
-    ranks = [
-        np.unique(-each, return_inverse=True)[1] for each in (risk, against) if each is not None
-    ]
-    rng = np.random.default_rng(0)
-    aucs = np.zeros(draws)
-    for draw in range(draws):
-        times = np.bincount(rng.integers(len(risk), size=len(risk)), minlength=len(risk))
-        for sign, rank in zip((1, -1), ranks, strict=False):
-            good, bad = _declined(rank, outcome, weight * times)
-            aucs[draw] += sign * np.trapezoid(bad, good)
-    low, high = np.nanquantile(aucs, [0.025, 0.975])
+    scores = [each for each in (risk, against) if each is not None]
+    counters = [_resampled_auc(each, outcome, weight) for each in scores]
+    rng, borrower = np.random.default_rng(0), borrowers(group)
+    aucs, count = np.zeros((2, draws)), len(risk) if borrower is None else borrower.max() + 1
+    with np.errstate(invalid="ignore"):
+        for draw in range(draws):
+            times = np.bincount(rng.integers(count, size=count), minlength=count)
+            times = times if borrower is None else times[borrower]
+            aucs[: len(scores), draw] = [each(times) for each in counters]
+    low, high = np.nanquantile(aucs[0] - aucs[1], [0.025, 0.975])
     return float(low), float(high)
+
+
+def _resampled_auc(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Score:
+    """The AUC as a function of the times that each row counts. It sorts only once."""
+    order = risk.argsort()
+    good, bad = order[outcome[order] < 1], order[outcome[order] > 0]
+    of_good, of_bad = (weight * (1 - outcome))[good], (weight * outcome)[bad]
+    below, up_to = risk[good].searchsorted(risk[bad]), risk[good].searchsorted(risk[bad], "right")
+    safer = np.zeros(len(good) + 1)
+
+    def measure(times: np.ndarray) -> float:
+        np.cumsum(times[good] * of_good, out=safer[1:])
+        defaults = times[bad] * of_bad
+        return defaults @ (safer[below] + safer[up_to]) / (2 * safer[-1] * defaults.sum())
+
+    return measure

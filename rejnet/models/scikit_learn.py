@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from rejnet.data.encoder import Encoder
+from rejnet.data.groups import ALONE
 from rejnet.data.rows import Rows
+from rejnet.data.split import assign_folds, stream
 from rejnet.errors import InputError
 from rejnet.training.module import Arrays, ClassicalModel
 
@@ -64,7 +67,11 @@ class ScikitLearnModel(ClassicalModel):
         estimator.set_params(**{k: seed for k in unseeded if k.endswith("random_state")})
         weights = {_weight_keyword(estimator): rows.weight}
         if not hasattr(estimator, "predict_proba"):
-            estimator = CalibratedClassifierCV(estimator, cv=3, ensemble=False)
+            folds: Any = 3
+            if (rows.group != ALONE).any():
+                rng = stream(seed, "calibration folds")
+                folds = PredefinedSplit(assign_folds(rows.outcome, folds, rng, rows.group))
+            estimator = CalibratedClassifierCV(estimator, cv=folds, ensemble=False)
             weights["sample_weight"] = rows.weight
         self.fitted = estimator.fit(self._columns(rows), rows.outcome.astype(int), **weights)
 

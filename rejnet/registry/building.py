@@ -13,6 +13,7 @@ from rejnet.cycle import Costs, Plan
 from rejnet.data.split import Sample
 from rejnet.errors import InputError
 from rejnet.inference.base import Inference
+from rejnet.metrics.direction import direction
 from rejnet.options import Spec, build, construct, find_class
 from rejnet.registry.configs import compose
 from rejnet.runs.tracking import LoggerTracker, Tracker
@@ -91,10 +92,12 @@ def make_callbacks(specs: Any, folder: Path) -> list[pl.Callback]:
         if not isinstance(spec, Mapping):
             raise InputError(f"{option}={spec} cannot be used. Write {option}.OPTION=VALUE.")
         cls = find_class(spec, pl.Callback, option)
-        saves = issubclass(cls, pl.callbacks.ModelCheckpoint)
-        callbacks.append(
-            _stock(cls, spec, option, **{"dirpath": folder / "checkpoints"} if saves else {})
-        )
+        defaults: dict[str, Any] = {}
+        if issubclass(cls, pl.callbacks.ModelCheckpoint):
+            defaults["dirpath"] = folder / "checkpoints"
+        if cls in (pl.callbacks.EarlyStopping, pl.callbacks.ModelCheckpoint):
+            defaults["mode"] = direction(spec.get("monitor"))
+        callbacks.append(_stock(cls, spec, option, **defaults))
     return callbacks
 
 

@@ -14,10 +14,14 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from rejnet.errors import InputError, suggest
+from rejnet.metrics.direction import direction
 from rejnet.registry.quoting import add_quotes
+from rejnet.registry.reseeding import reseeded
 from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
+from rejnet.registry.spelling import with_null, with_options_deferred, without_needless_plus
 
 Settings = dict[str, Any]
+OmegaConf.register_new_resolver("direction", direction, replace=True)
 
 
 def quote_override(argument: str, *, sweep: bool = False) -> str:
@@ -25,7 +29,14 @@ def quote_override(argument: str, *, sweep: bool = False) -> str:
     name, _, value = argument.partition("=")
     if value == "null" and name in GROUPS - {"experiment"}:
         raise InputError(f"{name}=null cannot be used. {suggest('none', choices(name))}")
-    return add_quotes(argument, sweep=sweep)
+    return add_quotes(with_null(argument), sweep=sweep)
+
+
+def for_hydra(arguments: Sequence[str], name: str = "train", *, sweep: bool = False) -> list[str]:
+    """A command line for the config `name`, as Hydra needs it."""
+    plain = map(without_needless_plus, arguments) if name == "train" else arguments
+    quoted = [quote_override(each, sweep=sweep) for each in plain]
+    return with_options_deferred(quoted) if sweep else quoted
 
 
 def resolve(config: DictConfig) -> Settings:
@@ -40,7 +51,12 @@ def compose(overrides: Sequence[str] = (), name: str = "train") -> Settings:
 
 
 @lru_cache(maxsize=256)
-def _compose(overrides: tuple[str, ...], name: str, _: tuple[Path, ...]) -> Settings:
+def _compose(overrides: tuple[str, ...], name: str, folders: tuple[Path, ...]) -> Settings:
+    return resolve(reseeded(lambda each: _config(each, name, folders), overrides))
+
+
+@lru_cache(maxsize=32)
+def _config(overrides: tuple[str, ...], name: str, _: tuple[Path, ...]) -> DictConfig:
     from hydra import compose as hydra_compose
     from hydra import initialize_config_dir
 
@@ -49,7 +65,7 @@ def _compose(overrides: tuple[str, ...], name: str, _: tuple[Path, ...]) -> Sett
     theirs, shared.hydra = shared.hydra, None
     try:
         with plain_errors(), initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return resolve(hydra_compose(name, list(map(quote_override, overrides))))
+            return hydra_compose(name, for_hydra(overrides, name))
     finally:
         GlobalHydra.instance().hydra = theirs
 
@@ -73,7 +89,11 @@ def _explain(error: Exception) -> str:
         parent: Any = getattr(error.__cause__, "parent_node", None)
         siblings = [key for key in parent or () if key not in ("_target_", "name", "hydra")]
         hint = suggest(match[1].rpartition(".")[2], siblings) if siblings else "See --help."
-        return f"{match[1]} is not an option here. {hint}"
+        group = match[1].partition(".")[0]
+        named = group in GROUPS and "name" in (parent or ())
+        return f"{match[1]} is not an option here. {hint}" + (
+            f" The choice is {group}={parent['name']}." if named else ""
+        )
     if match := re.match(r"Missing mandatory value: (\S+)", text):
         return f"{match[1]} is needed. Give it as {match[1]}=VALUE."
     if match := re.match(r"Ambiguous value for argument '(.*)'", text):

@@ -37,6 +37,7 @@ def overview(board: pd.DataFrame, metric: str) -> pd.DataFrame:
             "Rank": board["rank"],
             "Configuration": board.configuration,
             "Seeds": board.seeds,
+            **({"Runs": board.runs} if (board.runs > board.seeds).any() else {}),
             metric: board[f"{metric}_mean"],
             "SD": board[f"{metric}_std"],
             "Accepts-only": board.baseline,
@@ -72,15 +73,15 @@ def comparison_page(standings: list[Standing], others: pd.DataFrame, metric: str
     if len(others):
         page.warnings.append("Some runs failed or are missing. They are listed at the end.")
     page.text(
-        "Differences are paired by seed, from the accepts-only model named. The gap is the "
+        "Differences are paired by run, from the accepts-only model named. The gap is the "
         "oracle's lead over that model. Seeds share their data, so the intervals cover the luck of "
         "splitting and training, and not that of the sample itself."
     )
     for standing in standings:
         board = standing.board
         page.heading(standing.title)
-        if board.seeds.max() > standing.shared_seeds:
-            page.text(f"Ranks use only the {standing.shared_seeds} seed(s) that all rows have.")
+        if board.runs.max() > standing.shared_seeds:
+            page.text(f"Ranks use only the {standing.shared_seeds} run(s) that all rows have.")
         if "test_rejected/auc_mean" not in board and (board.cycle == "none").all():
             page.text("No reject has a known outcome here, so these figures describe accepts only.")
         page.table(overview(board, metric))
@@ -96,7 +97,7 @@ def _gains(board: pd.DataFrame, metric: str) -> Chart:
     bars = Series(
         "", list(shown.configuration), shown.gain, "bars", (shown.gain_low, shown.gain_high)
     )
-    caption = "Lines are 95% intervals over seeds."
+    caption = "Lines are 95% intervals over the runs."
     return Chart(
         "Against accepts-only", f"Difference in {metric}", "", [bars] * bool(len(shown)), caption
     )

@@ -11,7 +11,8 @@ from rejnet.errors import InputError
 from rejnet.runs.folder import RunFolder, digest, essential, flatten
 
 # These change what else a run writes, and not its model or its test.
-EXTRAS = ("seed", "report", "references", "reference")
+EXTRAS = ("seed", "split.fold", "report", "references", "reference", "forecast", "predictions")
+Trial = int | str  # a run's seed, with its split's seed and its fold where it has them
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Run:
     metrics: dict[str, float | None]
     recorded: dict[str, Any]
     reference: str  # the learner behind its accepts_only/ and oracle/ metrics
+    seed: int = 0
 
     def cycles(self) -> pd.DataFrame | None:
         path = self.path / "cycles.csv"
@@ -31,10 +33,10 @@ class Run:
 
 @dataclass
 class Configuration:
-    """Runs that differ only in their seed."""
+    """Runs that differ only in their seeds and their fold."""
 
     options: dict[str, Any]  # flat
-    runs: dict[int, Run] = field(default_factory=dict)
+    runs: dict[Trial, Run] = field(default_factory=dict)
 
     def name(self, group: str) -> str:
         return str(self.options.get(f"{group}.name"))
@@ -44,7 +46,7 @@ class Configuration:
         return any(run.recorded.get("uses_rejects") for run in self.runs.values())
 
     @property
-    def tests(self) -> dict[int, str]:
+    def tests(self) -> dict[Trial, str]:
         return {seed: str(run.recorded.get("test_sha256")) for seed, run in self.runs.items()}
 
     def metric(self, name: str) -> pd.Series:
@@ -58,8 +60,8 @@ class Comparison:
     """Configurations that were tested on the same applicants, and so may be ranked."""
 
     members: list[Configuration]
-    tests: dict[int, str]  # for each seed that any of them has
-    shared: set[int]  # the seeds that all of them have
+    tests: dict[Trial, str]  # for each seed that any of them has
+    shared: set[Trial]  # the seeds that all of them have
 
     def admit(self, other: Configuration) -> bool:
         conflict = any(self.tests.get(seed, test) != test for seed, test in other.tests.items())
@@ -107,7 +109,12 @@ def _configurations(finished: list[tuple[dict[str, Any], Any, Path]]) -> list[Co
         options = {k: v for k, v in flatten(essential(settings)).items() if k not in EXTRAS}
         recorded, seed = settings["recorded"], settings.get("seed", 0)
         own = "xgb" if recorded.get("uses_rejects") else settings["model"].get("name")
-        run = Run(path, metrics, recorded, str(settings.get("reference") or own))
+        run = Run(path, metrics, recorded, str(settings.get("reference") or own), seed)
+        drawn = [f"split.fold={settings['split']['fold']}"] if "split.folds" in options else []
+        if "split.seed" in options:
+            drawn.append(f"split.seed={options['split.seed']}")
+            options["split.seed"] = "fixed"  # its spread is not that of runs which follow `seed`
+        seed = f"{seed} ({' '.join(drawn)})" if drawn else seed
         # The same options and seed with other test rows mean that the file changed in between.
         alike = versions.setdefault(digest(options), [])
         test = str(recorded.get("test_sha256"))

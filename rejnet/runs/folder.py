@@ -36,6 +36,7 @@ OUTPUTS = [
     "periods.csv",
     "cycles.csv",
     "decisions.csv",
+    "predictions.parquet",
     "failed.txt",
     "config.yaml",
 ]
@@ -86,7 +87,10 @@ def run_name(settings: Mapping[str, Any]) -> str:
     """The same for the same settings, however they were written and whichever task runs them."""
     groups = ("data", "policy", "model", "inference", "cycle", "explore")
     words = [str(settings[group].get("name")) for group in groups]
-    name = "-".join([*(word for word in words if word != "none"), f"seed{settings['seed']}"])
+    words.append(f"seed{settings['seed']}")
+    if (split := settings.get("split", {})).get("folds"):
+        words.append(f"fold{split['fold']}")
+    name = "-".join(word for word in words if word != "none")
     return f"{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}-{digest(essential(settings))[:8]}"
 
 

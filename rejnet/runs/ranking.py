@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rejnet.metrics.direction import direction
 from rejnet.runs.collecting import Comparison, Configuration
 from rejnet.stats.intervals import t_quantile
 
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
 OF_CYCLES = ["cycle/profit", "cycle/explored", "cycle/exploration_cost"]
-LOWER_IS_BETTER = ("brier", "log_loss", "calibration_error", "cost", "level")
 
 
-def mean_interval(differences: pd.Series) -> tuple[float, float, float]:
-    """The mean and its 95% Student interval, which one seed cannot give."""
+def mean_interval(differences: pd.Series, folds: int | None = None) -> tuple[float, float, float]:
+    """The mean and its 95% Student interval, which one seed cannot give.
+
+    `folds` share most of their training rows, which widens it (Nadeau and Bengio, 2003).
+    """
     known = differences.dropna()
     if len(known) < 2:
         return known.mean(), np.nan, np.nan
     margin = t_quantile(len(known) - 1) * known.sem()
+    margin *= np.sqrt(1 + len(known) / (folds - 1)) if folds else 1
     return known.mean(), known.mean() - margin, known.mean() + margin
 
 
@@ -81,19 +85,27 @@ def _reference(
     return names[twin], league.members[twin].metric(metric)
 
 
+def _gain(each: Configuration, differences: pd.Series) -> tuple[float, float, float]:
+    """Where the test rows vary, the seeds that share them are one draw of that luck."""
+    by_test = differences.dropna().groupby(each.tests).mean()
+    if len(by_test) < 2:
+        return mean_interval(differences)
+    return mean_interval(by_test, each.options.get("split.folds"))
+
+
 def leaderboard(league: Comparison, metric: str) -> pd.DataFrame:
     """A row for each member, the best first. The index is its place in `league.members`."""
     names, rows = labels(league.members), []
-    sign = -1 if metric.endswith(LOWER_IS_BETTER) else 1
+    sign = -1 if direction(metric, "max") == "min" else 1
     for name, each in zip(names, league.members, strict=True):
         row: dict[str, Any] = {"configuration": name} | {g: each.name(g) for g in GROUPS}
-        row["seeds"] = len(each.runs)
+        row["seeds"], row["runs"] = len({run.seed for run in each.runs.values()}), len(each.runs)
         for key in dict.fromkeys([metric, *SUMMARISED, *OF_CYCLES]):
             if key == metric or each.metric(key).notna().any():
                 row[f"{key}_mean"], row[f"{key}_std"] = each.metric(key).agg(["mean", "std"])
         values = each.metric(metric)
         row["baseline"], baseline = _reference(league, each, "none", metric, names)
-        row["gain"], row["gain_low"], row["gain_high"] = mean_interval(values - baseline)
+        row["gain"], row["gain_low"], row["gain_high"] = _gain(each, values - baseline)
         oracle = _reference(league, each, "oracle", metric, names)[1]
         paired = pd.DataFrame({"won": values - baseline, "gap": oracle - baseline}).dropna().mean()
         row["gap_recovered"] = paired.won / paired.gap if sign * paired.gap > 0 else np.nan
@@ -111,6 +123,9 @@ def absent_seeds(league: Comparison) -> pd.DataFrame:
         for name, each in zip(labels(league.members), league.members, strict=True)
         if (listed := ", ".join(map(str, sorted(league.tests.keys() - each.runs.keys()))))
     ]
+    first = league.members[0]
+    if (folds := first.options.get("split.folds", 0)) > (run := len(set(league.tests.values()))):
+        rows.append((f"Folds of {first.name('data')}", "missing", f"{run} of {folds} were run."))
     return pd.DataFrame(rows, columns=["run", "state", "reason"])
 
 

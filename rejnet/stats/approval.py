@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import logit
 
-from rejnet.stats.folds import CHUNK, assign_folds, out_of_fold
+from rejnet.data.split import assign_folds
+from rejnet.stats.folds import CHUNK, out_of_fold
 
 if TYPE_CHECKING:
     from xgboost import Booster
@@ -131,11 +132,12 @@ class ApprovalModel:
         weight: np.ndarray,
         rows: int,
         seed: int,
+        group: np.ndarray | None = None,
     ) -> None:
         from sklearn.exceptions import ConvergenceWarning
 
         rng = np.random.default_rng(seed)
-        self.x, self.half = x, assign_folds(approved, 2, rng)
+        self.x, self.half = x, assign_folds(approved, 2, rng, group)
         self.fits: list[tuple[Score, float]] = []
         for half in (0, 1):
             pools = [np.flatnonzero((self.half != half) & (approved == side)) for side in (0, 1)]

@@ -12,8 +12,9 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from rejnet.data.encoder import Encoder
+from rejnet.data.split import assign_folds
 from rejnet.stats.approval import boost
-from rejnet.stats.folds import CHUNK, assign_folds, out_of_fold
+from rejnet.stats.folds import CHUNK, out_of_fold
 
 FOLDS = 4
 FIT_ROWS = 40_000  # for each fold; everyone is scored
@@ -79,7 +80,7 @@ class Blend:
     """Learns `label` from the rows of the matrix `x` that have weight.
 
     `groups` are the matrix's columns that may lower the ceiling, and each level of the column
-    `segment` gets slopes of its own.
+    `segment` gets slopes of its own. The rows of one `borrower` share a fold.
     """
 
     def __init__(
@@ -93,9 +94,10 @@ class Blend:
         trees: int = 60,
         groups: list[int] | None = None,
         segment: int | None = None,
+        borrower: np.ndarray | None = None,
     ) -> None:
         self.encoder, self.segment = encoder, segment
-        self.fold = assign_folds(2 * (weight > 0) + label, FOLDS, rng)
+        self.fold = assign_folds(2 * (weight > 0) + label, FOLDS, rng, borrower)
         self.members: list[tuple[CappedLogistic, Any]] = []
         weight = weight / weight[weight > 0].mean()
         order = rng.permutation(np.flatnonzero(weight))

@@ -1,4 +1,4 @@
-"""Folds, and cross-fitting over them: no row is judged by a model that saw it."""
+"""Cross-fitting: no row is judged by a model that saw it."""
 
 from collections.abc import Callable
 
@@ -7,13 +7,6 @@ import numpy as np
 from rejnet.progress import progress
 
 CHUNK = 20_000  # rows scored at once, which bounds the memory of spline bases and kernels
-
-
-def assign_folds(strata: np.ndarray | int, folds: int, rng: np.random.Generator) -> np.ndarray:
-    """A fold for each row, with every stratum spread evenly. Without strata, give the row count."""
-    if isinstance(strata, int):
-        return rng.permutation(strata) % folds
-    return np.argsort(np.lexsort((rng.random(len(strata)), strata))) % folds
 
 
 def out_of_fold(

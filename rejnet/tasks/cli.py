@@ -15,10 +15,12 @@ from omegaconf import DictConfig, OmegaConf
 
 from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
-from rejnet.registry.configs import plain_errors, quote_override, resolve
+from rejnet.registry.configs import for_hydra, plain_errors, resolve
+from rejnet.registry.lazy_help import allow_lazy_help
+from rejnet.registry.reseeding import shared_between_jobs
 from rejnet.registry.search_path import CONFIGS, take_config_dir
 from rejnet.tasks.console import printable, show_log
-from rejnet.tasks.overrides import refuse_unknown
+from rejnet.tasks.overrides import refuse_hydra_folders, refuse_unknown
 
 OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a test figure
 TRAINING_GROUPS = [
@@ -70,22 +72,34 @@ def _help(command: str, *, _root_: DictConfig) -> str:
     return text.replace("$", "$$")  # Hydra takes it for a template
 
 
-def _train_job(config: DictConfig) -> float | None:
+def _place_in_sweep(settings: dict[str, Any], config: DictConfig) -> None:
+    """`out` decides the folder; without it, Hydra's own options for one do."""
     from rejnet.runs.folder import run_name
 
+    sweep, root = HydraConfig.get().sweep, Path(_sweep_folder(_root_=config))
+    name = run_name(settings)
+    if settings["out"] is None:
+        root = root if Path(sweep.dir) == root / ".hydra" else Path(sweep.dir)
+        name = name if sweep.subdir == "." else str(sweep.subdir)
+    root = Path(HydraConfig.get().runtime.cwd, root) if HydraConfig.get().job.chdir else root
+    if "${" not in _written_out(config):
+        settings["out"] = str(root / name)
+    settings["sweep"] = settings["sweep"] or root.resolve().name
+
+
+def _train_job(config: DictConfig) -> float | None:
     show_log()
     settings = resolve(config)
     refuse_unknown(HydraConfig.get().overrides.task, "train")
     from rejnet.tasks import train
 
     if HydraConfig.get().mode != RunMode.MULTIRUN:
+        if settings["out"] is None and HydraConfig.get().run.dir != ".":
+            settings["out"] = HydraConfig.get().runtime.output_dir
         return train.run(settings).get(OBJECTIVE)
     from rejnet.tasks.array import run_member
 
-    root = Path(_sweep_folder(_root_=config))
-    if "${" not in _written_out(config):
-        settings["out"] = str(root / run_name(settings))
-    settings["sweep"] = settings["sweep"] or root.resolve().name
+    _place_in_sweep(settings, config)
     if settings["trainer"]["strategy"] == "ddp":
         from rejnet.training.devices import check
         from rejnet.training.launch import launch
@@ -126,7 +140,8 @@ def plainly(command: Callable[[], Any]) -> Any:
 def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
     plainly(lambda: take_config_dir(sys.argv))
     sweep = not {"-m", "--multirun"}.isdisjoint(sys.argv)
-    sys.argv[1:] = plainly(lambda: [quote_override(each, sweep=sweep) for each in sys.argv[1:]])
+    sys.argv[1:] = plainly(lambda: for_hydra(sys.argv[1:], name, sweep=sweep))
+    allow_lazy_help()
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors reach `plainly`
     OmegaConf.register_new_resolver("sweep_folder", _sweep_folder, replace=True)
     OmegaConf.register_new_resolver("help", partial(_help, name), replace=True)
@@ -136,7 +151,8 @@ def _launch(name: str, job: Callable[[DictConfig], Any]) -> None:
         sweeping = HydraConfig.get().mode == RunMode.MULTIRUN
         return job(config) if sweeping else plainly(lambda: job(config))
 
-    plainly(hydra.main(str(CONFIGS), name, version_base="1.3")(guarded))
+    with shared_between_jobs():
+        plainly(hydra.main(str(CONFIGS), name, version_base="1.3")(guarded))
 
 
 def train() -> None:
@@ -144,6 +160,7 @@ def train() -> None:
 
 
 def evaluate() -> None:
+    plainly(lambda: refuse_hydra_folders(sys.argv, "out=FOLDER, or output=FILE"))
     tasks = [each.removeprefix("task=") for each in sys.argv if each.startswith("task=")]
     if set(tasks) <= {"test", "score", "infer", "export"}:
         # These take `data` from the run, so their own config has no such options to override.

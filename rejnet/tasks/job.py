@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
@@ -19,6 +20,7 @@ from rejnet.registry.building import make_recipe
 from rejnet.report.page import Page
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
+from rejnet.tasks.loading import split_seed
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
 
@@ -33,6 +35,7 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # CSV files, by name
     findings: list[str] = field(default_factory=list)  # for the terminal, after the summary
     tested: Fitted | None = None  # what the figures describe, if `fitted` is a refit
+    predictions: pd.DataFrame | None = None
 
     @cached_property
     def cutoff(self) -> float | None:
@@ -46,6 +49,7 @@ class Job(ABC):
         """Builds nothing untrusted from `settings`, which may come from a run folder."""
         self.settings, self.portfolio = settings, portfolio
         self.threshold = number("threshold", settings["threshold"], 0, 1)
+        self.split_seed, self.forecast = split_seed(settings), settings.get("forecast", True)
 
     @cached_property
     def recipe(self) -> Recipe:
@@ -61,6 +65,15 @@ class Job(ABC):
         if data["name"] == "table" and isinstance(data.get("path"), str):
             return Path(data["path"]).name
         return "synthetic data" if self.portfolio.synthetic else data["name"]
+
+    def predictions(self, row: np.ndarray, risk: np.ndarray) -> pd.DataFrame | None:
+        """predictions.parquet, for the applicants at these places of the portfolio."""
+        if not self.settings.get("predictions"):
+            return None
+        known, keys = self.portfolio.applications, {"row": self.portfolio.row[row] + 1}
+        if name := known.roles.id:
+            keys = {"id" if name == "pd" else name: known.column(name, "data.id").array[row]}
+        return pd.DataFrame(keys | {"pd": risk})
 
     @abstractmethod
     def check(self) -> None:

@@ -14,6 +14,7 @@ from rejnet.cycle.simulation import Simulation, figures
 from rejnet.cycle.verdict import Trend
 from rejnet.data.applications import Applications, Portfolio
 from rejnet.errors import InputError
+from rejnet.evaluation.estimates import Estimates
 from rejnet.options import build
 from rejnet.registry.building import make_callbacks, make_plan
 from rejnet.report import cycle as report
@@ -34,7 +35,7 @@ class Lending(Job):
         if options.get("legacy") is None:
             options["legacy"] = settings["policy"].get("name") != "none"
         self.plan = make_plan(options)
-        self.market = Market.of(portfolio, self.plan, settings["seed"])
+        self.market = Market.of(portfolio, self.plan, self.split_seed)
         self.simulation = Simulation(self.market, self.plan)
 
     @cached_property
@@ -83,10 +84,12 @@ class Lending(Job):
         for note, cycles in cycle.notes.items():
             listed = ", ".join(map(str, cycles))
             log.warning("In cycle%s %s, %s.", "s" * (len(cycles) > 1), listed, note)
-        table, estimates = cycle.table, self.simulation.estimate(lender, self.estimation)
+        table, estimates, rejects = cycle.table, Estimates(), {}
+        if self.forecast:
+            estimates = self.simulation.estimate(lender, self.estimation)
+            rejects = self.simulation.rejects(lender)
         trends = [Trend.of(table, figure) for figure in ("accuracy", "recall")]
-        metrics = self.retest(lender.fitted) | figures(table) | estimates.metrics
-        metrics |= self.simulation.rejects(lender)
+        metrics = self.retest(lender.fitted) | figures(table) | estimates.metrics | rejects
         metrics |= lender.fitted.facts | {"cycle/illusion": int(any(t.illusory for t in trends))}
         page = report.cycle_page(self.name, self.data_name, *trends)
         if self.settings["report"]:
@@ -97,4 +100,7 @@ class Lending(Job):
         tables = {"cycles.csv": table, "decisions.csv": self.simulation.decisions(lender)}
         summary = report.summary(table)
         findings = rejects_sentences(metrics)
-        return Result(lender.fitted, metrics, page, summary, lender.applicants, tables, findings)
+        result = Result(lender.fitted, metrics, page, summary, lender.applicants, tables, findings)
+        source, risk = self.simulation.test_source, self.simulation.assess(lender.fitted).risk
+        result.predictions = self.predictions(source[source >= 0], risk[source >= 0])
+        return result

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 from rejnet.data.applications import Portfolio, Source
 from rejnet.data.check import DataCheck, check
 from rejnet.data.policies import Policy
+from rejnet.data.split import Split
 from rejnet.errors import check_int
-from rejnet.options import build
+from rejnet.options import build, construct
 from rejnet.report.data_check import describe
 from rejnet.runs.folder import digest
 
@@ -33,18 +34,24 @@ def once_per_sweep(
     return kept[key]
 
 
+def split_seed(settings: Mapping[str, Any]) -> int:
+    """What draws all but the fit. Only train.py has `split`."""
+    split = construct(Split, settings.get("split", {}), "split")
+    return split.seed_or(check_int("seed", settings["seed"], 0))
+
+
 def load_portfolio(settings: Mapping[str, Any], *, trusted: bool = True) -> Portfolio:
     """Settings from a run folder are not `trusted`: they import nothing and download nothing."""
     trust = settings.get("trust") or ()
     source = build(settings["data"], Source, "data", trusted=trusted, trust=trust)
     policy = build(settings["policy"], Policy, "policy", trusted=trusted, trust=trust)
-    seed = check_int("seed", settings["seed"], 0)
+    seed = split_seed(settings)
     inputs = [settings["data"], seed if source.seeded else None]
     read = once_per_sweep(settings, "read", inputs, lambda: source.load(seed, download=trusted))
     return policy.apply(read, seed)
 
 
-def check_data(portfolio: Portfolio) -> DataCheck:
+def check_data(portfolio: Portfolio, settings: Mapping[str, Any] = {}) -> DataCheck:
     """Run the data check, and show it in the terminal."""
     log.info("Data: %s", describe(portfolio))
     for note in portfolio.notes:
@@ -54,7 +61,11 @@ def check_data(portfolio: Portfolio) -> DataCheck:
             names = [str(name) for name in group["column"]]
             more = f" and {len(names) - 8} more" if len(names) > 8 else ""
             log.info("  %s (%s): %s%s", use, kind, ", ".join(names[:8]), more)
-    data_check = check(portfolio.applications)
+    inputs = [settings.get(name) for name in ("data", "policy")]
+    inputs.append(settings.get("recorded", {}).get("data_sha256"))
+    data_check = once_per_sweep(
+        settings, "check", inputs, lambda: check(portfolio.applications), 64
+    )
     if portfolio.applications.rejected.any() and len(data_check.stability):
         shifted = data_check.stability.nlargest(3, "psi")
         listed = ", ".join(f"{row.column} {row.psi:.2f}" for row in shifted.itertuples())

@@ -29,9 +29,8 @@ log = logging.getLogger(__name__)
 
 def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
     """Needs no GPU, so a login node can do it. Returns the run's recipe, then any `reference=`."""
-    for name in ("overwrite", "report", "references"):
-        flag(name, settings[name])
-    refit = flag("refit", settings.get("refit", False))
+    for name in ("overwrite", "report", "references", "refit", "forecast", "predictions"):
+        flag(name, settings.get(name, False))
     number("checkpoint_seconds", settings["checkpoint_seconds"])
     number("threshold", settings["threshold"], 0, 1)
     threads.share(settings["threads"])
@@ -42,10 +41,13 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
     build(settings["data"], Source, "data")
     build(settings["policy"], Policy, "policy")
     construct(Estimation, settings["estimate"], "estimate")
+    split = construct(Split, settings["split"], "split")
     if settings["cycle"]["name"] != "none":
         make_plan(settings["cycle"] | {"legacy": settings["cycle"].get("legacy") or False})
         check_cycle(recipe, build(settings["explore"], Exploration, "explore"))
-        if refit:
+        if split.folds:
+            raise InputError("A lending cycle tests on its own population. Leave out split.folds.")
+        if settings.get("refit"):
             raise InputError("A lending cycle already refits on all its loans. Leave out refit=.")
         return [recipe]
     if settings["explore"]["name"] != "none":
@@ -53,7 +55,6 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
             f"explore={settings['explore']['name']} makes trial loans during a lending cycle. "
             "Add cycle=illusion, or use policy.exploration for a single round."
         )
-    construct(Split, settings["split"], "split")
     if settings["reference"] is None:
         return [recipe]
     model = named("model", one_of("reference", settings["reference"], choices("model")))

@@ -17,6 +17,7 @@ from rejnet.data.split import Split
 from rejnet.errors import flag, one_of
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.drivers import Drivers, by_period
+from rejnet.evaluation.estimates import Estimates
 from rejnet.evaluation.holdout import Holdout, reference_for
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import reject_metrics
@@ -56,7 +57,7 @@ class SingleFit(Job):
         split = construct(Split, settings["split"], "split")
         train, test = split.sides(portfolio, settings["seed"])
         self.train, self.test, self.representative = portfolio[train], portfolio[test], None
-        self.ordinary_test = test
+        self.ordinary_test, self.test_places = test, np.flatnonzero(test)
         if split.rejects != "split":
             ordinary = replace(split, rejects="split")
             _, self.ordinary_test = ordinary.sides(portfolio, settings["seed"])
@@ -128,14 +129,19 @@ class SingleFit(Job):
         recipe, holdout, terms = self.recipe, self.holdout, self.estimation.terms
         wanted, truth = self.settings["references"], self.test.truth
         references = holdout.references(self.reference, recipe, rows) if wanted else {}
-        assessment = holdout.assess(Assessment(rows, truth, risk, references), recipe.seed)
-        estimates = holdout.estimate(self.estimation, assessment, recipe.seed)
+        assessment = self._with_level(holdout, Assessment(rows, truth, risk, references))
         old_score = OldScore.review(self.train.applications, assessment)
-        judge = holdout.reject_model(
-            recipe, fitted, rows, lambda fit: self._shared("rejects", fit, 8)
-        )
         applicants = holdout.as_they_apply(rows)
-        strategy = Strategy.of(applicants, risk, truth, judge, self.rows)
+        estimates, judge, strategy = Estimates(), None, None
+        if self.forecast:
+            estimates = holdout.estimate(self.estimation, assessment, self.split_seed)
+            judge = holdout.reject_model(
+                replace(recipe, seed=self.split_seed),
+                fitted,
+                rows,
+                lambda fit: self._shared("rejects", fit, 8),
+            )
+            strategy = Strategy.of(applicants, risk, truth, judge, self.rows)
 
         metrics = self._measure(assessment, fitted) | estimates.metrics | fitted.facts
         metrics |= assessment.odds() | (reject_metrics(judge, self.rows, rows) if judge else {})
@@ -154,6 +160,7 @@ class SingleFit(Job):
         findings = [*truth_sentences(metrics), *rest, *rejects_sentences(metrics)]
         summary, tested = report.summary(names, metrics), None if saved is fitted else fitted
         result = Result(saved, metrics, page, summary, trained_on, tables, findings, tested)
+        result.predictions = self.predictions(self.test_places, risk)
         if self.settings["report"]:
             if strategy:
                 default = saved_cutoff_sentences(saved, result.cutoff)
@@ -185,10 +192,15 @@ class SingleFit(Job):
         # The stored encoder may differ from the one that would be fitted today.
         holdout = Holdout(fitted.encoder.encode(self.train.applications), self.train.truth)
         assessment = Assessment(rows, self.test.truth, fitted.predict(rows))
-        return self._measure(holdout.assess(assessment, self.settings["seed"]), fitted)
+        return self._measure(self._with_level(holdout, assessment), fitted)
+
+    def _with_level(self, holdout: Holdout, assessment: Assessment) -> Assessment:
+        """It takes a model of the decisions, to tell who looks like a reject."""
+        fits_others = self.forecast or self.settings["references"]
+        return holdout.assess(assessment, self.split_seed) if fits_others else assessment
 
     def _shared(self, stage: str, make: Callable[[], Any], keep: int) -> Any:
-        inputs = [self.settings[name] for name in ("data", "policy", "split", "seed")]
+        inputs = [self.settings[name] for name in ("data", "policy", "split")] + [self.split_seed]
         return once_per_sweep(self.settings, stage, inputs, make, keep)
 
     def _partial(self, assessment: Assessment) -> bool:

@@ -1,5 +1,6 @@
 """`train.py`: check everything, train, and write the run folder."""
 
+import gc
 import logging
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -9,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
-from rejnet.files import write_csv
+from rejnet.files import write_bytes, write_csv
 from rejnet.registry.building import make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
@@ -27,7 +28,7 @@ from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import check_data, load_portfolio, with_absolute_paths
 from rejnet.tasks.preflight import announce_devices, check_options
 from rejnet.tasks.single import SingleFit
-from rejnet.training.devices import process_rank
+from rejnet.training.devices import exit_together, process_rank
 from rejnet.training.fit import Recipe
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 
 def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     """Returns the metrics. A run that has already finished in `out` is not trained again."""
+    if not gc.get_freeze_count():
+        gc.freeze()  # or each full collection, and the exit, would walk the libraries' objects
     folder = RunFolder(str(settings["out"] or Path("runs", run_name(settings))))
     settings = {**settings, "data": with_absolute_paths(settings["data"]), "out": str(folder.path)}
     recipes = check_options(settings)  # mistyped options should not wait for a large file
@@ -43,7 +46,8 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     leader = process_rank(settings["trainer"]) == 0
     if not leader:
         logging.getLogger("rejnet").setLevel(logging.ERROR)
-    with threads.limited(settings["threads"]), collected_warnings() as warnings:
+    together = exit_together(settings["trainer"], folder.path)
+    with together, threads.limited(settings["threads"]), collected_warnings() as warnings:
         # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
         placement = announce_devices(recipes) if overwrite or not folder.finished else None
         portfolio = load_portfolio(settings)
@@ -52,7 +56,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
             return _already_finished(folder, recipe, tracker, settings) if leader else {}
         placement = placement or announce_devices(recipes)
         settings["recorded"] |= {name: getattr(placement, name) for name in PLACEMENT}
-        data_check = check_data(portfolio)
+        data_check = check_data(portfolio, settings)
         job = make_job(settings, portfolio)
         job.recipe, job.giveaways = recipe, data_check.giveaways
         job.check()
@@ -112,6 +116,8 @@ def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> No
         save_model(folder.tested_model, result.tested)
     for name, table in result.tables.items():
         write_csv(folder.path / name, table)
+    if result.predictions is not None:
+        write_bytes(folder.path / "predictions.parquet", result.predictions.to_parquet(index=False))
     if settings["report"]:
         shown = {k: str(v) for k, v in flatten(essential(settings)).items() if "_target_" not in k}
         table = pd.DataFrame(list(shown.items()), columns=["Option", "Value"])

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rejnet.data.datamodule import SCORING_ROWS
 from rejnet.data.encoder import Encoder
+from rejnet.data.groups import ALONE
 from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
 from rejnet.options import Spec, build
@@ -87,7 +88,8 @@ class Fitted:
 class CrossFitted(Fitted):
     """A model for each fold, which scores that fold's applicants and never saw their outcomes.
 
-    An applicant's fold follows from their columns, so this holds however they are scored.
+    An applicant's fold follows from their `data.group`, or else from their columns, and then this
+    holds however they are scored.
     """
 
     folds: list[Fitted] = field(default_factory=list)
@@ -101,7 +103,8 @@ class CrossFitted(Fitted):
         x = np.where(
             np.isnan(rows.x), np.inf, rows.x + 0
         )  # one bit pattern for a gap, and one for zero
-        return np.array([zlib.crc32(row.tobytes()) % folds for row in x], int)
+        hashes = np.array([zlib.crc32(row.tobytes()) for row in x], int)
+        return np.where(rows.group == ALONE, hashes, rows.group) % folds
 
     def _by_fold(self, scores: list[np.ndarray], rows: Rows) -> np.ndarray:
         return np.choose(self.fold_of(rows, len(self.folds)), scores)

@@ -69,10 +69,11 @@ def options():
 
     groups = ["data", "policy", "model", "inference", "calibration", "cycle", "explore"]
     listed = {}
-    for group in [*groups, "trainer", "logger", "experiment", "task"]:
+    for group in [*groups, "trainer", "callbacks", "logger", "experiment", "task"]:
         for choice in choices(group):
             given = [f"{group}={choice}"]
-            given += {"test": ["run=a"], "score": ["run=a", "input=b"]}.get(choice, [])
+            given += ["run=a"] * (choice in ("test", "score", "infer", "export"))
+            given += ["input=b"] * (choice == "score")
             settings = compose(given, "evaluate" if group == "task" else "train")
             flat = flatten(settings)
             listed[" ".join(given)] = {

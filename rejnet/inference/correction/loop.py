@@ -89,6 +89,7 @@ class Corrector:
         rng: np.random.Generator,
         verified: np.ndarray | None = None,
         expected: np.ndarray | None = None,
+        group: np.ndarray | None = None,
     ) -> Correction:
         """`verified` holds the right decision, 1 or 0, and NaN where nobody checked.
 
@@ -98,7 +99,7 @@ class Corrector:
         labels, locked = approved.copy(), np.zeros(len(x), bool)
         weight = np.maximum(weight / weight.mean(), 1e-9)
         if verified is None:
-            trusted, gauge = _stand_ins(x, approved, weight, expected, rng)
+            trusted, gauge = _stand_ins(x, approved, weight, expected, rng, group)
         else:
             locked = ~np.isnan(verified)
             labels[locked] = verified[locked] == 1
@@ -152,13 +153,16 @@ def _stand_ins(
     weight: np.ndarray,
     expected: np.ndarray | None,
     rng: np.random.Generator,
+    group: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows to learn from, and others like them on which to set the threshold."""
     count = int(np.clip(TRUSTED * len(x), FEWEST_TRUSTED, MOST_TRUSTED))
     drawn = rng.permutation(len(x))[: 3 * count]
     if expected is None:
         seed = int(rng.integers(2**31))
-        fits = [ApprovalModel(name, x, approved, weight, 6_000, seed) for name in ("lr", "xgb")]
+        fits = [
+            ApprovalModel(name, x, approved, weight, 6_000, seed, group) for name in ("lr", "xgb")
+        ]
         opinion = np.mean([fit.log_odds(drawn) for fit in fits], axis=0)
     else:
         opinion = expected[drawn]

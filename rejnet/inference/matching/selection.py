@@ -72,7 +72,7 @@ class Matcher:
         # Shuffled, or the file's order would decide between donors with equal scores.
         donors = rng.permutation(np.flatnonzero(rows.known & (rows.weight > 0)))
         repaid, weight = 1 - rows.outcome[donors], rows.weight[donors]
-        held = stratified(repaid, self.holdout, rng)
+        held = stratified(repaid, self.holdout, rng, rows.group[donors])
         if not held.any():
             held[0] = True
         average = float(np.average(repaid[~held], weights=weight[~held]))
@@ -86,7 +86,9 @@ class Matcher:
 
         x, fits, table = rows.dense, {}, []
         for name in progress(list(dict.fromkeys(self.algorithms)), "Propensity algorithms"):
-            model = ApprovalModel(name, x, ~rows.rejected, rows.weight, self.fit_rows, seed)
+            model = ApprovalModel(
+                name, x, ~rows.rejected, rows.weight, self.fit_rows, seed, rows.group
+            )
             score, others = model.log_odds(donors), model.log_odds(probed)
             caliper = self.caliper * float(np.sqrt((score.var() + others.var()) / 2))
             fits[name] = model, score, caliper

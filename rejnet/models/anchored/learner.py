@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from rejnet.data.rows import Rows
+from rejnet.data.split import assign_folds
 from rejnet.models.boosting import pack, unpack
-from rejnet.stats.folds import assign_folds, out_of_fold
+from rejnet.stats.folds import out_of_fold
 from rejnet.stats.ridge import level, ridge
 from rejnet.training.module import Arrays
 
@@ -60,8 +61,8 @@ class OutcomeModel:
     ) -> tuple[Self, np.ndarray]:
         """A learner mixed by held-out outcomes, and each row's log-odds while it was held out."""
         # By applicant, since an inference method may enter one reject several times.
-        applicants, applicant = np.unique(rows.origin, return_inverse=True)
-        fold = assign_folds(len(applicants), FOLDS, rng)[applicant]
+        _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
+        fold = assign_folds(len(first), FOLDS, rng, rows.group[first])[applicant]
         parts = out_of_fold(
             fold, lambda k, held: cls.fit(rows[fold != k], settings).parts(rows[held])
         )

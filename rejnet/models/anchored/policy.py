@@ -109,7 +109,7 @@ def learn_held_out(
     """The same, and the scores behind that Gini: NaN for all but the rows that were held out."""
     used = ~stratified(declined, max(0, 1 - MOST_ROWS / len(rows)), rng)
     held, seed = used.copy(), int(rng.integers(2**31))
-    held[used] = stratified(declined[used], 0.3, rng)
+    held[used] = stratified(declined[used], 0.3, rng, rows.group[used])
     trial = PolicyScore.fit(rows[used & ~held], declined[used & ~held], seed)
     held_out = np.full(len(rows), np.nan)
     held_out[held] = trial(rows[held])

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from rejnet.data.encoder import Encoder
+from rejnet.data.groups import ALONE
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
@@ -133,8 +134,9 @@ class AnchoredNet(EmbeddedModel):
         return super().features(rows) | {"x": tensor(rows.dense)}
 
     def fold_of(self, rows: Rows) -> np.ndarray:
-        """By applicant, since an inference method may enter one reject several times."""
-        return (rows.origin * GOLDEN % 1 * self.folds).astype(np.int64)
+        """By borrower, or else by applicant: inference may enter one reject several times."""
+        key = np.where(rows.group == ALONE, rows.origin, rows.group)
+        return (key * GOLDEN % 1 * self.folds).astype(np.int64)
 
     def targets(self, rows: Rows) -> dict[str, Tensor]:
         target, decided = np.zeros(len(rows)), np.flatnonzero(rows.decision_weight)

@@ -9,12 +9,12 @@ from scipy.special import expit
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.data.split import stream
+from rejnet.data.split import assign_folds, stream
 from rejnet.errors import check_int, number, one_of
 from rejnet.models.svm.kernel import FeatureMap, chunks, similarity
 from rejnet.models.svm.margin import Unlabelled, platt, scores, solve
 from rejnet.progress import progress
-from rejnet.stats.folds import assign_folds, out_of_fold
+from rejnet.stats.folds import out_of_fold
 from rejnet.training.module import Arrays, ClassicalModel
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Accepts:
         self.balanced = rows.weight * np.where(rows.outcome == 1, 0.5 / rate, 0.5 / (1 - rate))
         # The copies that inference makes of one applicant share a fold, and outcomes spread evenly.
         _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
-        self.fold = assign_folds(rows.outcome[first], FOLDS, rng)[applicant]
+        self.fold = assign_folds(rows.outcome[first], FOLDS, rng, rows.group[first])[applicant]
 
     def fit(
         self, c: float, start: np.ndarray | None = None, rejects: Unlabelled | None = None
