@@ -1,6 +1,7 @@
 """Released import paths and names that have moved, and the import hook that serves them.
 
-Programs, pickles and the `_target_`s in stored runs all reach today's code through `MOVED`.
+Programs, pickles and the `_target_`s in stored runs all reach today's code through `MOVED`. What
+an earlier release stored is brought up to date as it is opened, through `UPGRADES` and `PICKLES`.
 """
 
 import importlib
@@ -117,6 +118,32 @@ ADDED_OPTIONS: dict[str, Any] = {
     "model.sparsity": 0.0,  # likewise
 }
 
+# For each kind of stored file, the functions of `_released` that it passes through when it is
+# opened. Each tells from the content whether it has anything to do, and changes it in place.
+UPGRADES: dict[str, list[str]] = {
+    # (description, arrays) of a fitted model, before it is built
+    "model": [],
+    # (model, checkpoint) of Lightning, before the model reads it
+    "checkpoint": [],
+    # (trainer, state, tensors) of a stopped fit, before it resumes
+    "stopped fit": [],
+}
+
+# A class, and the function of `_released` that is given (instance, state) when it or a subclass
+# is unpickled. It changes the state in place, and may set the instance's `__class__`.
+PICKLES: dict[str, str] = {
+    "data.rows:Rows": "rows:unpickle_rows",
+}
+
+
+def upgrade(kind: str, *stored: Any) -> None:
+    for function in UPGRADES[kind]:
+        _from_released(function)(*stored)
+
+
+def _from_released(path: str) -> Any:
+    return _load(*f"rejnet._released.{path}".split(":"))
+
 
 def current(module: str, name: str) -> tuple[str, str]:
     """Where the released `rejnet.module.name` is now."""
@@ -169,6 +196,25 @@ def _redirect(module: ModuleType) -> None:
     for (home, owner), member, target in _members():
         if home == here:
             setattr(vars(module)[owner], member, _Member(target))
+    for (home, owner), function in _pickled():
+        if home == here:
+            _upgrade_pickles(vars(module)[owner], function)
+
+
+def _pickled() -> list[tuple[tuple[str, str], str]]:
+    return [(current(*f"rejnet.{key}".split(":")), each) for key, each in PICKLES.items()]
+
+
+def _upgrade_pickles(cls: Any, function: str) -> None:
+    own = vars(cls).get("__setstate__")
+
+    def set_state(self: Any, state: dict[str, Any]) -> None:
+        take = own.__get__(self) if own else getattr(super(cls, self), "__setstate__", None)
+        state = dict(state)  # `copy.copy` hands over the original's own
+        _from_released(function)(self, state)
+        (take or vars(self).update)(state)
+
+    cls.__setstate__ = set_state
 
 
 def _members() -> list[tuple[tuple[str, str], str, str]]:
@@ -187,7 +233,7 @@ class _Finder(MetaPathFinder, Loader):
 
     def __init__(self) -> None:
         self.modules = {f"rejnet.{key.partition(':')[0]}" for key in MOVED}
-        self.modules |= {home for (home, _), _, _ in _members()}
+        self.modules |= {home for (home, _), *_ in [*_members(), *_pickled()]}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in self.modules:

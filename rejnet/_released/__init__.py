@@ -1,1 +1,1 @@
-"""Released names whose job has gone, as thin adapters. Only `rejnet._moved` leads here."""
+"""What serves earlier releases' names and files. Only `rejnet._moved` leads here."""

@@ -2,12 +2,14 @@
 
 import zlib
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rejnet import _moved
 from rejnet.data.datamodule import SCORING_ROWS
 from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
@@ -76,12 +78,14 @@ class Fitted:
                 for fold, own in enumerate(shared.pop("folds"))
             ]
             return CrossFitted.of(folds)
+        spec, description, arrays = description["model"], deepcopy(description), dict(arrays)
+        _moved.upgrade("model", description, arrays)
         encoder = Encoder.from_json(description["encoder"])
         model = build(description["model"], CreditModel, "model", trusted=False, trust=trust)
         model.restore(encoder, arrays)
         model.encoder = encoder
         curve = Curve(**description["calibration"])
-        return Fitted(description["model"], encoder, model, curve, description["facts"])
+        return Fitted(spec, encoder, model, curve, description["facts"])
 
 
 @dataclass
