@@ -1,9 +1,14 @@
 """`logger=`: where settings, curves, metrics and figures go besides the run folder."""
 
 import io
+import json
 import logging
 import os
+import re
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -21,6 +26,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger(__name__)
+SECONDS_TO_UPLOAD, SECONDS_TO_ANSWER, SECONDS_TO_STOP = 60, 20, 10
+# W&B names a file after a picture's or a table's key.
+FILE_NAME = 100, '\\:*?"<>|' * (sys.platform == "win32")
+UPLOAD_FAILED = re.compile(
+    rb"filestream: fatal error|CreateRunFiles returned error|failed to (upload|log artifact)"
+)
 
 
 class Tracker:
@@ -102,8 +113,58 @@ def _defined(record: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in plain(dict(record)).items() if value is not None}
 
 
+def _within(seconds: float, call: Callable[[], Any]) -> Any:
+    """The result of `call`, or TimeoutError. W&B waits without limit for its helper process."""
+    result: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            result.set_result(call())
+        except BaseException as error:
+            result.set_exception(error if isinstance(error, Exception) else RuntimeError(error))
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([result], seconds).done:
+        raise TimeoutError(f"no answer in {seconds:g} seconds")
+    return result.result()
+
+
+def close_wandb(*, kill: bool = False) -> None:
+    """End W&B's helper process, if this one has started it. The next run starts another."""
+    if (wandb := sys.modules.get("wandb")) is None:
+        return
+    helper = None
+    with suppress(AttributeError):  # W&B has no public way to it
+        if (session := wandb.sdk.wandb_setup._singleton)._pid != os.getpid():
+            return
+        helper = session._connection._proc._process
+    if kill and helper:
+        helper.kill()
+    with suppress(Exception):
+        _within(SECONDS_TO_ANSWER, wandb.teardown)
+    if helper:
+        helper.kill()  # or Python would wait for it on the way out
+
+
+def _name(value: Any, most: int, forbidden: str = "") -> str:
+    """`value` as text of at most `most` bytes. If altered, it ends in a hash, to stay unique."""
+    text = str(value)
+    kept = "".join(c if c.isprintable() and c not in forbidden else "_" for c in text)
+    if kept == text and len(kept.encode()) <= most:
+        return text
+    return f"{kept.encode()[: most - 7].decode(errors='ignore')}-{digest(text)[:6]}"
+
+
+def _seconds(name: str, default: float) -> float:
+    """One of W&B's own time limits, which the user may have set."""
+    with suppress(KeyError, ValueError):
+        if 0 < (seconds := float(os.environ[f"WANDB_{name}_TIMEOUT"])) < 1e6:
+            return seconds
+    return default
+
+
 class Wandb(Tracker):
-    """One W&B run for each job. If W&B fails, the job warns once and carries on without it."""
+    """One W&B run for each job. If W&B fails or hangs, the job warns once and carries on."""
 
     def __init__(
         self,
@@ -113,9 +174,11 @@ class Wandb(Tracker):
         tags: list[str] | None = None,
         mode: str | None = None,
     ) -> None:
-        self.project = project or os.environ.get("WANDB_PROJECT") or "rejnet"
-        self.entity, self.group = entity, group
-        self.tags = [tags] if isinstance(tags, str) else tags or []
+        if project in (None, ""):
+            project = os.environ.get("WANDB_PROJECT") or "rejnet"
+        self.project = _name(re.sub(r"[/\\#?%:]", "_", str(project)), 128)
+        self.entity, self.group = None if entity is None else str(entity), group
+        self.tags = list(tags) if isinstance(tags, list | tuple) else [tags]
         self.mode = one_of("logger.mode", mode, [None, "online", "offline", "disabled"])
         self.run: Any = None
 
@@ -128,14 +191,21 @@ class Wandb(Tracker):
     def active(self) -> bool:
         return self.run is not None and not self.broken
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _guarded(self, call: Callable[[], Any], seconds: float = 0) -> Any:
+        """`seconds` is how long W&B itself may take before it gives up."""
         try:
-            yield
+            return _within(seconds + SECONDS_TO_ANSWER, call)
         except Exception as error:  # whatever W&B raises, the training result matters more
             if not self.broken:
-                log.warning("W&B failed (%s). The run folder still gets everything.", error)
+                log.warning(
+                    "W&B failed (%s). The run folder still gets everything, and repeating the "
+                    "command sends it.",
+                    error,
+                )
             self.broken = True
+            if isinstance(error, TimeoutError):
+                self.run = None
+                close_wandb(kill=True)
 
     def start(self, folder: Path, settings: Mapping[str, Any], job: str = "train") -> None:
         os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
@@ -146,23 +216,24 @@ class Wandb(Tracker):
             for name in ("seed", "sweep")
             if settings.get(name) is not None
         ]
+        group = settings.get("sweep") if self.group in (None, "") else self.group
         # config.yaml keeps its stamp over a resume, which thereby continues the same run.
         stamp = [str(folder.resolve()), settings.get("recorded", {}).get("started")]
-        with self._guarded():
+
+        def open_run() -> Any:
             import wandb
 
-            self._open = partial(
-                wandb.init,
+            run = wandb.init(
                 project=self.project,
                 entity=self.entity,
-                group=self.group or settings.get("sweep"),
+                group=None if group in (None, "") else _name(group, 128),
                 job_type=job,
-                name=folder.resolve().name,
+                name=_name(folder.resolve().name, 128),
                 # An agent of a W&B sweep has already chosen the id.
                 id=os.environ.get("WANDB_RUN_ID") or digest(stamp)[:16],
                 resume="allow",
-                tags=[str(tag)[:64] for tag in [*tags, *self.tags]],
-                config=essential(settings),
+                tags=[_name(tag, 64) for tag in [*tags, *self.tags] if tag not in (None, "")],
+                config=json.loads(json.dumps(essential(settings), default=str)),  # keys as text
                 dir=folder,
                 mode=self.mode,
                 settings=wandb.Settings(
@@ -171,37 +242,42 @@ class Wandb(Tracker):
                     disable_git=True,
                     save_code=False,
                     host="rejnet",  # in place of the machine's name
+                    finish_timeout=_seconds("FINISH", SECONDS_TO_UPLOAD),
+                    finish_timeout_raises=True,
                     x_save_requirements=False,
                     x_disable_stats=True,
                     x_disable_meta=True,
                     x_disable_machine_info=True,
                 ),
             )
-            self.run = self._open()
             for prefix in ("train", "valid"):
-                self.run.define_metric(f"{prefix}/*", step_metric="epoch")
+                run.define_metric(f"{prefix}/*", step_metric="epoch")
             for prefix in ("own", "arrivals", "population"):
-                self.run.define_metric(f"{prefix}/*", step_metric="cycle")
+                run.define_metric(f"{prefix}/*", step_metric="cycle")
+            return run
+
+        self._open = open_run
+        self.run = self._guarded(open_run, _seconds("INIT", 90))
 
     def log(self, record: Mapping[str, Any]) -> None:
         if self.active:
-            with self._guarded():
-                self.run.log(_defined(record))
+            figures = {_name(name, 255): value for name, value in _defined(record).items()}
+            self._guarded(partial(self.run.log, figures))
 
     def picture(self, title: str, png: bytes) -> None:
         if self.active:
-            with self._guarded():
-                import wandb
-                from PIL import Image
+            import wandb
+            from PIL import Image
 
-                self.run.log({f"figures/{title}": wandb.Image(Image.open(io.BytesIO(png)))})
+            key = f"figures/{_name(title, *FILE_NAME)}"
+            self._guarded(lambda: self.run.log({key: wandb.Image(Image.open(io.BytesIO(png)))}))
 
     def table(self, title: str, table: "pd.DataFrame") -> None:
         if self.active:
-            with self._guarded():
-                import wandb
+            import wandb
 
-                self.run.log({title: wandb.Table(dataframe=table)})
+            make = partial(wandb.Table, dataframe=table.rename(columns=str), allow_mixed_types=True)
+            self._guarded(lambda: self.run.log({_name(title, *FILE_NAME): make()}))
 
     def preempted(self) -> None:
         def mark(run: Any) -> None:
@@ -212,20 +288,24 @@ class Wandb(Tracker):
             return
         run, self.run = self.run, None
         try:
-            mark(run)
+            _within(SECONDS_TO_STOP, partial(mark, run))
+        except TimeoutError:
+            close_wandb(kill=True)
         except Exception:  # Slurm's SIGTERM ends W&B's helper process too, so start another
-            import wandb
-
-            with suppress(Exception, SystemExit):
-                wandb.teardown()
-            with self._guarded():
-                mark(self._open())
+            close_wandb()
+            self._guarded(lambda: mark(self._open()))
 
     def finish(self, exit_code: int) -> None:
+        def close(run: Any) -> None:
+            own_log = Path(run.settings.log_internal)
+            run.finish(exit_code=exit_code)
+            # After these W&B stops uploading, and yet `finish` returns as usual.
+            if own_log.is_file() and UPLOAD_FAILED.search(own_log.read_bytes()):
+                raise ConnectionError(f"an upload failed, as {own_log} tells")
+
         if self.run is not None:
-            with self._guarded():
-                self.run.finish(exit_code=exit_code)
-            self.run = None
+            run, self.run = self.run, None
+            self._guarded(partial(close, run), _seconds("FINISH", SECONDS_TO_UPLOAD))
 
 
 def receipt(tracker: Tracker, folder: Path, settings: Mapping[str, Any]) -> Path:

@@ -1,16 +1,21 @@
+import io
 import json
 import os
 import re
 import shlex
 import signal
+import threading
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
+from PIL import Image
 
+from rejnet.runs import tracking
 from rejnet.runs.folder import RunFolder
-from rejnet.runs.tracking import Wandb
+from rejnet.runs.tracking import Wandb, tracked
 
 SMALL = ["data.rows=600", "logger=wandb", "logger.mode=offline", "references=false"]
 
@@ -186,3 +191,108 @@ def test_the_sweep_file_names_real_options_and_a_real_metric(recipe, rows):
     for name, space in sweep["parameters"].items():
         options.append(f"{name}={space['values'][-1] if 'values' in space else space['max']}")
     assert sweep["metric"]["name"] in recipe(*options, "trainer.max_epochs=1").fit(rows).facts
+
+
+LR = ["train", *SMALL, "model=lr", "forecast=false", "report=false"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("options", "group", "project"),
+    [
+        (["sweep=2026"], "2026", "rejnet"),
+        (["logger.group=1.5", "logger.project=7", "logger.tags=3", "logger.entity=4"], "1.5", "7"),
+        (
+            [f"sweep={'s' * 300}", f"logger.project=a/b{'p' * 300}", "logger.tags=['',null,1]"],
+            "s" * 121,
+            "a_b",
+        ),
+    ],
+    ids=["year", "numbers", "long"],
+)
+def test_any_name_is_sent(command, tmp_path, capsys, options, group, project):
+    command(*LR, *options, f"out={tmp_path / ('f' * 200)}")
+    (run,) = read_back(tmp_path / ("f" * 200))
+    sent = run["run"]
+    assert "W&B failed" not in capsys.readouterr().err and run["history"]
+    assert sent.run_group.startswith(group) and sent.project.startswith(project)
+    assert max(map(len, [sent.run_group, sent.project, sent.display_name])) <= 128
+
+
+@pytest.mark.slow
+def test_every_title_is_sent_under_a_key_of_its_own(tmp_path):
+    titles = ["c" * 240 + "1", "c" * 240 + "2", "收入" * 100, "a\0b", "a\nb", "../a/*?[", "a\udcff"]
+    Image.new("RGB", (2, 2)).save(png := io.BytesIO(), "png")
+    with tracked(
+        tracker := Wandb(mode="offline"), tmp_path, {"data": {"name": "t", 9: 1}}, "train"
+    ):
+        for title in titles:
+            tracker.picture(title, png.getvalue())
+            tracker.log({title: 1})
+        tracker.table(titles[0], pd.DataFrame({0: [1, "a"]}))
+    (run,) = read_back(tmp_path)
+    assert (
+        not tracker.broken
+        and len({key for row in run["history"] for key in row if key[0] != "_"}) == 15
+    )
+    assert len(list(tmp_path.glob("wandb/offline-run-*/files/media/**/*.png"))) == len(titles)
+
+
+def freeze_the_helper():
+    import wandb
+
+    helper = wandb.setup()._connection._proc._process
+    helper.send_signal(signal.SIGSTOP)
+    return helper
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hanging", ["wandb.init", "wandb.Run.log", "helper", "upload"])
+def test_a_hang_or_a_failed_upload_leaves_no_receipt_and_the_command_sends_it_later(
+    command, tmp_path, monkeypatch, capsys, hanging
+):
+    def finish(tracker, exit_code):
+        if hanging == "helper":
+            helpers.append(freeze_the_helper())
+        if hanging == "upload":  # as W&B's helper words it
+            with Path(tracker.run.settings.log_internal).open("a") as own_log:
+                own_log.write(" " * 100_000 + '{"msg":"filestream: fatal error: 403"}\n')
+        finishing(tracker, exit_code)
+
+    finishing, helpers, released = Wandb.finish, [], threading.Event()
+    with monkeypatch.context() as patch:
+        patch.setattr(Wandb, "finish", finish)
+        if hanging != "upload":
+            patch.setattr(tracking, "SECONDS_TO_ANSWER", 2)
+            patch.setenv(f"WANDB_{'INIT' if 'init' in hanging else 'FINISH'}_TIMEOUT", "1")
+        if "." in hanging:
+            patch.setattr(hanging, lambda *_, **__: released.wait())
+        command(*LR, f"out={tmp_path}")
+    said = capsys.readouterr().err
+    assert said.count("W&B failed") == 1 and ("no answer in" in said) == (hanging != "upload")
+    assert RunFolder(tmp_path).finished and not (tmp_path / ".sent").exists()
+    assert all(helper.wait(10) == -signal.SIGKILL for helper in helpers)
+    time.sleep(1)  # W&B names its folders by the second
+    command(*LR, f"out={tmp_path}")
+    assert "went to logger=wandb" in capsys.readouterr().err and (tmp_path / ".sent").exists()
+
+
+@pytest.mark.slow
+def test_a_stopped_job_does_not_wait_for_wandb(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(tracking, "SECONDS_TO_STOP", 1)
+    monkeypatch.setattr("rejnet.tasks.train.save_model", lambda *_: terminate(freeze_the_helper()))
+    with pytest.raises(SystemExit) as stop:
+        command(*LR, f"out={tmp_path}")
+    assert stop.value.code == 143 and not (tmp_path / ".sent").exists()
+
+
+def test_the_words_that_tell_of_a_failed_upload_are_still_wandbs():
+    from wandb.util import get_core_path
+
+    program = Path(get_core_path()).read_bytes()
+    for words in (
+        b"filestream: fatal error",
+        b"CreateRunFiles returned error",
+        b"failed to upload",
+    ):
+        assert words in program and tracking.UPLOAD_FAILED.search(words)
