@@ -1,5 +1,10 @@
-# Sourced by the sbatch scripts. `resumable ARGUMENTS` runs rejnet, and requeues the job shortly
+# Sourced by the other scripts. `resumable ARGUMENTS` runs rejnet, and requeues the job shortly
 # before its time limit. rejnet checkpoints as it goes, so the same command then carries on.
+
+numbers() { # 0-2,7 gives 0, 1, 2 and 7, a line each
+  local range
+  for range in ${1//,/ }; do seq "${range%-*}" "${range#*-}"; done
+}
 
 requeue() {
   if ((${SLURM_RESTART_COUNT:-0} < MOST_RESTARTS)); then

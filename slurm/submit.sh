@@ -11,7 +11,7 @@ if (($# < 2)) || [[ ! $1 =~ ^(gpu|ddp|array|doctor)$ || $2 == *=* ]]; then
 usage: slurm/submit.sh KIND FOLDER [OPTION=VALUE ...]
   gpu     one run on one GPU
   ddp     one run over NODES nodes with GPUS each
-  array   a task for each unfinished run of a sweep, then a comparison
+  array   the unfinished runs of a sweep, RUNS_PER_TASK to a task, then a comparison
   doctor  check a node's GPUs, and FOLDER, which is runs unless given
 example: slurm/submit.sh array runs/sweep model=lr,m2,rmtnet++ 'seed=range(10)'
 USAGE
@@ -20,12 +20,33 @@ fi
 kind=$1 folder=$2
 shift 2
 
+# Inside a job, its size, binding and GPUs are in the environment, where the new job's srun would
+# take them for options. What says which cluster to use, and on whose account, is the user's own.
+if [[ ${SLURM_JOB_ID:-${SLURM_JOBID:-}} ]]; then
+  own='^SLURM_(CONF(_SERVER)?|CLUSTER(S|_NAME)|JWT|SACK_.*|ROOT|HOME|TIME_FORMAT|DEBUG_FLAGS|EXIT_.*'
+  own+='|ACCOUNT|PARTITION|QOS|RESERVATION|WCKEY|CONSTRAINT|HINT|MPI_TYPE)$'
+  jobs='^SLURMD?_|^(CUDA|ROCR)_VISIBLE_DEVICES$|^GPU_DEVICE_ORDINAL$|^(SBATCH|SRUN)_'
+  jobs+='(MEM|CPU|GPU|GRES|TRES|NTASKS|NODES|THREADS|DISTRIBUTION|ARRAY|JOB_NAME|SIGNAL|EXPORT)'
+  for name in $(compgen -e); do
+    if [[ $name =~ $jobs && ! $name =~ $own ]]; then unset "$name"; fi
+  done
+fi
+
 REJNET_HOME=$(cd "$(dirname "$0")/.." && pwd)
 set -a
 source "$REJNET_HOME/slurm/site.env"
+: "${RUNS_PER_TASK:=1}" "${WORKERS:=1}"
 PYTHONPATH=$REJNET_HOME${PYTHONPATH:+:$PYTHONPATH}
 set +a
 export REJNET_HOME
+source "$REJNET_HOME/slurm/resumable.sh"
+[[ -z $MEMORY ]] || unset {SLURM,SBATCH}_MEM_PER_{CPU,GPU} # Slurm refuses them beside --mem
+for name in RUNS_PER_TASK WORKERS; do
+  [[ ${!name} =~ ^[1-9][0-9]{0,8}$ ]] || {
+    echo "Error: $name=${!name} cannot be used. Give a whole number from 1, here or in slurm/site.env." >&2
+    exit 1
+  }
+done
 command -v sbatch >/dev/null || { echo "Error: sbatch not found. Run this on a login node." >&2; exit 1; }
 command -v "$PYTHON" >/dev/null || { echo "Error: $PYTHON not found. Run 'make install', or set PYTHON." >&2; exit 1; }
 
@@ -57,14 +78,21 @@ doctor)
   echo "Its findings will be in $folder/logs/doctor-$job.log"
   ;;
 array)
+  ((WORKERS <= RUNS_PER_TASK)) ||
+    echo "Warning: WORKERS=$WORKERS, but a task has only RUNS_PER_TASK=$RUNS_PER_TASK to share out." >&2
   planned=$("$PYTHON" -m rejnet array plan "$folder" "$@")
   line() { sed -n "$1p" <<<"$planned"; }
   arrays=
-  submit_array() { # TASKS PARTITION OPTIONS...
+  submit_array() { # RUNS PARTITION OPTIONS...
     [[ $1 ]] || return 0
-    job=$(submit "${@:2}" --array="$1${AT_ONCE:+%$AT_ONCE}" --output="$folder/logs/%A_%a.log" \
-      "$REJNET_HOME/slurm/array.sbatch" "$(line 1)")
-    echo "array $job tasks $1"
+    local tasks=$1 runs=
+    if ((RUNS_PER_TASK > 1)); then
+      runs=$1 tasks=0-$((($(numbers "$1" | wc -l) - 1) / RUNS_PER_TASK))
+      tasks=${tasks%-0}
+    fi
+    job=$(submit "${@:2}" --array="$tasks${AT_ONCE:+%$AT_ONCE}" --output="$folder/logs/%A_%a.log" \
+      "$REJNET_HOME/slurm/array.sbatch" "$(line 1)" $runs)
+    echo "array $job tasks $tasks${runs:+ for runs $runs}"
     arrays+=:$job
   }
   if [[ $gpus ]]; then

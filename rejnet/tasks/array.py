@@ -4,18 +4,21 @@ import argparse
 import itertools
 import json
 import logging
-from collections.abc import Mapping, Sequence
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rejnet.errors import InputError
+from rejnet.errors import InputError, check_int
 from rejnet.files import write_json
-from rejnet.registry.configs import compose, plain_errors, quote_override
+from rejnet.registry.configs import compose, for_hydra, plain_errors
 from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
 from rejnet.runs.folder import RunFolder, digest, run_name
 from rejnet.tasks.console import show_log
-from rejnet.tasks.overrides import refuse_unknown
+from rejnet.tasks.overrides import refuse_hydra_folders, refuse_unknown
 
 log = logging.getLogger(__name__)
 PLANS = ".plans"  # in the sweep's folder; `task=compare` reads them to find missing runs
@@ -28,7 +31,7 @@ def expand(overrides: Sequence[str]) -> list[list[str]]:
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.types import RunMode
 
-    overrides = [quote_override(each, sweep=True) for each in overrides]
+    overrides = for_hydra(overrides, sweep=True)
     loader = ConfigLoaderImpl(create_config_search_path(str(CONFIGS)))
     with plain_errors():
         config = loader.load_configuration("train", list(overrides), RunMode.MULTIRUN)
@@ -62,6 +65,7 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
     overrides = [each for each in take_config_dir(overrides) if each not in ("-m", "--multirun")]
     jobs = expand(overrides)
     refuse_unknown(overrides, "train")
+    refuse_hydra_folders(overrides, "the sweep's folder before the options")
     named = {run_name(compose(job)): job for job in jobs}
     finished = [RunFolder(folder / name).finished for name in named]
     on_gpu = _check(list(named.values()), finished)
@@ -123,13 +127,50 @@ def _read(path: Path) -> dict[str, list[str]]:
         raise InputError(f"Cannot read the plan {path}. Delete it and submit again.") from error
 
 
+def _select(path: Path, indices: Iterable[int]) -> dict[int, tuple[Path, list[str]]]:
+    """Each of these tasks' run folder and options."""
+    tasks, folder, selected = list(_read(path).items()), path.resolve().parent.parent, {}
+    for index in indices:
+        if not 0 <= index < len(tasks):
+            raise InputError(f"{path} has tasks 0 to {len(tasks) - 1}, not {index}.")
+        selected[index] = folder / tasks[index][0], tasks[index][1]
+    return selected
+
+
 def run_task(path: Path, index: int) -> None:
-    tasks, folder = list(_read(path).items()), path.resolve().parent.parent
-    if not 0 <= index < len(tasks):
-        raise InputError(f"{path} has tasks 0 to {len(tasks) - 1}, not {index}.")
-    name, overrides = tasks[index]
+    out, overrides = _select(path, [index])[index]
     settings = compose(take_config_dir(overrides))
-    run_member(settings | {"out": str(folder / name), "sweep": settings["sweep"] or folder.name})
+    run_member(settings | {"out": str(out), "sweep": settings["sweep"] or out.parent.name})
+
+
+def run_tasks(path: Path, indices: Iterable[int], workers: int = 1) -> None:
+    """Run those that are unfinished, `workers` at a time. A failure is an error at the end."""
+    from rejnet.tasks.workers import run_all
+
+    def run(index: int) -> None:
+        # Lightning starts DDP's other processes with these.
+        sys.argv[1:] = ["array", "run", str(path), str(index)]
+        with plain_errors():
+            run_task(path, index)
+
+    check_int("--workers", workers)
+    folders = {index: RunFolder(out) for index, (out, _) in _select(path, indices).items()}
+    left = {index: folder for index, folder in folders.items() if not _nothing_left(folder)}
+    if done := sorted(folders.keys() - left):
+        log.info("Finished already: runs %s.", _ranges(done))
+    if left and (failed := run_all(run, left, workers)):
+        raise InputError(
+            f"{len(failed)} of {len(folders)} runs failed: {_ranges(failed)}. "
+            "See failed.txt in their folders."
+        )
+
+
+def _nothing_left(folder: RunFolder) -> bool:
+    """A run may be stopped after it has finished, and before its logger has had the results."""
+    with suppress(InputError, KeyError):
+        sent = (folder.path / ".sent").exists()
+        return folder.finished and (sent or folder.settings()["logger"]["name"] == "none")
+    return False
 
 
 def run_member(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
@@ -156,17 +197,29 @@ def main(arguments: Sequence[str]) -> None:
     )
     planning.add_argument("folder", type=Path)
     planning.add_argument("overrides", nargs=argparse.REMAINDER, help="as for train.py -m")
-    running = commands.add_parser("run", help="run one task of a plan")
+    running = commands.add_parser("run", help="run one or several tasks of a plan")
     running.add_argument("plan", type=Path)
-    running.add_argument("task", type=int)
+    running.add_argument("task", help="a number, or several as in 0-3,7")
+    running.add_argument("--workers", type=int, default=1, help="how many run at once")
     given = parser.parse_args(take_config_dir(arguments))
     show_log()
-    if given.command == "run":
-        run_task(given.plan, given.task)
+    if given.command == "run" and re.fullmatch(r"-?\d+", given.task):
+        check_int("--workers", given.workers)
+        run_task(given.plan, int(given.task))
+    elif given.command == "run":
+        run_tasks(given.plan, _numbers(given.task), given.workers)
     else:
         tasks = plan_tasks(given.folder, given.overrides)
         lists = (tasks.unfinished, tasks.gpu, tasks.cpu)
         print(tasks.path.resolve(), *map(_ranges, lists), sep="\n")
+
+
+def _numbers(ranges: str) -> Iterator[int]:
+    for part in ranges.split(","):
+        found = re.fullmatch(r"(\d+)(?:-(\d+))?", part)
+        if not found or not (numbers := range(int(found[1]), int(found[2] or found[1]) + 1)):
+            raise InputError(f"{ranges!r} is not a list of tasks. Write it as 0-3,7.")
+        yield from numbers
 
 
 def _ranges(numbers: list[int]) -> str:

@@ -2,7 +2,8 @@
 # jobs.sh FOLDER NET BRIEF: every job that test_slurm.py examines, on one start of Slurm.
 # NET and BRIEF are the options of a run that lasts long enough to be stopped, and of a short one.
 set -euo pipefail
-submit=$(cd "$(dirname "$0")/../.." && pwd)/slurm/submit.sh
+here=$(cd "$(dirname "$0")" && pwd)
+submit=$here/../../slurm/submit.sh
 cd "$1"
 read -ra net <<<"$2"
 read -ra brief <<<"$3"
@@ -22,9 +23,11 @@ squeue --noheader --format='%K %P %b' --name=rejnet-array >mixed.queue
 cancel_comparison mixed.out
 all_done
 
-# Without. The first task is warned in mid-training that its time is up.
-"$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >first.out
-wait_for 0.25 'compgen -G "sweep/*-seed0-*/checkpoint/net.safetensors" >/dev/null'
+# Without, packed, and from inside a job of another shape. The task is warned that its time is up
+# while its last run is in mid-training.
+MEMORY=1M RUNS_PER_TASK=3 WORKERS=2 sbatch --ntasks=2 --mem-per-cpu=1M --output=first.out \
+  --wrap="$submit array sweep ${net[*]} model=rmtnet++ seed=1,2,0"
+wait_for 0.1 'compgen -G "sweep/*rmtnet++-seed0-*/checkpoint/net.safetensors" >/dev/null'
 scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
 
 # These fill the wait for the requeued task.
@@ -35,6 +38,8 @@ own() { sbatch --ntasks=1 --cpus-per-task=2 --output="$1.log" --wrap="${*:2} out
 own batch "$PYTHON" -m rejnet train trainer=ddp trainer.devices=2 "${brief[@]}"
 own torchrun "$PYTHON" -m torch.distributed.run --nproc-per-node=2 --master-addr=127.0.0.1 \
   -m rejnet train trainer=ddp "${brief[@]}"
+sbatch --ntasks=2 --output=two_tasks.log --wrap="srun bash -c \
+  '$PYTHON $here/two_tasks.py ${brief[*]} forecast=false; echo Status \$?'"
 all_done
 
 "$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >second.out

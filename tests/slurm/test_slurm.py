@@ -14,7 +14,7 @@ from rejnet.runs.folder import RunFolder
 
 HERE = Path(__file__).parent
 QUIET = ["data.rows=600", "checkpoint_seconds=0", "report=false"]
-NET = [*QUIET, "references=false", "patience=null", "trainer.max_epochs=100"]
+NET = [*QUIET, "references=false", "forecast=false", "patience=null", "trainer.max_epochs=100"]
 BRIEF = [*QUIET, "references=false", "model=mlp", "trainer.max_epochs=2"]
 
 
@@ -30,6 +30,7 @@ def slurm_can_start():
 
 pytestmark = [
     pytest.mark.slurm,
+    pytest.mark.slow,
     pytest.mark.skipif(not slurm_can_start(), reason="needs slurm-wlm, munge, iproute2 and root"),
     pytest.mark.skipif(torch.cuda.is_available(), reason="its GPUs must be ones that fail"),
 ]
@@ -60,14 +61,16 @@ def task_log(done, submission, task):
 
 
 def a_requeued_task_ends_as_an_unbroken_run_would(done, command):
-    assert "tasks 0-1" in (done / "first.out").read_text()
+    assert "tasks 0 for runs 0-2" in (done / "first.out").read_text()
     log = task_log(done, "first", 0)
-    assert "requeueing" in log and "Resuming after epoch" in log
+    assert "requeueing" in log and "[run 2] Resuming after epoch" in log
+    assert "Finished already: runs" in log and "Traceback" not in log
+    assert log.count("Saved in") == 3 and not list(done.glob("sweep/*/failed.txt"))
     command("train", *NET, "model=rmtnet++", f"out={done / 'unbroken'}")
     requeued = RunFolder(next(done.glob("sweep/*rmtnet++-seed0-*")))
     assert requeued.metrics() == RunFolder(done / "unbroken").metrics()
     board = pd.read_csv(done / "sweep/comparison/leaderboard.csv")
-    assert dict(zip(board.configuration, board.seeds, strict=True)) == {"lr": 1, "rmtnet++": 2}
+    assert dict(zip(board.configuration, board.seeds, strict=True)) == {"lr": 1, "rmtnet++": 3}
     assert "Every run has finished" in (done / "second.out").read_text()
 
 
@@ -98,6 +101,23 @@ def two_processes_share_a_run_whoever_starts_them(done):
     assert RunFolder(done / "batch").metrics() == RunFolder(done / "torchrun").metrics()
 
 
+def a_job_submitted_from_a_job_has_its_own_shape(done):
+    log = task_log(done, "first", 0)
+    assert "mutually exclusive" not in log and "each trains alone" not in log
+    assert log.count("[run 0] Saved in") == 1
+
+
+def each_lone_run_under_one_srun_logs(done):
+    for task in (0, 1):
+        logged = (done / f"lone{task}/csv/version_0/metrics.csv").read_text()
+        assert "valid/log_loss" in logged and "test/auc" in logged
+
+
+def sigterm_to_two_ranks_20_ms_apart_ends_both_with_143(done):
+    log = (done / "two_tasks.log").read_text()
+    assert log.count("Status 143") == 2 and "Traceback" not in log, log
+
+
 def the_doctor_examines_an_allocation(done):
     log = next(done.glob("doctor/logs/*")).read_text()
     assert log.count("ok   All-reduce    2 processes over Gloo.") == 1, log
@@ -113,6 +133,9 @@ def test_jobs_on_a_real_slurm(done, command, subtests):
         a_classical_task_holds_no_gpu,
         a_job_that_cannot_use_its_gpu_is_an_error,
         two_processes_share_a_run_whoever_starts_them,
+        a_job_submitted_from_a_job_has_its_own_shape,
+        each_lone_run_under_one_srun_logs,
+        sigterm_to_two_ranks_20_ms_apart_ends_both_with_143,
         the_doctor_examines_an_allocation,
     ):
         with subtests.test(claim.__name__):
