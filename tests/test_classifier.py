@@ -96,6 +96,7 @@ def test_a_name_and_its_instance_give_the_same_model_and_both_can_be_searched():
     assert search.best_params_ == {"model__trees": 30}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

@@ -36,6 +36,7 @@ def example(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/guides/risk-modeller.md"])
 def test_commands_run(page, command, example):
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
@@ -52,6 +53,7 @@ def test_commands_run(page, command, example):
     assert "FROM applicants" in Path("card.sql").read_text()
 
 
+@pytest.mark.slow
 def test_the_example_scorecard_gives_its_pds_in_a_database(example):
     example("examples/make_applications.py", "3000")
     names = example("examples/scorecard_in_sql.py")
@@ -60,6 +62,7 @@ def test_the_example_scorecard_gives_its_pds_in_a_database(example):
     assert names["chosen"].default_rate_high <= names["LIMIT"]
 
 
+@pytest.mark.slow
 def test_the_example_cycle_shows_the_illusion(example):
     table = example("examples/lending_cycle.py")["table"]
     measured, true = table.loc["labels its rejects bad"].iloc[:2]
@@ -80,6 +83,7 @@ def test_the_guides_package_is_the_examples():
     assert shown == [(OWN_PACKAGE / "my_credit" / name).read_text() for name in files]
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

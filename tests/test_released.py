@@ -73,6 +73,7 @@ def test_names_are_at_their_old_paths_and_take_their_old_arguments(release, path
     assert {name: each for name, each in faults.items() if each} == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "given"), each_released("choices"))
 def test_a_choice_keeps_its_options_its_class_and_its_runs_name(release, given):
     before, group = RELEASES[release]["choices"][given], given.partition("=")[0]

@@ -4,9 +4,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 
+@pytest.mark.slow
 def test_the_wheel_trains_outside_the_checkout(tmp_path):
     root, site = Path(__file__).parent.parent, tmp_path / "site"
     (wheel,) = WheelBuilder(str(root)).build(directory=str(tmp_path), versions=["standard"])

@@ -76,6 +76,7 @@ def test_a_lenders_file_from_end_to_end(audit, table, tmp_path):
         audit(table, *roles)
 
 
+@pytest.mark.slow
 def test_a_reason_for_declining_is_named_and_dropping_it_shows_the_bias(audit, table, tmp_path):
     table["reason"] = np.where(
         table["bad"].isna(), np.resize(["<score>", "limit"], len(table)), "ok"
@@ -95,6 +96,7 @@ def test_a_reason_for_declining_is_named_and_dropping_it_shows_the_bias(audit, t
     assert summary["protected"]["sex"]["against"] == ["F"]
 
 
+@pytest.mark.slow
 def test_an_all_clear_says_what_it_could_have_found_and_what_it_rests_on(audit, table, capsys):
     table["bad"] = table["bad"].fillna(0).mask(table["income"] < 25_000)
     _, summary = audit(table, "data.protected=[sex]", "max_explained=0")
@@ -105,6 +107,7 @@ def test_an_all_clear_says_what_it_could_have_found_and_what_it_rests_on(audit, 
     assert not any("decision" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_applicants_who_withdrew_are_no_evidence_of_bias(audit, table):
     rows = replace(LENDER, turned_away=0).applications(0)
     gone = (table["sex"] == "F") & (table.index % 3 == 0)
@@ -114,6 +117,7 @@ def test_applicants_who_withdrew_are_no_evidence_of_bias(audit, table):
     assert audit(table, *given, "max_explained=0")[1]["protected"]["sex"]["verdict"] == alarm.NONE
 
 
+@pytest.mark.slow
 def test_verified_rows_without_an_id_or_a_protected_column(audit, table):
     due = ~replace(LENDER, turned_away=0).applications(0).rejected
     table["checked"] = pd.Series(np.where(due, "approve", "reject"))[::8]
@@ -126,6 +130,7 @@ def test_verified_rows_without_an_id_or_a_protected_column(audit, table):
     assert any("max_explained" in warning for warning in summary["warnings"])
 
 
+@pytest.mark.slow
 def test_hidden_outcomes_change_nothing(audit, table):
     table["decision"] = np.where(table["bad"].isna(), "reject", "accept")
     given = ["data.decision=decision", "data.protected=[sex]", "max_explained=20", "overwrite=true"]
@@ -134,6 +139,7 @@ def test_hidden_outcomes_change_nothing(audit, table):
     assert first[1]["protected"] == second[1]["protected"]
 
 
+@pytest.mark.slow
 def test_refusals_lose_nothing(audit, table, tmp_path):
     with pytest.raises(SystemExit, match="needs rejects"):
         audit(table.dropna(subset="bad"))
@@ -191,6 +197,7 @@ ODDITIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("oddity", ODDITIES)
 def test_odd_data_still_gets_an_audit(oddity):
@@ -203,6 +210,7 @@ def test_odd_data_still_gets_an_audit(oddity):
     assert "nan" not in audit_page(summary, review.rejects, review.overlap).headline.split()
 
 
+@pytest.mark.slow
 def test_planted_rejections_on_taiwan(real_data):
     rows, fair = (load(options("taiwan scorecard", biased=b), 200) for b in (True, False))
     review = screen(rows, rows.features, Fairness(), 0)

@@ -25,6 +25,7 @@ def deciding(rows, rejected):
     return replace(rows, rejected=rejected, outcome=np.where(rejected, np.nan, rows.outcome))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [BIASED, FAIR])
 def test_reasons_noted_for_some_rejections_neither_hide_a_gap_nor_open_one(rows):
     noted = rows.rejected & (~FAIR.rejected if rows is BIASED else WOMAN)

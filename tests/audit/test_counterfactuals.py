@@ -130,6 +130,7 @@ def test_the_limit_on_columns_holds(table):
     assert {len(each.changes) for each in explain(table, knock_outs)} == {0, 1, 2, 3}
 
 
+@pytest.mark.slow
 def test_scoring_gives_reasons_that_scoring_confirms(command, tmp_path, portfolio):
     rows = portfolio.applications
     table = rows.features.assign(bad=rows.outcome)

@@ -35,6 +35,7 @@ def test_numbers_are_banded_and_rare_groups_pooled():
     assert [names[each] for each in member] == [*"FFFMMM", "(all others)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lender", [Lender(), Lender(rules=True), Lender(noise=0.6, recorded=1)])
 def test_a_riskier_group_under_a_blind_policy_raises_no_alarm(lender):
     screening = screened(lender.applications(200))
@@ -97,6 +98,7 @@ def test_the_flip_test_finds_those_between_two_cut_offs():
     assert 0.1 < flip.turned.low < between < flip.turned.high
 
 
+@pytest.mark.slow
 def test_bias_is_laid_on_the_right_one_of_two_related_attributes():
     rows, rng = Lender().applications(200), np.random.default_rng(0)
     age = (rng.normal(45, 10, len(rows)) - 8 * (rows.details["sex"] == "F")).round()

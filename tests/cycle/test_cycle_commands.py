@@ -45,6 +45,7 @@ def test_a_run_writes_its_tables_estimates_and_page(command, tmp_path):
     assert "What the trial loans tell" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", [[], ["cycle.holdout=0"], ["cycle.holdout=0", "cycle.own=0"]])
 def test_every_method_is_tested_on_the_same_applicants_and_retests_alike(command, tmp_path, held):
     run, again = tmp_path / "run", tmp_path / "again"
@@ -58,6 +59,7 @@ def test_every_method_is_tested_on_the_same_applicants_and_retests_alike(command
         assert metrics_in(run)["test/brier"] == pytest.approx(metrics_in(run)["arrivals/brier"])
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_to_the_same_files(command, tmp_path, monkeypatch):
     options = [*SMALL, "inference=fuzzy", "explore=random", "cycle.reference=true"]
     command("train", *options, f"out={tmp_path / 'whole'}")
@@ -89,6 +91,7 @@ def test_each_cycle_goes_to_the_tracker():
     assert logged[-1].keys() == set(cycle.table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -119,6 +122,7 @@ def test_presets_choose_their_papers_variants():
     assert (authors["explore"]["pd"], authors["explore"]["of_accepts"]) == ("p_value", 0.2)
 
 
+@pytest.mark.slow
 def test_suligas_experiment_sweeps_seven_strategies(command, tmp_path, monkeypatch):
     started = []
     monkeypatch.setattr("rejnet.tasks.train.run", lambda settings: started.append(settings) or {})

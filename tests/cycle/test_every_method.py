@@ -6,6 +6,7 @@ from rejnet.cycle import Random
 from rejnet.registry.search_path import choices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", choices("model"))
 def test_every_model(simulate, model):
     cycle = simulate(f"model={model}", "trainer.max_epochs=1", cycles=1, acceptance_rate=0.6)
@@ -13,6 +14,7 @@ def test_every_model(simulate, model):
     assert cycle.lender.fitted.facts["train/rejects"] > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", sorted(set(choices("inference")) - {"none"}))
 def test_every_inference_changes_the_model(simulate, inference):
     options = {"cycles": 1, "explore": None if inference == "oracle" else Random(rate=0.2)}

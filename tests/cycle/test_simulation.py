@@ -86,6 +86,7 @@ def test_figures_agree_with_scikit_learn(biased):
     assert last["population/wrong_rejection_rate/sex=F"] == pytest.approx(wrong)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["fuzzy", "reclassification", "ips"])
 def test_outcomes_that_the_lender_never_saw_change_nothing_it_does(simulate, loans, inference):
     first = simulate(f"inference={inference}", explore=Random(rate=0.1))
@@ -186,6 +187,7 @@ class Interrupted(Exception):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "options"),
     [

@@ -68,6 +68,7 @@ def warned(caplog):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_tables_in_random_forms_score_alike_in_all_three_ways(seed, tmp_path, warned):
     rng = np.random.default_rng(seed)

@@ -130,6 +130,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(ROUNDS))
 def test_a_damaged_file_is_read_or_refused_cleanly(saved, batch):
     refused = 0

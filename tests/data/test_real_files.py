@@ -26,6 +26,7 @@ SAMPLE = "table path=@lending_club/accepted_sample.csv target=loan_status"
 PAIR = f"{SAMPLE} rejects=@lending_club/rejected_sample.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "accepts", "defaults", "rejects", "features"),
     [
@@ -66,6 +67,7 @@ def test_lending_clubs_dti_is_one_number_on_both_sides(load, choice):
     assert "recoveries" not in rows.features
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "columns"),
     [

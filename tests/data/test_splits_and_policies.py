@@ -60,6 +60,7 @@ def test_inferred_outcomes_are_never_held_out(rows):
 
 
 # `replay` builds nothing on a history, and has tests of its own.
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(choices("policy")) - {"none", "replay"}))
 def test_policy_hides_exactly_its_rejects_outcomes(portfolio, name):
     chosen = policy(f"policy={name}")

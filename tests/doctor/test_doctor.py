@@ -28,6 +28,7 @@ def failures(command, tmp_path, capsys, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_it_passes_here_leaves_nothing_and_names_no_one(command, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(nets, "SECONDS", math.inf)
     command("doctor", f"out={tmp_path / 'runs'}", "model=lr,mlp")

@@ -12,6 +12,7 @@ from rejnet.runs.tracking import Tracker
 from rejnet.tasks.single import SingleFit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rejects", ["split", "both", "train"])
 @pytest.mark.parametrize("inference", ["none", "oracle"])
 def test_a_test_rejects_own_outcome_never_moves_its_score(rejects, inference, tmp_path):
@@ -44,6 +45,7 @@ def test_a_test_rejects_own_outcome_never_moves_its_score(rejects, inference, tm
     assert (before != after).any() == (rejects == "both")  # other folds do learn from it
 
 
+@pytest.mark.slow
 def test_a_cross_fitted_oracle_is_not_flattered_and_retests_the_same(command, tmp_path):
     options = ["model=tree", "model.depth=null", "model.min_leaf=1", "inference=oracle"]
     options += ["split.rejects=both", "data.rows=1500", "references=false", "report=false"]
@@ -54,6 +56,7 @@ def test_a_cross_fitted_oracle_is_not_flattered_and_retests_the_same(command, tm
     assert first["test_rejected/auc"] == again["test_rejected/auc"] < 0.7
 
 
+@pytest.mark.slow
 def test_estimates_keep_the_applicants_mix_when_all_rejects_are_tested(tmp_path):
     def bounds(rejects):
         settings = compose(
@@ -66,6 +69,7 @@ def test_estimates_keep_the_applicants_mix_when_all_rejects_are_tested(tmp_path)
     assert bounds("both")[0] == pytest.approx(TRAIN.applications.rejected.mean(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_log_counts_the_sample_that_is_trained_on(command, tmp_path, capsys):
     options = ["model=lr", "data.rows=2000", "sample.accepts=300", "references=false"]
     command("train", *options, "report=false", f"out={tmp_path}")

@@ -38,6 +38,7 @@ def recommend(command, tmp_path, frame, *options):
     return json.loads((tmp_path / "out" / "advice.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_sound_policy_leads_to_anchored(command, tmp_path):
     advice = recommend(command, tmp_path, table()[0], "methods=[anchored,xgb:fuzzy]")
     assert (advice["method"], advice["accepts_only"]) == ("anchored", False)
@@ -45,6 +46,7 @@ def test_a_sound_policy_leads_to_anchored(command, tmp_path):
     assert "Use anchored" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_inflated_pds_cost_a_method_its_lead_or_come_with_a_warning(command, tmp_path, monkeypatch):
     frame, options = table()[0], ["baseline=lr", "methods=[lr:all_bad]", "rehearsal.min_gain=0"]
     advice = recommend(command, tmp_path, frame, *options)
@@ -55,6 +57,7 @@ def test_inflated_pds_cost_a_method_its_lead_or_come_with_a_warning(command, tmp
     assert "its PDs are off" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_accepts_alone_are_a_proper_answer_and_advice_is_kept(command, tmp_path):
     frame, options = table(by="noise")[0], ["baseline=lr", "methods=[lr:all_bad]"]
     advice = recommend(command, tmp_path, frame, *options)
@@ -98,6 +101,7 @@ def test_no_method_sees_an_outcome_that_it_is_tested_on(monkeypatch):
     assert set(times[rows.rejected]) == {2} and set(times[rows.known]) == {2, 4}
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_gain_on_fresh_applicants():
     frame, index = table(9000)
     rows, recipes = encoded(frame), short_list("xgb", ["anchored", "xgb:reclassification"])
@@ -110,6 +114,7 @@ def test_the_interval_holds_the_gain_on_fresh_applicants():
     assert advice.table.gain_high["xgb:reclassification"] < 0
 
 
+@pytest.mark.slow
 def test_a_large_file_is_sampled():
     rows = encoded(table()[0])
     advice = Recommender(2, 2, max_rows=1000).recommend(
@@ -145,6 +150,7 @@ def test_data_that_cannot_carry_a_rehearsal_is_refused():
         Recommender().recommend(replace(rows, outcome=rows.outcome * 0), recipes, "lr", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -174,6 +180,7 @@ def test_another_report_is_not_replaced(command, tmp_path, task):
     assert (tmp_path / "report.html").read_text() == "a run's"
 
 
+@pytest.mark.slow
 def test_a_plan_names_the_loans_or_the_applicants_that_it_takes(command, tmp_path):
     def plan(*options):
         common = ["task=plan", "data.rows=2000", f"out={tmp_path}", "overwrite=true", "width=0.02"]

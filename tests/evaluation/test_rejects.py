@@ -80,6 +80,7 @@ def train(command, folder, frame, *options):
     return json.loads((folder / "run/metrics.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_run_reports_the_cutoff_the_overrides_and_the_rejects(command, tmp_path, loans):
     rejected = (loans.points < 590) | (loans.index % 20 == 0)
     metrics = train(command, tmp_path, loans.assign(bad=loans.bad.mask(rejected)))
@@ -96,6 +97,7 @@ def test_a_run_reports_the_cutoff_the_overrides_and_the_rejects(command, tmp_pat
     assert pd.read_csv(tmp_path / "scores.csv").pd.notna().sum() == len(loans)
 
 
+@pytest.mark.slow
 def test_hidden_outcomes_give_the_level_and_leave_the_estimate_alone(command, tmp_path, loans):
     replay = ["policy=replay", "policy.column=points", "report=false", "references=false"]
     flipped = loans.assign(bad=loans.bad.mask(loans.points < 555, 1 - loans.bad))

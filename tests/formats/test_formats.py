@@ -31,6 +31,7 @@ def test_a_stored_model_scores_as_it_did(folder):
     np.testing.assert_allclose(found, pd.read_csv(folder / "scores.csv").pd, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS, ids=lambda path: path.name)
 def test_a_stored_run_retests_and_compares(run, command, tmp_path):
     command("evaluate", f"run={run}", f"out={tmp_path}")

@@ -67,6 +67,7 @@ def test_planted_rejections_are_overturned(decisions):
     assert ((found.classifier.log_odds(x) > 0) == right).mean() > 0.95
 
 
+@pytest.mark.slow
 def test_verified_rows_expose_a_fault_in_the_usual_practice(decisions):
     x, right, luck = decisions
     wronged, checked = right & (x[:, 2] > 0.5), luck < 0.15

@@ -195,6 +195,7 @@ def test_expected_auc_agrees_with_enumerating_the_unknown_outcomes():
     assert expected_auc(risk, np.r_[known, unknown], weight) == pytest.approx(concordant / pairs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LABELLERS)
 @pytest.mark.parametrize("scarone", [False, True])
 def test_a_cycles_few_arrivals_are_handled(name, scarone, rows, recipe, learner):

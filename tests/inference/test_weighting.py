@@ -39,6 +39,7 @@ def planted(make_rows):
     return make_rows(x, outcome), make_rows(x, bad), chance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ips", "dr", "drjl"])
 @pytest.mark.parametrize("source", ["logged", "logistic", "trees"])
 def test_weighting_removes_a_planted_bias(planted, recipe, name, source):
@@ -244,6 +245,7 @@ def test_joint_training_is_refused_where_it_makes_no_sense(recipe, name, model, 
         recipe(f"model={model}", f"inference={name}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["drjl", "acl"])
 def test_joint_training_works_over_the_mlp(recipe, planted, name):
     rows, revealed = planted[0][:3000], planted[1][3000:]
@@ -253,6 +255,7 @@ def test_joint_training_works_over_the_mlp(recipe, planted, name):
     assert roc_auc_score(revealed.outcome, fitted.predict(revealed)) > line - 0.03
 
 
+@pytest.mark.slow
 def test_srdo_decorrelates_the_accepts_and_needs_no_rejects(make_rows, first_column, recipe):
     rng = np.random.default_rng(0)
     x = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 3000)
@@ -269,6 +272,7 @@ def test_srdo_says_when_the_columns_are_too_dependent(make_rows, first_column, c
     assert "can do little" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEIGHTERS)
 @pytest.mark.parametrize("logged", [NAN, 0.0, 1.0])
 def test_tiny_pools_are_handled(name, logged, make_rows, recipe):

@@ -21,7 +21,12 @@ from rejnet.training.module import FitInputs
 
 MODELS = choices("model")
 NETS = [name for name in MODELS if isinstance(named("model", name), NeuralModel)]
-CHECKS = [(name, check) for name in MODELS for check in model_checks(named("model", name))]
+SLOW = set(NETS) - {"rmtnet++"}
+CHECKS = [
+    pytest.param(name, check, marks=[pytest.mark.slow] * (name in SLOW))
+    for name in MODELS
+    for check in model_checks(named("model", name))
+]
 
 
 def recipe(model, *overrides):
@@ -59,6 +64,7 @@ def test_a_constructor_defaults_to_its_yaml(model):
     assert getattr(models, type(configured).__name__)().options == configured.options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_scrambled_hidden_outcomes_leave_the_model_unchanged(model, tmp_path):
     brief = ["trainer.max_epochs=1", "batch_size=256", "report=false", "references=false"]
@@ -75,6 +81,7 @@ def test_scrambled_hidden_outcomes_leave_the_model_unchanged(model, tmp_path):
     assert scrambled.metrics["test/auc"] == pytest.approx(1 - honest.metrics["test/auc"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", NETS)
 def test_a_step_runs_on_the_meta_device(model):
     """Meta tensors hold no values, so a host sync or a stray CPU tensor fails as on CUDA."""

@@ -28,6 +28,7 @@ def moves(model, monotone):
     return [set(np.sign(np.diff(each.reshape(30, 41)).round(9)).flat) - {0} for each in risks]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["xgb", "rf", "tree", "scorecard"])
 def test_the_pd_runs_one_way_only_where_that_is_asked(model):
     assert moves(model, "none") == [{-1, 1}, {-1, 1}]

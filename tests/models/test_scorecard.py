@@ -96,6 +96,7 @@ def test_a_row_split_into_weighted_parts_gives_the_same_card():
     assert card.table()["bin"].equals(planted_card().model.table()["bin"])
 
 
+@pytest.mark.slow
 def test_noise_and_a_copy_are_left_out_and_the_limit_keeps_the_strongest():
     rng = np.random.default_rng(0)
     strong, weak, noise = rng.normal(size=(3, 4000))
@@ -157,6 +158,7 @@ def test_anchored_inference_enters_each_reject_at_the_known_rejects_pd(recipe, m
     assert len(learned_from) == len(rows)
 
 
+@pytest.mark.slow
 def test_a_lending_cycle_retrains_the_card_and_shows_the_last(command, tmp_path):
     cycle = ["cycle=illusion", "cycle.cycles=2", "cycle.start=0.4", "cycle.holdout=0.2"]
     options = ["model=scorecard", "inference=anchored", "data.rows=1200", "cycle.reference=false"]

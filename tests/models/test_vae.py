@@ -121,6 +121,7 @@ def test_each_column_gets_a_fitting_distribution():
     assert (gaussian.numbers, gaussian.choices) == (7, [])
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("likelihood", ["mixed", "gaussian"])
 def test_learns_without_noise_in_its_scores(recipe, model, likelihood):
@@ -134,6 +135,7 @@ def test_learns_without_noise_in_its_scores(recipe, model, likelihood):
     assert ("train/auxiliary" in history) == (model == "m2")
 
 
+@pytest.mark.slow
 @both
 def test_the_rejects_prior_moves_their_scores(recipe, model):
     def risk(odds):
@@ -143,6 +145,7 @@ def test_the_rejects_prior_moves_their_scores(recipe, model):
     assert risk(10) > risk(0.1) + 0.1
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("rejects", [0, 1])
 def test_gets_by_with_few_rejects(recipe, model, rejects, caplog):
@@ -151,6 +154,7 @@ def test_gets_by_with_few_rejects(recipe, model, rejects, caplog):
     assert ("no rejects" in caplog.text) == (rejects == 0)
 
 
+@pytest.mark.slow
 def test_with_few_labels_the_rejects_reveal_a_planted_mixture():
     aucs = {"m2": [], "lr": []}
     for trial in map(planted_mixture, range(3)):
@@ -178,6 +182,7 @@ def test_the_weights_follow_the_number_of_accepts_unless_given(recipe, accepts, 
     assert (model.facts()["beta"], model.facts()["reject_odds"]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_auxiliary_variable_is_of_no_use_to_the_classifier_and_dies(recipe):
     fitted = recipe("model=m2", "trainer.max_epochs=8", "patience=null").fit(ROWS)
     assert fitted.model.history[-1]["train/auxiliary"] < 0.01
@@ -198,6 +203,7 @@ def test_the_literal_loss_is_the_papers_sum_over_applicants(recipe):
     torch.testing.assert_close(loss * len(ROWS), sum(bound).sum(1) - alpha * log_q.sum(1))
 
 
+@pytest.mark.slow
 def test_inferred_outcomes_count(recipe):
     plain, all_bad = (
         recipe("model=m2", f"inference={name}", *BRIEF).fit(ROWS).predict(ROWS.rejects).mean()
@@ -228,6 +234,7 @@ def test_rejects_take_turns_and_keep_their_weight(recipe, monkeypatch):
     np.testing.assert_array_equal(np.sort(found, 0), np.sort(rows.rejects.dense, 0))
 
 
+@pytest.mark.slow
 def test_resumes_after_pretraining_to_the_same_result(recipe, tmp_path):
     options = "model=m2", "model.rejects_per_epoch=100", *BRIEF[1:], "patience=null"
     path = tmp_path / "net.safetensors"
@@ -244,6 +251,7 @@ def test_a_warm_start_skips_pretraining(recipe, caplog):
     assert chosen.fit(ROWS, warm=first).model.history[0]["train/outcome"] > 0
 
 
+@pytest.mark.slow
 @both
 def test_the_full_bound_runs_on_meta_and_in_bf16(recipe, model):
     net = recipe(f"model={model}").new_model()
@@ -282,6 +290,7 @@ def test_the_chart_runs_from_one_component_to_the_other():
     np.testing.assert_allclose((default.x - 3) ** 2 + default.y**2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     ["beta=high", "hidden=16", "hidden=[0]", "likelihood=poisson", "min_std=0", "auxiliary_size=0"],

@@ -36,6 +36,7 @@ def test_an_option_has_its_chosen_value_and_the_meaning_from_the_file_beneath(ex
     assert not {"model.name", "model._target_", "model.eta"} & set(options)
 
 
+@pytest.mark.slow
 def test_a_users_own_options_are_explained_too(explained, tmp_path, monkeypatch):
     monkeypatch.setattr(search_path, "user_dirs", [])
     (tmp_path / "model").mkdir()

@@ -55,6 +55,7 @@ def words(request, monkeypatch, tmp_path):
     forget()
 
 
+@pytest.mark.slow
 def test_every_command_takes_them(command, words, capsys):
     find, trust = words
 
@@ -93,6 +94,7 @@ def test_every_command_takes_them(command, words, capsys):
     assert named.predict_proba(FRAME)[:, 1].std() > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["config folder"], indirect=True)
 def test_a_run_imports_only_what_the_user_names(command, words):
     command("train", *words[0], *OURS, *SMALL, "out=run")

@@ -43,6 +43,7 @@ def edit(path, change):
     path.write_text(yaml.safe_dump(content) if path.suffix == ".yaml" else json.dumps(content))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target", ["payload.Any", "os.system", "rejnet.files.Path", "rejnet.nil.X"]
 )

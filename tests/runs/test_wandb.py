@@ -66,6 +66,7 @@ def read_back(folder):
     return runs
 
 
+@pytest.mark.slow
 def test_a_two_job_sweep_leaves_two_runs(command, tmp_path, monkeypatch):
     monkeypatch.setattr("socket.gethostname", lambda: "node-of-the-bank")
     monkeypatch.setenv("WANDB_PROJECT", "credit")
@@ -108,6 +109,7 @@ def terminate_as_slurm_does(*_):
     terminate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "raised"),
     [
@@ -134,6 +136,7 @@ def test_a_stop_is_marked_and_the_resumed_job_continues_its_run(
     assert resumed["run"].project == "rejnet"
 
 
+@pytest.mark.slow
 def test_a_finished_run_sends_its_stored_results_once(command, tmp_path, capsys):
     options = ["train", "data.rows=600", "references=false", "trainer.max_epochs=2"]
     command(*options, f"out={tmp_path}")
@@ -169,6 +172,7 @@ def test_the_commands_in_the_docs_are_ones_that_wandb_takes(tmp_path, monkeypatc
         cli.commands[name].make_context(name, words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", ["wandb.init", "wandb.Run.log"])
 def test_a_wandb_failure_costs_no_result(command, tmp_path, monkeypatch, capsys, broken):
     monkeypatch.setattr(broken, lambda *_, **__: 1 / 0)

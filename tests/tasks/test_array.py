@@ -17,6 +17,7 @@ def plan(command, tmp_path, capsys):
     user_dirs[:] = before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "tasks"),
     [
@@ -30,6 +31,7 @@ def test_only_tasks_that_train_a_net_ask_for_a_gpu(plan, options, tasks):
     assert plan(*options.split())[1:] == tasks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -69,6 +71,7 @@ def test_a_refused_task_runs_once_its_cause_is_mended(plan, command, tmp_path, m
     assert folder.finished and folder.failure is None
 
 
+@pytest.mark.slow
 def test_ddp_is_not_swept_where_lightning_would_start_the_sweep_again(
     command, tmp_path, monkeypatch
 ):

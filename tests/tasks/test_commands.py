@@ -48,6 +48,7 @@ def test_the_main_job_writes_a_run_that_retests_to_the_same_figures(command, tmp
     assert "test/auc" in again and again == {name: metrics[name] for name in again}
 
 
+@pytest.mark.slow
 def test_own_file_trains_and_scores_in_order_with_text_kept_as_text(
     command, book, tmp_path, capsys
 ):
@@ -72,6 +73,7 @@ def test_own_file_trains_and_scores_in_order_with_text_kept_as_text(
     assert scores.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_retest_follows_a_moved_file_and_refuses_a_changed_one(command, book, tmp_path, capsys):
     run, moved = tmp_path / "run", tmp_path / "moved.csv"
     command("train", *book, "model=lr", "report=false", f"out={run}")
@@ -85,6 +87,7 @@ def test_retest_follows_a_moved_file_and_refuses_a_changed_one(command, book, tm
         command("train", *book, "model=lr", "report=false", f"out={run}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -119,6 +122,7 @@ def test_bad_input_is_one_line_and_writes_nothing(command, tmp_path, options, me
     assert "\n" not in str(refusal.value) and not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_file_name_needs_no_second_quotes(command, book, tmp_path):
     odd = (tmp_path / "book.csv").rename(tmp_path / "Müller's book (1).csv")
     options = [each for each in book if not each.startswith("data.path")]
@@ -139,6 +143,7 @@ def test_asking_for_an_absent_gpu_is_an_error(command, monkeypatch):
         command("train", "trainer=gpu")
 
 
+@pytest.mark.slow
 def test_a_finished_run_is_skipped_or_protected_unless_told(command, tmp_path):
     out, marker = f"out={tmp_path}", tmp_path / "metrics.json"
     command("train", *SMALL, out)
@@ -163,6 +168,7 @@ def test_two_jobs_cannot_write_one_folder(command, tmp_path):
         command("train", *SMALL, f"out={tmp_path}")
 
 
+@pytest.mark.slow
 def test_a_sweep_reads_once_and_goes_on_after_a_refusal(command, book, tmp_path, monkeypatch):
     from rejnet.data.encoder import Encoder
     from rejnet.data.table import Table

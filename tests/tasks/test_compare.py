@@ -67,6 +67,7 @@ def test_a_lucky_missing_seed_does_not_win(tmp_path, compare):
     assert "No finished run for seed 1" in (tmp_path / "c/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_failed_damaged_and_planned_runs_are_listed(tmp_path, compare):
     record(tmp_path, "model=lr", [0.6, 0.6])
     _, missing = plan(tmp_path / "a", ["model=lr", "seed=range(3)"])

@@ -15,6 +15,7 @@ echo "${{COMPREPLY[@]}}"
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", ["rejnet", "python train.py"])
 def test_tab_completes_a_choice_in_bash(program):
     line = f"{program}{' train' * (program == 'rejnet')} data=synthetic model=rm"

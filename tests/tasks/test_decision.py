@@ -56,6 +56,7 @@ def test_a_lenders_report_opens_with_the_decision(command, table, tmp_path, caps
     )
 
 
+@pytest.mark.slow
 def test_the_verdict_is_held_back_while_a_column_gives_the_decision_away(
     command, table, tmp_path, capsys
 ):
@@ -82,6 +83,7 @@ def test_a_run_says_when_its_forecast_missed_the_hidden_truth(truth, missed):
     assert ("missed" in said) == missed
 
 
+@pytest.mark.slow
 def test_without_rejects_there_is_a_cut_off_table_and_no_old_policy(command, table, tmp_path):
     table[0].dropna(subset="bad").to_csv(path := tmp_path / "loans.csv", index=False)
     command("train", *table[1], f"data.path={path}", f"out={tmp_path / 'run'}")
@@ -89,6 +91,7 @@ def test_without_rejects_there_is_a_cut_off_table_and_no_old_policy(command, tab
     assert "today" not in (tmp_path / "run/report.html").read_text().partition("<table>")[0]
 
 
+@pytest.mark.slow
 def test_refit_saves_a_model_of_all_rows_and_reports_on_the_fit_before(
     command, table, tmp_path, capsys
 ):
@@ -116,6 +119,7 @@ def test_a_lending_cycle_refuses_a_refit(command, tmp_path):
         command("train", "model=lr", "cycle=illusion", "refit=true", f"out={tmp_path}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inference", ["extrapolation", "reclassification", "twins"])
 def test_hard_labels_that_flatter_the_rejects_warn_until_they_are_given_a_target(
     recipe, rows, inference, caplog
@@ -137,6 +141,7 @@ def test_two_targets_at_once_are_refused():
         Extrapolation(uplift=2, default_rate=0.3)
 
 
+@pytest.mark.slow
 def test_a_model_that_ranks_rejects_at_chance_is_given_away_by_its_odds(
     command, real_data, tmp_path, capsys
 ):
@@ -145,12 +150,14 @@ def test_a_model_that_ranks_rejects_at_chance_is_given_away_by_its_odds(
     assert "odds" in capsys.readouterr().err and metrics(tmp_path)["test/auc"] < 0.55
 
 
+@pytest.mark.slow
 def test_a_model_whose_pds_favour_the_rejects_warns_too(command, tmp_path, capsys):
     options = ["model=xgb", "inference=extrapolation", "inference.default_rate=0", "report=false"]
     command("train", *options, "data.rows=1500", "references=false", f"out={tmp_path}")
     assert "their PDs give" in capsys.readouterr().err and metrics(tmp_path)["model/odds_ratio"] < 1
 
 
+@pytest.mark.slow
 def test_each_cut_off_copied_from_the_page_approves_the_points_beside_it(command, table, tmp_path):
     frame, options = table
     command("train", *options, "model=scorecard", "references=false", f"out={tmp_path}")

@@ -84,6 +84,7 @@ def awkward_applicants(card, rng, count=1500):
     return pd.DataFrame(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "calibration"), list(enumerate(["none", "beta", "isotonic"])))
 def test_the_sql_matches_task_score_in_sqlite_and_duckdb(seed, calibration, command, tmp_path):
     rng, run = np.random.default_rng(seed), tmp_path / "run"
@@ -147,6 +148,7 @@ def test_sqlite_does_not_take_an_absent_column_for_text(fitted):
         in_sqlite(to_sql(fitted), FRAME.drop(columns="debt"))
 
 
+@pytest.mark.slow
 def test_another_model_gets_a_command_that_makes_a_card_whose_table_adds_up(command, tmp_path):
     seen, folder = TRAIN.applications, tmp_path / "my bücher (1)"
     folder.mkdir()

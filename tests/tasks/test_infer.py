@@ -34,6 +34,7 @@ def infer(command, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_scikit_learn_with_the_runs_encoder_gives_the_runs_own_logistic_model(infer):
     rng = np.random.default_rng(0)
     book = BOOK.assign(w=rng.uniform(10, 90, len(BOOK)), code=rng.choice(["01", "1", "x"], 1200))
@@ -61,6 +62,7 @@ def test_scikit_learn_alone_gives_the_unpenalised_model_from_plain_numbers(infer
     assert table.key.nunique() == pytest.approx(0.7 * len(BOOK), abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted(set(choices("inference")) - {"oracle"}))
 def test_the_table_of_each_method_gives_its_model_again(method):
     recipe = Recipe(Logistic(), named("inference", method))
@@ -72,6 +74,7 @@ def test_the_table_of_each_method_gives_its_model_again(method):
     np.testing.assert_allclose(theirs.coef_[0], own.slopes, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_hidden_outcomes_do_not_reach_the_table(infer):
     decision = np.where(SEEN.rejected, "reject", "accept")
     options = ("data.decision=decision", "data.drop=[recovered]")
@@ -86,6 +89,7 @@ def test_hidden_outcomes_do_not_reach_the_table(infer):
         infer(books[0], *options, "inference=oracle")
 
 
+@pytest.mark.slow
 def test_it_says_what_it_renames_and_lacks_and_refuses_a_changed_file(infer, command, capsys):
     book = BOOK.rename(columns={"age": "Weight", "flag": "Weight_original"})
     table = infer(book, "model=heckman", "calibration=platt")

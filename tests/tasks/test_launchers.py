@@ -8,6 +8,7 @@ from rejnet.tasks.array import plan
 SWEEP = ["model=lr", "data.rows=500", "report=false", "references=false"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("launcher", "jobs"),
     [

@@ -12,6 +12,7 @@ from rejnet.runs.folder import RunFolder
 from rejnet.tasks.array import expand
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "written", "meant"),
     [
@@ -45,6 +46,7 @@ def test_a_sweep_runs_over_values_in_any_script():
     ]
 
 
+@pytest.mark.slow
 def test_every_command_takes_them(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     months = np.arange(300) % 12

@@ -40,6 +40,7 @@ def a_user_s_own_trainer_keeps_the_ranks_equal_without_a_barrier(first, second):
     assert first["auc"] == second["auc"] == pytest.approx(auc, abs=1e-6) and auc > 0.65
 
 
+@pytest.mark.slow
 def test_two_processes(command, tmp_path, subtests):
     """One test, since pytest-xdist would start the processes in each worker that had a part."""
     script = [sys.executable, Path(__file__).with_name("two_processes.py"), tmp_path]

@@ -55,6 +55,7 @@ class Stock(NeuralModel):
         return self.net(batch["x"]).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*NETS, "lr", "anchored"])
 def test_stock_callbacks_a_logger_and_checkpoints_work(name, tmp_path):
     model, book = named("model", name), data(policy=TRAIN.applications.policy)
@@ -113,6 +114,7 @@ def test_a_second_fit_carries_on_with_the_models_own_encoder():
     assert model.encoder is encoder and model.net is net and model.epoch == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"max_steps": 8}, {"gradient_clip_val": 0.01}])
 def test_any_number_of_steps_per_execution_gives_the_same_model(options):
     whole, *others = (
@@ -231,6 +233,7 @@ def test_accumulating_two_half_batches_is_one_whole_batch():
     torch.testing.assert_close(trained(32, 2), trained(64, 1), atol=1e-5, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [RMTNet(learning_rate=0.03), M2(pretrain_epochs=0), Logistic()])
 def test_a_plain_dataloaders_contents_are_what_is_learned(model):
     x = torch.tensor(X[["debt", "age"]].to_numpy())
@@ -306,6 +309,7 @@ def test_stock_layers_with_several_members_and_a_model_without_data_are_refused(
         trainer().test(RMTNet(), data())
 
 
+@pytest.mark.slow
 def test_stopped_members_are_not_computed_and_the_rest_learn_the_same():
     sizes = []
 
@@ -327,6 +331,7 @@ def test_stopped_members_are_not_computed_and_the_rest_learn_the_same():
 SMALL = ["data.rows=600", "references=false", "report=false"]
 
 
+@pytest.mark.slow
 def test_the_command_line_has_callbacks_loggers_and_the_profiler(command, tmp_path, caplog):
     options = ["callbacks=[early_stopping,model_checkpoint,learning_rate_monitor]", "patience=null"]
     options += ["callbacks.early_stopping.min_delta=10", "logger=csv", "+trainer.profiler=simple"]
@@ -343,6 +348,7 @@ def test_the_command_line_has_callbacks_loggers_and_the_profiler(command, tmp_pa
     assert RMTNet.load_from_checkpoint(checkpoint).policies == 3
 
 
+@pytest.mark.slow
 def test_a_cycles_columns_reach_model_checkpoint_and_tensorboard(command, tmp_path):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -356,6 +362,7 @@ def test_a_cycles_columns_reach_model_checkpoint_and_tensorboard(command, tmp_pa
     assert [each.value for each in events.Scalars("arrivals/brier")[:3]] == pytest.approx(brier[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

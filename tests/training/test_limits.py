@@ -25,6 +25,7 @@ def a_second_an_epoch(monkeypatch):
     monkeypatch.setattr("pytorch_lightning.callbacks.timer.time", type("", (), {"monotonic": int}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "epochs"),
     [
@@ -41,6 +42,7 @@ def test_time_or_steps_end_a_fit_with_no_limit_on_epochs(command, tmp_path, opti
     assert RunFolder(tmp_path).metrics()["model/epochs"] == epochs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -59,6 +61,7 @@ def test_a_fit_that_could_never_end_is_refused(command, tmp_path):
         command("train", *BRIEF, "patience=null", f"out={tmp_path}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     ["max_time=60", "max_time=1h", "max_time=00:00:00:00", "max_epochs=-2", "max_epochs=0"],
@@ -68,6 +71,7 @@ def test_a_senseless_limit_is_refused(command, tmp_path, option):
         command("train", *BRIEF, f"trainer.{option}", f"out={tmp_path}")
 
 
+@pytest.mark.slow
 def test_a_resumed_fit_has_only_the_time_that_was_left(command, tmp_path, monkeypatch, capsys):
     options = [*BRIEF, *TIMED, "checkpoint_seconds=0", f"out={tmp_path}"]
     with monkeypatch.context() as patch, pytest.raises(SystemExit):

@@ -28,6 +28,7 @@ def fit(model, epochs=4, checkpoint=None, **options):
     return trainer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -55,6 +56,7 @@ class Steep(MLP):
         return {k: v * torch.tensor([1, 1e4]) for k, v in super().loss(batch).items()}
 
 
+@pytest.mark.slow
 def test_a_member_that_needs_a_lower_scale_gets_one_and_keeps_it_over_a_resume(tmp_path):
     fit(unbroken := Steep(members=2, learning_rate=0.01), epochs=12)
     fit(plain := MLP(members=2, learning_rate=0.01), epochs=12)

@@ -35,6 +35,7 @@ def started(monkeypatch):
     return lambda variables: [monkeypatch.setenv(k, str(v)) for k, v in variables.items()]
 
 
+@pytest.mark.slow
 def test_a_run_says_and_records_where_it_trained(command, tmp_path, capsys):
     command("train", *BRIEF, "trainer=cpu", "trainer.precision=16-mixed", f"out={tmp_path}")
     said, recorded = capsys.readouterr().err, RunFolder(tmp_path).settings()["recorded"]
@@ -55,6 +56,7 @@ def test_a_resumed_run_records_where_it_runs_now(tmp_path):
     assert folder.settings()["recorded"] == {"data_sha256": 1, "device": "cpu", "started": "cuda"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("card", "cuda", "error", "message"),
     [

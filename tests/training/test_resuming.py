@@ -47,6 +47,7 @@ def kill_at(points, folder, options):
     assert done.stdout.split() == [str(-signal.SIGKILL)] * len(points), done.stderr
 
 
+@pytest.mark.slow
 def test_a_cycle_killed_at_any_point_resumes_to_the_same_result(command, tmp_path):
     options = ["model=lr", "inference=fuzzy", "explore=random", "data.rows=1200", "report=false"]
     options += ["cycle=illusion", "cycle.cycles=3", "cycle.start=400", "cycle.holdout=200"]
@@ -61,6 +62,7 @@ def test_a_cycle_killed_at_any_point_resumes_to_the_same_result(command, tmp_pat
             ).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_any_point_resumes_to_the_same_result(command, tmp_path, capsys):
     points = ["1", "2", "4", "weights.safetensors", "model.json", "metrics.json"]
     kill_at(points, tmp_path, BRIEF)
@@ -75,6 +77,7 @@ def test_a_run_killed_at_any_point_resumes_to_the_same_result(command, tmp_path,
         assert not list(run.glob("**/*.partial")) and not (run / "checkpoint").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["mlp", "m2", "ple"])
 def test_sigterm_is_a_failure_and_the_run_resumes(command, tmp_path, monkeypatch, model):
     options = [f"model={model}", *BRIEF]

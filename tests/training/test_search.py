@@ -32,6 +32,7 @@ def test_each_members_steps_are_those_of_torchs_own_adamw():
     torch.testing.assert_close(stacked, torch.stack(alone))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "search"),
     [
@@ -87,6 +88,7 @@ def test_under_ones_own_trainer_a_checkpoint_opens_as_its_best_setting(tmp_path)
         np.testing.assert_array_equal(opened.predict_members(rows), model.predict_members(rows))
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_table_the_picture_and_a_model_of_one_setting(command, tmp_path):
     search = "model.search={learning_rate:[0.001,0.01],eta:[0.3,0.7]}"
     options = ["data.rows=600", "trainer.max_epochs=2", "references=false", "patience=null"]
