@@ -18,7 +18,7 @@ from benchmarks.tables import measure, publish, spread
 from rejnet.data.applications import Portfolio
 from rejnet.data.split import Split, stream
 from rejnet.evaluation.level import level_ratio, like_rejects
-from rejnet.evaluation.rejects import default_rate
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.metrics.scores import auc
 from rejnet.models.anchored import Anchored
 from rejnet.registry.configs import compose
@@ -62,7 +62,8 @@ def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
 
 def _range(name: str, case: Trial, model: Anchored) -> dict[str, float]:
     rejected = case.test.rejected
-    rate, truth = default_rate(model, case.train, case.test[rejected]), case.truth[rejected].mean()
+    rate = RejectOutcomes(model, case.train).default_rate(case.test[rejected])
+    truth = case.truth[rejected].mean()
     return {
         f"{name}/held": rate.low <= truth <= rate.high,
         f"{name}/high over low": rate.high / rate.low,

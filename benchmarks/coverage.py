@@ -16,6 +16,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.synthetic import Synthetic
 from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.evaluation.trial_loans import Planner
 from rejnet.metrics import scores
 from rejnet.registry.building import make_recipe
@@ -49,12 +50,17 @@ def lender(model: str) -> tuple[Fitted, Rows, dict[str, float]]:
     return fitted, rows, true_figures(fitted.score(everyone.applications.features), everyone.truth)
 
 
+@cache
+def reject_outcomes() -> RejectOutcomes | None:
+    return RejectOutcomes.fit(lender("xgb")[1], 0)
+
+
 def intervals(applicants: int, seed: int) -> dict[str, float]:
-    fitted, history, population = lender("xgb")
+    fitted, _, population = lender("xgb")
     portfolio = Synthetic(rows=applicants, exploration=EXPLORATION).load(seed)
     rows = fitted.encoder.encode(portfolio.applications)
     risk = fitted.predict(rows)
-    metrics = ESTIMATION.estimate(rows, risk, seed, history).metrics
+    metrics = ESTIMATION.estimate(rows, risk, seed, outcomes=reject_outcomes()).metrics
     row: dict[str, float] = {}
     for name, truth in population.items():
         value, low, high = (metrics[f"estimate/{name}{end}"] for end in ("", "_low", "_high"))
@@ -75,10 +81,10 @@ def planned_width(name: str, applicants: int) -> float:
 
 def held_by_bounds(seed: int, data: str, policy: str) -> dict[str, float]:
     case = trial(data, policy, seed)
-    risk = case.scores("xgb")
+    risk, outcomes = case.scores("xgb"), RejectOutcomes.fit(case.train, seed)
     row: dict[str, float] = {}
     for gamma in (2, 3, 5):
-        metrics = Estimation(gamma=gamma).estimate(case.test, risk, seed, case.train).metrics
+        metrics = Estimation(gamma=gamma).estimate(case.test, risk, seed, outcomes=outcomes).metrics
         for name, truth in true_figures(risk, case.truth).items():
             low, high = metrics[f"bound/{name}_low"], metrics[f"bound/{name}_high"]
             row[f"{name}/Γ = {gamma}: share of bounds that hold the truth"] = low <= truth <= high

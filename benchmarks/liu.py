@@ -16,10 +16,11 @@ import pandas as pd
 from benchmarks.masking import Trial, make_trial
 from benchmarks.tables import markdown, measure, publish, spread
 from rejnet.data.applications import Portfolio
+from rejnet.data.split import Split
+from rejnet.evaluation.evaluator import Evaluator
 from rejnet.metrics.scores import auc, ks
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.single import SingleFit
 
 PAPER = pd.read_csv(Path(__file__).with_name("liu_paper.csv"), comment="#", index_col="method")
 TABLES = {
@@ -60,11 +61,8 @@ def prepare(data: str, seed: int, raw_lending: bool) -> Trial:
     rows = portfolio.applications
     policy = np.unique(rows.details["date"].dt.year, return_inverse=True)[1]
     rows = replace(rows, features=rows.features[FEATURES], policy=policy)
-    # Not in a sweep, which would reuse one year's encoded rows for all: the settings are the same.
-    settings = compose(["data=lending_club_2012", f"seed={seed}", *PROTOCOL])
-    job = SingleFit(settings, replace(portfolio, applications=rows))
-    test = job.rows.encoder.encode(job.test.applications)
-    return Trial(seed, job.rows, job.rows, test, job.test.truth)
+    split = Split(**compose(PROTOCOL)["split"])
+    return Trial.of(Evaluator(replace(portfolio, applications=rows), split, seed))
 
 
 def run(seed: int, data: str, method: str, raw_lending: bool) -> dict[str, float]:

@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from rejnet.data.rows import Rows
+from rejnet.data.split import Split
+from rejnet.evaluation.evaluator import Evaluator
 from rejnet.evaluation.holdout import Holdout
 from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.single import SingleFit
 
 DATA = ["taiwan", "home_credit", "hmeq", "heloc"]
 POLICIES = {
@@ -33,6 +34,16 @@ class Trial:
     truth: np.ndarray  # of `test`
     representative: np.ndarray | None = None  # as in `Holdout`
 
+    @classmethod
+    def of(cls, evaluator: Evaluator) -> "Trial":
+        holdout, test = evaluator.holdout, evaluator.test
+        rows = (
+            holdout.rows,
+            holdout.given(oracle=True),
+            holdout.rows.encoder.encode(test.applications),
+        )
+        return cls(evaluator.seed, *rows, test.truth, holdout.representative)
+
     def without_old_score(self) -> "Trial":
         sets = {name: getattr(self, name) for name in ("train", "revealed", "test")}
         bare = {k: replace(v, old_score=np.full(len(v), np.nan)) for k, v in sets.items()}
@@ -50,10 +61,7 @@ class Trial:
 def make_trial(overrides: Sequence[str], seed: int) -> Trial:
     """The split that `train.py OVERRIDES seed=SEED` makes."""
     settings = compose(overrides) | {"seed": seed, "sweep": "benchmark"}
-    job = SingleFit(settings, load_portfolio(settings))
-    test = job.rows.encoder.encode(job.test.applications)
-    revealed = job.holdout.given(oracle=True)
-    return Trial(seed, job.rows, revealed, test, job.test.truth, job.representative)
+    return Trial.of(Evaluator(load_portfolio(settings), Split(**settings["split"]), seed))
 
 
 @cache

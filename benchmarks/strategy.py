@@ -15,6 +15,7 @@ from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
 from benchmarks.tables import measure, publish
 from rejnet import Recipe
 from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.evaluation.strategy import Strategy
 from rejnet.models import Anchored
 
@@ -28,7 +29,7 @@ def prepare(book: str, seed: int) -> tuple[Trial, Anchored]:
 def run(seed: int, book: str, model: str) -> dict[str, float]:
     case, judge = prepare(book, seed)
     risk = judge.predict(case.test) if model == "anchored" else case.scores(model)
-    strategy = Strategy.of(case.test, risk, case.truth, judge, case.train)
+    strategy = Strategy.forecast(case.test, risk, case.truth, RejectOutcomes(judge, case.train))
     assert strategy is not None
     table = strategy.table(Estimation().terms)
     opening = {name.removeprefix("strategy/"): value for name, value in strategy.metrics.items()}

@@ -12,10 +12,11 @@ from functools import partial
 import pandas as pd
 
 from benchmarks.tables import publish
+from rejnet.evaluation.evaluator import Evaluator
+from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
 from rejnet.tasks import cli, threads
 from rejnet.tasks.loading import load_portfolio
-from rejnet.tasks.single import SingleFit
 
 LEAN = ["references=false", "forecast=false", "report=false"]
 CASES = {"Defaults": [], "`report=false`": LEAN[2:], f"`{' '.join(LEAN)}`": LEAN}
@@ -37,9 +38,9 @@ def sweep(options: list[str], seeds: range) -> None:
 
 def bare_fit(options: list[str], seed: int) -> float:
     settings = compose([*options, f"seed={seed}"])
-    job = SingleFit(settings, load_portfolio(settings))
+    rows = Evaluator(load_portfolio(settings), seed=seed).holdout.rows
     with threads.limited(1):
-        return cpu_seconds(partial(job.recipe.fit, job.rows))
+        return cpu_seconds(partial(make_recipe(settings).fit, rows))
 
 
 def ratios(options: list[str], runs: int) -> dict[str, float]:

@@ -5,26 +5,22 @@ python examples/scorecard_in_sql.py
 """
 
 import sqlite3
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 
+import rejnet
 
-def rejnet(*words: str) -> None:
-    if status := subprocess.run([sys.executable, "-m", "rejnet", *words]).returncode:
-        sys.exit(status)
-
-
-data = ["data=table", "data.path=applications.csv", "data.target=bad", "data.id=app_id"]
-method = ["model=scorecard", "inference=anchored", "data.protected=[sex]"]
-rejnet("train", *data, *method, "out=runs/scorecard")
-rejnet("evaluate", "task=export", "run=runs/scorecard", "output=card.sql")
+book = pd.read_csv("applications.csv")
+method = rejnet.RejectClassifier("scorecard", "anchored")
+features = book.drop(columns=["app_id", "sex", "bad"])
+result = rejnet.evaluate(method, features, book.bad, protected=book[["sex"]], random_state=0)
+result.report("scorecard.html")
+Path("card.sql").write_text(result.fitted.to_sql(id="app_id"), "utf-8")
 
 # The most approvals whose default rate stays under a limit, even at the top of its range.
 LIMIT = 0.08
-strategy = pd.read_csv("runs/scorecard/strategy.csv")
+strategy = result.strategy
 chosen = strategy.iloc[strategy.default_rate_high.le(LIMIT).cumsum().argmax()]
 print(
     f"\nFrom {chosen.points:.0f} points, {chosen.approval_rate:.0%} are approved, and between "

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes
 from rejnet.data.table import Table
@@ -26,8 +27,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     """A scikit-learn classifier that learns from accepted and rejected applicants.
 
     Args:
-        model: A rejnet model, its name on the command line, or any scikit-learn classifier that
-            takes sample weights.
+        model: A rejnet model, its name on the command line, or any scikit-learn classifier.
         inference: An inference method, or its name on the command line.
         overrides: Further options as on the command line, such as `["patience=5",
             "calibration=beta"]`. They can set whatever a `Recipe` holds.
@@ -40,8 +40,6 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     Attributes:
         fitted_ (Fitted): The trained model, with its encoder and calibration.
     """
-
-    special = categorical = missing = None
 
     def __init__(
         self,
@@ -102,11 +100,10 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
                 `higher_is_riskier`, or a list of the grades from the safest.
             group: The borrower of each row. Theirs stay together in validation and cross-fitting.
         """
-        recipe = self._recipe()
-        applications = from_frame(
+        recipe = self.recipe()
+        applications = self.applications(
             X,
             y,
-            Table(special=self.special, categorical=self.categorical, missing=self.missing),
             sample_weight=sample_weight,
             policy=policy,
             protected=protected,
@@ -128,7 +125,13 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
             del self.feature_names_in_
         return self
 
-    def _recipe(self) -> Recipe:
+    def applications(self, X: Any, y: Any, **columns: Any) -> Applications:
+        """The applicants as `fit` reads them, given its arguments."""
+        table = Table(special=self.special, categorical=self.categorical, missing=self.missing)
+        return from_frame(X, y, table, **columns)
+
+    def recipe(self) -> Recipe:
+        """What `fit` carries out. Without a `random_state`, each call draws another seed."""
         from rejnet.models.scikit_learn import ScikitLearnModel
         from rejnet.registry.building import recipe_for
 
@@ -196,7 +199,8 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
 def _refuse_calibration_on_rejects() -> None:
     """CalibratedClassifierCV takes -1 for a third class, and then gives everyone the same PD.
 
-    It never shows its estimator the labels that it calibrates on, so we look at its call.
+    It never shows its estimator the labels that it calibrates on, and calls it just as a scorer
+    does. So only a look at its call tells it from a sound search on the accepts' AUC.
     """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:

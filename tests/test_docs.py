@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rejnet import load_model
 from rejnet.registry.search_path import choices
 
 ROOT = Path(__file__).parent.parent
@@ -57,7 +56,7 @@ def test_commands_run(page, command, example):
 def test_the_example_scorecard_gives_its_pds_in_a_database(example):
     example("examples/make_applications.py", "3000")
     names = example("examples/scorecard_in_sql.py")
-    own = load_model("runs/scorecard").score(pd.read_csv("new.csv"))
+    own = names["result"].fitted.score(pd.read_csv("new.csv"))
     assert names["scores"].pd.to_numpy() == pytest.approx(own, abs=1e-6)
     assert names["chosen"].default_rate_high <= names["LIMIT"]
 

@@ -16,10 +16,14 @@ from rejnet.cycle.exploration import Exploration
 from rejnet.cycle.lender import Lender
 from rejnet.cycle.market import Market
 from rejnet.cycle.protocol import Plan
+from rejnet.cycle.verdict import trends
 from rejnet.data.applications import Applications
+from rejnet.errors import InputError
 from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.evaluation.estimates import Estimates, Estimation
-from rejnet.evaluation.rejects import fit_reject_model, reject_metrics
+from rejnet.evaluation.evaluation import Evaluation
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.inference.base import AcceptsOnly
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
@@ -108,6 +112,30 @@ class Simulation:
         market = self.market
         return market.population_source if len(market.population) else market.source[self._unseen]
 
+    def evaluate(
+        self, cycle: LendingCycle, lender: Lender, estimation: Estimation | None, threshold: float
+    ) -> Evaluation:
+        """The last model's test, and the cycles' record. With no `estimation`, no forecast."""
+        if (fitted := lender.fitted) is None:
+            raise InputError(
+                "No model could be trained: the loans never included both a default and a repaid "
+                "one. Raise cycle.start, or use more data."
+            )
+        for note, cycles in cycle.notes.items():
+            listed = ", ".join(map(str, cycles))
+            log.warning("In cycle%s %s, %s.", "s" * (len(cycles) > 1), listed, note)
+        table, scored, rows = cycle.table, self.assess(fitted), lender.applicants
+        metrics = scored.metrics(threshold) | scored.member_metrics(fitted) | figures(table)
+        found = Evaluation(lender.recipe.name, fitted, scored, metrics, fitted, rows)
+        found.cutoff = usual_cutoff(fitted, rows)
+        found.tables = {"cycles.csv": table, "decisions.csv": self.decisions(lender)}
+        if estimation:
+            found.estimates = self.estimate(lender, estimation)
+            metrics |= found.estimates.metrics | self.rejects(lender)
+        illusion = any(each.illusory for each in trends(table))
+        metrics |= fitted.facts | {"cycle/illusion": int(illusion)}
+        return found
+
     def assess(self, fitted: Fitted) -> Assessment:
         test = self.test[0]
         rows = fitted.encoder.encode_new(test.features)
@@ -119,8 +147,8 @@ class Simulation:
         rows, lent = lender.applicants, lender.book.lent[: lender.book.size]
         outcome = np.where(lent, rows.outcome, np.nan)  # the oracle is shown more
         rows = replace(rows, outcome=outcome, policy=np.zeros_like(rows.policy))
-        model = fit_reject_model(rows, lender.recipe.seed) if rows.rejected.any() else None
-        return reject_metrics(model, rows, rows) if model else {}
+        outcomes = RejectOutcomes.fit(rows, lender.recipe.seed) if rows.rejected.any() else None
+        return outcomes.metrics(rows) if outcomes else {}
 
     def estimate(self, lender: Lender, estimation: Estimation) -> Estimates:
         """From the book alone. Each PD was given before the outcome was known to any model."""

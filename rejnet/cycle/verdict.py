@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-Z = 1.645  # one-sided, at 5%
+ONE_SIDED_Z = 1.645  # at 5%
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class Trend:
 
     @property
     def overstated(self) -> bool:
-        return self.own[1] - self.true[1] > Z * self.noise
+        return self.own[1] - self.true[1] > ONE_SIDED_Z * self.noise
 
     @property
     def understated(self) -> bool:
-        return self.true[1] - self.own[1] > Z * self.noise
+        return self.true[1] - self.own[1] > ONE_SIDED_Z * self.noise
 
     @property
     def illusory(self) -> bool:
@@ -51,3 +51,7 @@ class Trend:
 
 def true_view(table: pd.DataFrame) -> str:
     return "population" if "population/accuracy" in table else "arrivals"
+
+
+def trends(table: pd.DataFrame) -> list[Trend]:
+    return [Trend.of(table, figure) for figure in ("accuracy", "recall")]

@@ -62,7 +62,7 @@ def borrower_id(known: Applications) -> str | None:
         if (pairs := _repeats(values)) is not None:
             others = known.features.drop(columns=name, errors="ignore").iloc[:, :COMPARED_COLUMNS]
             alike = sum(_agreement(each, *pairs) > ALIKE for _, each in others.items())
-            if named or alike >= max(2, others.shape[1] / 4):
+            if named or alike >= max(3, others.shape[1] / 3):
                 found[name] = named, alike
     return max(found, key=found.__getitem__, default=None)
 

@@ -32,20 +32,32 @@ def band_counts(encoder: Encoder, x: np.ndarray) -> list[np.ndarray]:
     return counts
 
 
-def drifted(
-    encoder: Encoder, trained: Sequence[Sequence[int]], scored: Sequence[np.ndarray]
-) -> dict[str, float]:
-    """The population stability index of each column that shifted a lot, the largest first."""
-    shifts = {}
+def shifts(
+    encoder: Encoder, scored: Sequence[np.ndarray], trained: Sequence[Sequence[int]] = ()
+) -> pd.DataFrame:
+    """Each column's population stability index since training, the largest first."""
+    rows, trained = [], trained or [each.counts for each in encoder.columns]
     for name, before, now in zip(encoder.kinds, map(np.array, trained), scored, strict=True):
+        if not before.any():  # an encoder need not have counts
+            continue
         # A few made-up rows, and an allowance for chance, keep small files from alarming.
         used = (before + now) > 0
         expected = before[used] / before.sum()
         smoothed = [(c[used] + 0.5 * used.sum() * expected + 0.01) for c in (before, now)]
         index = population_stability(*(each / each.sum() for each in smoothed))
-        if index > LARGE_SHIFT + 2 * used.sum() * (1 / now.sum() + 1 / before.sum()):
-            shifts[name] = float(index)
-    return dict(sorted(shifts.items(), key=lambda item: -item[1]))
+        chance = 2 * used.sum() * (1 / now.sum() + 1 / before.sum())
+        rows.append((name, index, bool(index > LARGE_SHIFT + chance)))
+    table = pd.DataFrame(rows, columns=["column", "psi", "shifted"])
+    return table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
+
+
+def drifted(
+    encoder: Encoder, trained: Sequence[Sequence[int]], scored: Sequence[np.ndarray]
+) -> dict[str, float]:
+    """The index of each column that shifted a lot."""
+    return {
+        row.column: row.psi for row in shifts(encoder, scored, trained).itertuples() if row.shifted
+    }
 
 
 class DriftCheck:

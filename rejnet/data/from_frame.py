@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from rejnet.data.applications import Applications, Kind, Roles
 from rejnet.data.borrower_ids import group_codes
 from rejnet.data.old_score import as_risk, check_direction
-from rejnet.data.reading import find_name, read_frame
+from rejnet.data.reading import Form, find_name, read_frame
 from rejnet.data.table import Table
 from rejnet.errors import InputError, suggest
 
@@ -68,6 +68,18 @@ def from_frame(
     values = values.reset_index(drop=True).infer_objects().rename("old_score")
     direction = check_direction("score_direction", score_direction)
     return replace(known, old_score=as_risk(values, direction, known, "score_direction"))
+
+
+def with_time(known: Applications, time: Any) -> Applications:
+    """`time` holds dates, in any form that a file may, or numbers such as the year."""
+    _require_length("time", time, len(known))
+    given = pd.Series(time).reset_index(drop=True)
+    if given.dtype.kind != "M":
+        given = read_frame(given.to_frame("time"), Form(), {})["time"]
+    if given.dtype.kind not in "Mf":
+        raise InputError("time must hold dates, such as 2024-01-31, or numbers such as the year.")
+    details = known.details.assign(time=given)
+    return replace(known, details=details, roles=replace(known.roles, time="time"))
 
 
 def as_frame(X: Any) -> pd.DataFrame:

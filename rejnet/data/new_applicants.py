@@ -1,14 +1,16 @@
 """The one way from a file or a DataFrame of new applicants to rows that a model can score."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from rejnet.data.applications import Source, text_key
+from rejnet.data.applications import Applications, Source, text_key
 from rejnet.data.drift import DriftCheck
 from rejnet.data.encoder import Category, Encoder, Number
+from rejnet.data.reading import find_name
 from rejnet.data.rows import Rows
 from rejnet.data.table import Table
 from rejnet.errors import InputError
@@ -33,14 +35,31 @@ def read_applicants(
         given = _undo_pandas_guesses(given, encoder)
     drift = DriftCheck(encoder)
     for chunk in source.read_new(given, encoder.kinds, encoder.typical):
-        units = chunk.attrs.get("units", {})
-        for number in (each for each in encoder.numbers if each.unit and each.name in units):
-            chunk[number.name] *= _conversion(number, units[number.name])
+        _convert(chunk, chunk.attrs.get("units", {}), encoder)
         rows = encoder.encode_new(chunk)
         drift.update(chunk, rows.x)
         yield chunk.drop(columns=list(encoder.kinds)), rows
     for warning in drift.warnings():
         log.warning("%s", warning)
+
+
+def as_in_training(known: Applications, encoder: Encoder) -> Rows:
+    """Applicants who were read with their outcomes, in training's units and with its warnings."""
+    names = [str(each) for each in known.features]
+    places = {name: find_name(name, names) for name in encoder.kinds}
+    own = {names[place]: name for name, place in places.items() if place is not None}
+    features, drift = known.features.rename(columns=own), DriftCheck(encoder)
+    _convert(features, {own.get(k, k): unit for k, unit in known.roles.units.items()}, encoder)
+    rows = encoder.encode(replace(known, features=features))
+    drift.update(features, rows.x)
+    for warning in drift.warnings():
+        log.warning("%s", warning)
+    return rows
+
+
+def _convert(frame: pd.DataFrame, units: Mapping[str, str], encoder: Encoder) -> None:
+    for number in (each for each in encoder.numbers if each.unit and each.name in units):
+        frame[number.name] *= _conversion(number, units[number.name])
 
 
 def _conversion(number: Number, unit: str) -> float:

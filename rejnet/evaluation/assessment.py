@@ -105,8 +105,8 @@ class Assessment:
 def _measure(
     prefix: str, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray, threshold: float
 ) -> dict[str, float]:
-    options = {name: {} for name in OF_SCORES} | {k: {"threshold": threshold} for k in OF_DECISIONS}
+    options = {name: {"threshold": threshold} for name in OF_DECISIONS}
     return {
-        prefix + name: getattr(scores, name)(risk, outcome, weight, **options[name])
-        for name in sorted(options)
+        prefix + name: getattr(scores, name)(risk, outcome, weight, **options.get(name, {}))
+        for name in sorted([*OF_SCORES, *OF_DECISIONS])
     }

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from rejnet.anchoring import trial_loans
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds, stream
 from rejnet.errors import check_int, number
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.metrics.bounds import bayesian_evaluation, bounds
 from rejnet.metrics.doubly_robust import Terms, doubly_robust, pseudo_outcomes
 from rejnet.stats.folds import out_of_fold
@@ -55,9 +57,18 @@ class Estimation:
         self.draws = check_int("estimate.draws", draws)
 
     def estimate(
-        self, rows: Rows, pd_scores: np.ndarray, seed: int, history: Rows | None = None
+        self,
+        rows: Rows,
+        pd_scores: np.ndarray,
+        seed: int,
+        history: Rows | None = None,
+        outcomes: RejectOutcomes | None = None,
     ) -> Estimates:
-        """How `pd_scores` would fare on all of `rows`. `history` must not share their outcomes."""
+        """How `pd_scores` would fare on all of `rows`.
+
+        Neither `history` nor `outcomes` may have seen their outcomes. A lending cycle has no such
+        account of its rejects, so there a model is cross-fitted on `rows` and `history`.
+        """
         risk = np.asarray(pd_scores, float)
         if not rows.weight.all():
             rows, risk = rows[rows.weight > 0], risk[rows.weight > 0]
@@ -65,7 +76,11 @@ class Estimation:
             return Estimates()
         rng = stream(seed, "estimate")
         half = assign_folds(len(rows), 2, rng, rows.group)
-        like_accepts = _outcome_model(rows, history, half, rng)
+        like_accepts = (
+            outcomes.risk_of_accepts_like(rows)
+            if outcomes
+            else _outcome_model(rows, history, half, rng)
+        )
         chance, notes = self._chances(rows)
         blind = chance == 0
         expected = _sharpened(like_accepts, risk, rows, chance, half)
@@ -110,7 +125,7 @@ class Estimation:
             [(NAMES[name], each.value, each.low, each.high) for name, each in intervals.items()],
             columns=["Figure", "Estimate", f"{level} interval from", "to"],
         )
-        trials = int((rows.known & (rows.rejected | (rows.propensity < 0.5))).sum())
+        trials = int(trial_loans(rows).sum())
         notes = [
             "These are doubly robust estimates. They hold if the logged chances of approval are "
             "the ones that were used."

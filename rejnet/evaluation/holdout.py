@@ -1,22 +1,16 @@
 """One fit on the training applicants, and its test on the others beside the references."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from operator import call
 from typing import Any
 
 import numpy as np
 
 from rejnet.data.rows import Rows
-from rejnet.data.split import Sample
 from rejnet.errors import InputError
 from rejnet.evaluation.assessment import Assessment
-from rejnet.evaluation.estimates import Estimates, Estimation
 from rejnet.evaluation.level import like_rejects
-from rejnet.evaluation.rejects import fit_reject_model
 from rejnet.inference.base import AcceptsOnly
-from rejnet.models.anchored import Anchored
 from rejnet.training import devices
 from rejnet.training.callbacks import EpochProgress
 from rejnet.training.fit import Recipe
@@ -104,22 +98,14 @@ class Holdout:
             return assessment
         return replace(assessment, alike=like_rejects(self.rows, assessment.rows, seed))
 
-    def reject_model(
-        self, recipe: Recipe, fitted: Fitted, test: Rows, cached: Callable[..., Any] = call
-    ) -> Anchored | None:
-        """What infers any test rejects' outcomes: the run's own model, if anchored on all rows."""
-        if not test.rejected.any():
-            return None
-        plain = recipe.inference.name == "none" and recipe.sample == Sample()
-        if plain and isinstance(fitted.model, Anchored):
-            return fitted.model
-        log.info("Estimating how the rejects would have done.")
-        return cached(lambda: fit_reject_model(self.rows, recipe.seed))
-
     def as_they_apply(self, test: Rows) -> Rows:
         """With accepts and rejects in the mix in which they apply."""
         return test if self.representative is None else test.reweighted(self.representative)
 
-    def estimate(self, estimation: Estimation, assessment: Assessment, seed: int) -> Estimates:
-        rows = self.as_they_apply(assessment.rows)
-        return estimation.estimate(rows, assessment.risk, seed, self.rows)
+
+def counted(rows: Rows) -> str:
+    rejects = len(rows.rejects)
+    return (
+        f"{int(rows.known.sum()):,} applicants with an outcome"
+        + f" and {rejects:,} rejects" * bool(rejects)
+    )

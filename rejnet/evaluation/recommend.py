@@ -11,19 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
+from rejnet.anchoring.decisions import declined_by_policy
 from rejnet.data.groups import ALONE, sum_of_squares
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds, stream, thin
 from rejnet.errors import InputError, check_int, number
 from rejnet.evaluation.level import level_ratio
 from rejnet.evaluation.rehearsal import rereject
-from rejnet.evaluation.rejects import fit_reject_model
+from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.metrics.doubly_robust import linear_auc
 from rejnet.metrics.scores import brier
 from rejnet.models.anchored import Anchored
-from rejnet.models.anchored.policy import declined_by_policy
 from rejnet.progress import Progress
 from rejnet.stats.intervals import Z
 from rejnet.training.fit import Recipe
@@ -151,11 +150,12 @@ class Recommender:
             for place, recipe in enumerate(recipes):
                 fitted = recipe.fit(train)
                 risks[place, held] = fitted.predict(test)
-                judge = fitted.model if _is_anchored(recipe) else judge
+                if _is_anchored(recipe):
+                    judge = RejectOutcomes.within(recipe, fitted, train) or judge
                 meter.advance()
-            judge = judge or fit_reject_model(train, seed)
-            assert isinstance(judge, Anchored)
-            facts.append([judge.facts()[name] for name in ("trust", "lean")])
+            judge = judge or RejectOutcomes.fit(train, seed)
+            assert judge is not None
+            facts.append([judge.model.facts()[name] for name in ("trust", "lean")])
             outcome, share = _stand_ins(judge, test), test.weight / test.weight.sum()
             for place, risk in enumerate(risks[:, held]):
                 auc = linear_auc(risk, outcome, test.weight)
@@ -195,10 +195,10 @@ def _is_anchored(recipe: Recipe) -> bool:
     return isinstance(recipe.model, Anchored) and recipe.inference.name == "none"
 
 
-def _stand_ins(judge: Anchored, test: Rows) -> np.ndarray:
+def _stand_ins(judge: RejectOutcomes, test: Rows) -> np.ndarray:
     """The outcome where there is one, and a PD elsewhere."""
-    as_accepts = expit(judge.learner(test))
-    excess = np.where(test.rejected, judge.predict_rejected(test) - as_accepts, 0)
+    as_accepts = judge.risk_of_accepts_like(test)
+    excess = np.where(test.rejected, judge.risk(test) - as_accepts, 0)
     return np.where(test.known, test.outcome, as_accepts + POLICY_SHARE * excess)
 
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from rejnet.anchoring.decisions import LEAST_DECISIONS
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError
-from rejnet.models.anchored.policies import LEAST_DECISIONS
 from rejnet.models.anchored.policy import learn_policy
 
 

@@ -1,56 +1,83 @@
 """How the rejects would have done, with a range, from nothing but what the lender knows."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
+from rejnet.anchoring import PRIOR, trial_loans
 from rejnet.data.rows import Rows
+from rejnet.data.split import Sample
 from rejnet.models.anchored import Anchored
 from rejnet.models.anchored.inference import MOST_ROWS, fit_on_sample
 from rejnet.stats.intervals import Interval, effective_size
+from rejnet.training.calibration import FITTED
+from rejnet.training.fit import Recipe
+from rejnet.training.fitted import Fitted
 
 CONFIDENCE = 0.9
-Z = float(ndtri((1 + CONFIDENCE) / 2))
-# Standard deviations, downwards and upwards, of the error in the rejects' log-odds that no amount
-# of accepts removes. A lender more often knew more than is presumed than less.
-DOUBT = np.array([0.22, 0.33])
+RANGE_ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # standard errors on each side of a range
 
 
-def fit_reject_model(rows: Rows, seed: int) -> Anchored | None:
-    """The anchored model with its default options; None if `rows` lack one of the outcomes."""
-    return fit_on_sample(Anchored(), rows, seed, MOST_ROWS)
+@dataclass(frozen=True)
+class RejectOutcomes:
+    """A run's one account of the rejects: the anchored model, with its default options."""
 
+    model: Anchored
+    history: Rows  # what it was fitted on
 
-def doubt(model: Anchored, history: Rows, rejects: Rows) -> np.ndarray:
-    """`DOUBT` for these `rejects`, widened by few defaults and narrowed by trial loans."""
-    loans = history[history.known & (history.decision_weight > 0)]
-    rate = loans.default_rate
-    variance = DOUBT**2 + 1 / (effective_size(loans.weight) * rate * (1 - rate))
-    policies = model.policies
-    information = (rejects.policy[:, None] == policies.codes) @ policies.information
-    return np.average((1 / variance + information[:, None]) ** -0.5, 0, rejects.weight)
+    @classmethod
+    def fit(cls, history: Rows, seed: int) -> Self | None:
+        """None if `history` lacks one of the outcomes."""
+        model = fit_on_sample(Anchored(), history, seed, MOST_ROWS)
+        return None if model is None else cls(model, history)
 
+    @classmethod
+    def within(cls, recipe: Recipe, fitted: Fitted, history: Rows) -> Self | None:
+        """A fit's own anchoring, if it had the default options and all of `history`."""
+        plain = recipe.inference.name == "none"
+        model = fitted.model if plain else fitted.inference_model
+        if type(model) is not Anchored or model.options != Anchored().options:
+            return None
+        held_out = recipe.needs_validation or recipe.calibration.name in FITTED
+        return None if held_out or recipe.sample != Sample() else cls(model, history)
 
-def default_rate(model: Anchored, history: Rows, rejects: Rows) -> Interval:
-    """`model` was fitted on `history`. A reject who got a trial loan enters with its outcome."""
-    unseen = rejects[~rejects.known]
-    seen = float(np.nansum(rejects.outcome * rejects.weight))
-    if not len(unseen):
-        return Interval(*[seen / rejects.weight.sum()] * 3)
-    rate = np.average(model.predict_rejected(unseen), weights=unseen.weight).clip(1e-4, 1 - 1e-4)
-    chance = 1 / (effective_size(unseen.weight) * rate * (1 - rate))
-    margin = Z * np.sqrt(doubt(model, history, unseen) ** 2 + chance)
-    rates = expit(logit(rate) + np.r_[0, -margin[0], margin[1]])
-    return Interval(*((seen + rates * unseen.weight.sum()) / rejects.weight.sum()).tolist())
+    def risk(self, rejects: Rows) -> np.ndarray:
+        return self.model.predict_rejected(rejects)
 
+    def risk_of_accepts_like(self, rows: Rows) -> np.ndarray:
+        """The PD by the loans' outcomes alone, with nothing assumed of the rejects."""
+        return expit(self.model.learner(rows))
 
-def reject_metrics(model: Anchored, history: Rows, test: Rows) -> dict[str, float]:
-    """The `rejects/` keys, or none if `test` has no rejects."""
-    rejects = test[test.rejected & (test.weight > 0)]
-    if not len(rejects):
-        return {}
-    rate, accepts = default_rate(model, history, rejects), test[~test.rejected].default_rate
-    metrics = rate.named("rejects/default_rate")
-    for name, value in rate.named("rejects/ratio").items():
-        metrics[name] = value / accepts if accepts > 0 else np.nan
-    trials = history.known & (history.rejected | (history.propensity < 0.5))
-    return metrics | {"rejects/trial_loans": int(trials.sum())}
+    def doubt(self, rejects: Rows) -> np.ndarray:
+        """The prior's, downwards and upwards. Few defaults widen it, and trial loans narrow it."""
+        history, policies = self.history, self.model.policies
+        loans = history[history.known & (history.decision_weight > 0)]
+        rate = loans.default_rate
+        variance = np.square(PRIOR.doubt) + 1 / (effective_size(loans.weight) * rate * (1 - rate))
+        information = (rejects.policy[:, None] == policies.codes) @ policies.information
+        return np.average((1 / variance + information[:, None]) ** -0.5, 0, rejects.weight)
+
+    def default_rate(self, rejects: Rows) -> Interval:
+        """A reject who got a trial loan enters with its outcome."""
+        unseen = rejects[~rejects.known]
+        seen = float(np.nansum(rejects.outcome * rejects.weight))
+        if not len(unseen):
+            return Interval(*[seen / rejects.weight.sum()] * 3)
+        rate = np.average(self.risk(unseen), weights=unseen.weight).clip(1e-4, 1 - 1e-4)
+        chance = 1 / (effective_size(unseen.weight) * rate * (1 - rate))
+        margin = RANGE_ERRORS * np.sqrt(self.doubt(unseen) ** 2 + chance)
+        rates = expit(logit(rate) + np.r_[0, -margin[0], margin[1]])
+        return Interval(*((seen + rates * unseen.weight.sum()) / rejects.weight.sum()).tolist())
+
+    def metrics(self, test: Rows) -> dict[str, float]:
+        """The `rejects/` keys, or none if `test` has no rejects."""
+        rejects = test[test.rejected & (test.weight > 0)]
+        if not len(rejects):
+            return {}
+        rate, accepts = self.default_rate(rejects), test[~test.rejected].default_rate
+        metrics = rate.named("rejects/default_rate")
+        for name, value in rate.named("rejects/ratio").items():
+            metrics[name] = value / accepts if accepts > 0 else np.nan
+        return metrics | {"rejects/trial_loans": int(trial_loans(self.history).sum())}

@@ -14,10 +14,9 @@ from scipy.special import expit, logit
 
 from rejnet.data.groups import sum_of_squares
 from rejnet.data.rows import Rows
-from rejnet.evaluation.rejects import Z, doubt
+from rejnet.evaluation.rejects import RANGE_ERRORS, RejectOutcomes
 from rejnet.inference.labels import band_edges
 from rejnet.metrics.doubly_robust import Terms
-from rejnet.models.anchored import Anchored
 from rejnet.stats.intervals import Interval, share
 
 RATES = np.arange(1, 101) / 100
@@ -36,10 +35,10 @@ class Strategy:
     doubt: np.ndarray = field(default_factory=lambda: np.zeros(2))
 
     @classmethod
-    def of(
-        cls, rows: Rows, risk: np.ndarray, truth: np.ndarray, model: Anchored | None, history: Rows
+    def forecast(
+        cls, rows: Rows, risk: np.ndarray, truth: np.ndarray, outcomes: RejectOutcomes | None
     ) -> Self | None:
-        """`model` was fitted on `history`. None if the test rows have no loan with an outcome."""
+        """None if the test rows have no loan with an outcome."""
         accepted = ~rows.rejected
         if not (finished := rows.weight @ (accepted & rows.known)):
             return None
@@ -50,11 +49,11 @@ class Strategy:
         risk, truth, unseen = risk[kept], truth[kept], ~rows.known
         if not unseen.any():
             return cls(rows, risk, rows.outcome)
-        assert model is not None
+        assert outcomes is not None
         defaults = rows.outcome.copy()
-        defaults[unseen] = model.predict_rejected(rows[unseen])
+        defaults[unseen] = outcomes.risk(rows[unseen])
         hidden = None if np.isnan(truth).any() else truth
-        return cls(rows, risk, defaults, hidden, doubt(model, history, rows[unseen]))
+        return cls(rows, risk, defaults, hidden, outcomes.doubt(rows[unseen]))
 
     @property
     def today(self) -> np.ndarray:
@@ -91,7 +90,7 @@ class Strategy:
         if not self.size(unseen):
             return np.zeros(2)
         rate = np.clip(self.mean(self.defaults, unseen), 1e-4, 1 - 1e-4)
-        ends = expit(logit(rate) + Z * self.doubt * [-1, 1])
+        ends = expit(logit(rate) + RANGE_ERRORS * self.doubt * [-1, 1])
         return np.abs(ends - rate) * self.size(unseen) / self.size(group)
 
     def _widening(self, parts: np.ndarray) -> float:
@@ -105,7 +104,7 @@ class Strategy:
             return Interval()
         weight = self.rows.weight * group
         widening = self._widening(weight * (self.defaults - self.mean(self.defaults, group)))
-        luck = share(self.defaults, weight, Z * widening)
+        luck = share(self.defaults, weight, RANGE_ERRORS * widening)
         down, up = np.hypot([luck.value - luck.low, luck.high - luck.value], self._assumed(group))
         return Interval(luck.value, max(luck.value - down, 0), min(luck.value + up, 1))
 
@@ -115,7 +114,7 @@ class Strategy:
         rates = [self.mean(self.defaults, each) for each in groups]
         new, old = (self.rows.weight * each / self.size(each) for each in groups)
         if_bad, if_good = (new * (y - rates[0]) - old * (y - rates[1]) for y in (1, 0))
-        luck = Z * np.sqrt(self.defaults @ if_bad**2 + (1 - self.defaults) @ if_good**2)
+        luck = RANGE_ERRORS * np.sqrt(self.defaults @ if_bad**2 + (1 - self.defaults) @ if_good**2)
         luck *= self._widening(self.defaults * if_bad + (1 - self.defaults) * if_good)
         (down, up), change = np.hypot(luck, self._assumed(group)), rates[0] - rates[1]
         return Interval(change, change - down, change + up)

@@ -11,11 +11,13 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from rejnet.cycle import Costs, Plan
 from rejnet.data.split import Sample
-from rejnet.errors import InputError
+from rejnet.errors import InputError, one_of
+from rejnet.evaluation.holdout import reference_for
 from rejnet.inference.base import Inference
 from rejnet.metrics.direction import direction
 from rejnet.options import Spec, build, construct, find_class
 from rejnet.registry.configs import compose
+from rejnet.registry.search_path import choices
 from rejnet.runs.tracking import LoggerTracker, Tracker
 from rejnet.training.calibration import Calibration
 from rejnet.training.fit import Recipe
@@ -40,6 +42,13 @@ def make_recipe(settings: Mapping[str, Any]) -> Recipe:
 def named(group: str, name: str) -> Any:
     """What `model=NAME` or `inference=NAME` gives."""
     return make_part(group, compose([f"{group}={name}"])[group])
+
+
+def make_reference(recipe: Recipe, name: str | None = None) -> Recipe:
+    """What `recipe` is compared with: by default its own model, or xgb if that uses rejects."""
+    own = name is None and not recipe.model.uses_rejects
+    one_of("reference", name, [None, *choices("model")])
+    return reference_for(recipe, recipe.model if own else named("model", name or "xgb"))
 
 
 def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[str] = ()) -> Recipe:

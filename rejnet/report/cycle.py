@@ -11,8 +11,11 @@ from rejnet.cycle.learning_curve import LearningCurve
 from rejnet.cycle.simulation import Simulation
 from rejnet.cycle.verdict import Trend, true_view
 from rejnet.evaluation.estimates import Estimates
+from rejnet.evaluation.evaluation import Evaluation
 from rejnet.report.page import Page
+from rejnet.report.rejects import add_rejects
 from rejnet.report.run import add_estimates
+from rejnet.report.scorecard import add_scorecard
 
 VIEWS = {"own": "the lender's own pool", "arrivals": "new arrivals", "population": "the population"}
 FIGURES = {
@@ -63,6 +66,14 @@ def headline(accuracy: Trend, recall: Trend) -> str:
 
 def cycle_page(name: str, data: str, accuracy: Trend, recall: Trend) -> Page:
     return Page(f"A lending cycle of {name} on {data}", headline(accuracy, recall))
+
+
+def add_sections(page: Page, found: Evaluation, simulation: Simulation) -> None:
+    metrics = found.metrics
+    add_results(page, found.tables["cycles.csv"], metrics, describe(simulation, metrics))
+    add_rejects(page, metrics)
+    add_trial_loans(page, found.estimates)
+    add_scorecard(page, found.saved)
 
 
 def describe(simulation: Simulation, metrics: Mapping[str, float]) -> list[str]:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.evaluation.cutoff import with_points
 from rejnet.evaluation.drivers import marks
+from rejnet.evaluation.evaluation import verdict
 from rejnet.evaluation.rejects import CONFIDENCE
 from rejnet.evaluation.strategy import Strategy
 from rejnet.metrics.doubly_robust import Terms
@@ -36,13 +38,6 @@ TITLES = {
     "profit": "Profit, of the amount applied for",
     "defaults_declined": "Defaults avoided by a cut-off here",
 }
-
-
-def with_points(table: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
-    """A scorecard's cut-offs in points too."""
-    if (points := cutoff_points(fitted, table["cutoff"])) is not None:
-        table.insert(table.columns.get_loc("cutoff") + 1, "points", points)
-    return table
 
 
 def _shown(cutoff: Any) -> Any:
@@ -94,21 +89,18 @@ def decision_sentences(metrics: Mapping[str, float], giveaways: Sequence[str] = 
     approved, old = metrics["strategy/old_approval_rate"], metrics["strategy/old_default_rate"]
     rate, low, high = _default_rates(metrics)
     most, least, utmost = _ends(metrics, "approval_rate")
-    if giveaways:
-        # Such a column explains every rejection, which hides what the policy thought of the rest.
-        named = " and ".join(map(repr, giveaways))
-        verdict = f"Do not rely on this forecast while the decision is given away by {named}."
-    elif high < old:
-        verdict = "On this forecast, the model beats today's policy."
-    elif low > old:
-        verdict = "On this forecast, the model is worse than today's policy."
-    else:
-        verdict = "That is not a clear difference from today's policy."
+    named = " and ".join(map(repr, giveaways))
+    said = {
+        "better": "On this forecast, the model beats today's policy.",
+        "worse": "On this forecast, the model is worse than today's policy.",
+        "unclear": "That is not a clear difference from today's policy.",
+        "withheld": f"Do not rely on this forecast while the decision is given away by {named}.",
+    }
     return [
         f"At today's approval rate of {approved:.0%}, defaults would go from {old:.1%} to "
         f"{rate:.1%} (range {max(low, 0):.1%} to {high:.1%}). Or, at today's default rate, "
         f"approvals would go from {approved:.0%} to {most:.0%} (range {least:.0%} to "
-        f"{utmost:.0%}). {verdict}"
+        f"{utmost:.0%}). {said[verdict(metrics, giveaways)]}"
     ]
 
 

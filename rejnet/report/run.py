@@ -26,10 +26,6 @@ MEASURES = {
     "log_loss": "Log-loss",
     "calibration_error": "Calibration error",
 }
-OTHER_WAYS = (
-    "These are other ways to judge all applicants. They rest on other assumptions than the "
-    "forecast at the top of this page, and need not agree with it."
-)
 DIAGONAL = Series("", [0, 1], [0, 1], "guide")
 
 
@@ -61,14 +57,6 @@ def labels(name: str, baseline: str) -> dict[str, str]:
     """For the prefixes of the metrics."""
     references = {"accepts_only": f"{baseline}, accepts only", "oracle": f"{baseline}, oracle"}
     return {"test": name, **references, "old_score": "old score"}
-
-
-def counted(rows: Rows) -> str:
-    rejects = len(rows.rejects)
-    return (
-        f"{int(rows.known.sum()):,} applicants with an outcome"
-        + f" and {rejects:,} rejects" * bool(rejects)
-    )
 
 
 def seen_in_training(*, leaked: bool) -> str:
@@ -119,9 +107,9 @@ def add_estimates(page: Page, heading: str, estimates: Estimates, text: str = ""
         page.bullets(estimates.notes)
 
 
-def add_model(page: Page, fitted: Fitted, rows: Rows) -> None:
+def add_fit(page: Page, fitted: Fitted, charts: Sequence[Chart]) -> None:
     page.heading("The model")
-    page.charts([*fitted.model.charts(rows), *learning_curves(fitted.model.history)])
+    page.charts([*charts, *learning_curves(fitted.model.history)])
     page.table(pd.DataFrame(list(fitted.facts.items()), columns=["Figure", "Value"], dtype=object))
 
 

@@ -3,8 +3,6 @@
 import io
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class _Terminal(logging.Handler):
@@ -26,24 +24,3 @@ def show_log(level: int = logging.INFO) -> None:
     log.disabled, log.propagate = False, False
     if not any(isinstance(handler, _Terminal) for handler in log.handlers):
         log.addHandler(_Terminal())
-
-
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() not in self.messages:
-            self.messages.append(record.getMessage())
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Yields a list that gains each warning, once, so that the report can repeat them."""
-    collector = _Collector()
-    logging.getLogger("rejnet").addHandler(collector)
-    try:
-        yield collector.messages
-    finally:
-        logging.getLogger("rejnet").removeHandler(collector)

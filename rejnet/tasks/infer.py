@@ -42,7 +42,7 @@ def run(settings: Mapping[str, Any]) -> None:
     job = job_as_trained(saved, folder)
     assert isinstance(job, SingleFit)
     # Applications hold no hidden outcome, and nothing else of the portfolio is used.
-    known = (job.portfolio if saved.get("refit") else job.train).applications
+    known = (job.portfolio if saved.get("refit") else job.evaluator.train).applications
     with threads.limited(settings["threads"]):
         inferred = recipe.infer(fitted.encoder.encode(known))
     table = inferred_table(known, inferred.labelled)

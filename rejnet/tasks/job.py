@@ -1,5 +1,6 @@
 """What `train.py` carries out: one fit, or a lending cycle."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,16 +14,19 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.rows import Rows
 from rejnet.errors import number
-from rejnet.evaluation.cutoff import usual_cutoff
 from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.evaluation import Evaluation
 from rejnet.options import construct
 from rejnet.registry.building import make_recipe
+from rejnet.report.evaluation import cautions
 from rejnet.report.page import Page
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.loading import split_seed
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -36,10 +40,12 @@ class Result:
     findings: list[str] = field(default_factory=list)  # for the terminal, after the summary
     tested: Fitted | None = None  # what the figures describe, if `fitted` is a refit
     predictions: pd.DataFrame | None = None
+    usual_cutoff: float | None = None
 
-    @cached_property
-    def cutoff(self) -> float | None:
-        return usual_cutoff(self.fitted, self.trained_on)
+
+def warn_of(found: Evaluation) -> None:
+    for caution in cautions(found):
+        log.warning("%s", caution)
 
 
 class Job(ABC):
@@ -66,14 +72,34 @@ class Job(ABC):
             return Path(data["path"]).name
         return "synthetic data" if self.portfolio.synthetic else data["name"]
 
-    def predictions(self, row: np.ndarray, risk: np.ndarray) -> pd.DataFrame | None:
-        """predictions.parquet, for the applicants at these places of the portfolio."""
-        if not self.settings.get("predictions"):
-            return None
-        known, keys = self.portfolio.applications, {"row": self.portfolio.row[row] + 1}
-        if name := known.roles.id:
-            keys = {"id" if name == "pd" else name: known.column(name, "data.id").array[row]}
-        return pd.DataFrame(keys | {"pd": risk})
+    def result(
+        self,
+        found: Evaluation,
+        tested: np.ndarray,
+        page: Page,
+        summary: pd.DataFrame,
+        findings: list[str],
+    ) -> Result:
+        """`tested` are the test applicants' places in the portfolio, and -1 for invented ones."""
+        before = None if found.saved is found.fitted else found.fitted
+        result = Result(
+            found.saved,
+            found.metrics,
+            page,
+            summary,
+            found.trained_on,
+            found.tables,
+            findings,
+            before,
+        )
+        result.usual_cutoff = found.cutoff
+        if self.settings.get("predictions"):
+            known, real = self.portfolio.applications, tested[tested >= 0]
+            keys = {"row": self.portfolio.row[real] + 1}
+            if name := known.roles.id:
+                keys = {"id" if name == "pd" else name: known.column(name, "data.id").array[real]}
+            result.predictions = pd.DataFrame(keys | {"pd": found.assessment.risk[tested >= 0]})
+        return result
 
     @abstractmethod
     def check(self) -> None:

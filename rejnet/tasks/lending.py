@@ -10,16 +10,13 @@ import numpy as np
 from rejnet.cycle import Exploration, Lender, LendingCycle
 from rejnet.cycle.callback import check
 from rejnet.cycle.market import Market
-from rejnet.cycle.simulation import Simulation, figures
-from rejnet.cycle.verdict import Trend
+from rejnet.cycle.simulation import Simulation
+from rejnet.cycle.verdict import trends
 from rejnet.data.applications import Applications, Portfolio
-from rejnet.errors import InputError
-from rejnet.evaluation.estimates import Estimates
 from rejnet.options import build
 from rejnet.registry.building import make_callbacks, make_plan
 from rejnet.report import cycle as report
-from rejnet.report.rejects import add_rejects, rejects_sentences
-from rejnet.report.scorecard import add_scorecard
+from rejnet.report.rejects import rejects_sentences
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result
@@ -75,32 +72,13 @@ class Lending(Job):
         )
 
     def run(self, folder: RunFolder, tracker: Tracker) -> Result:
-        cycle, lender = self.simulate(folder, tracker)
-        if lender.fitted is None:
-            raise InputError(
-                "No model could be trained: the loans never included both a default and a repaid "
-                "one. Raise cycle.start, or use more data."
-            )
-        for note, cycles in cycle.notes.items():
-            listed = ", ".join(map(str, cycles))
-            log.warning("In cycle%s %s, %s.", "s" * (len(cycles) > 1), listed, note)
-        table, estimates, rejects = cycle.table, Estimates(), {}
-        if self.forecast:
-            estimates = self.simulation.estimate(lender, self.estimation)
-            rejects = self.simulation.rejects(lender)
-        trends = [Trend.of(table, figure) for figure in ("accuracy", "recall")]
-        metrics = self.retest(lender.fitted) | figures(table) | estimates.metrics | rejects
-        metrics |= lender.fitted.facts | {"cycle/illusion": int(any(t.illusory for t in trends))}
-        page = report.cycle_page(self.name, self.data_name, *trends)
+        estimation = self.estimation if self.forecast else None
+        found = self.simulation.evaluate(
+            *self.simulate(folder, tracker), estimation, self.threshold
+        )
+        table = found.tables["cycles.csv"]
+        page = report.cycle_page(self.name, self.data_name, *trends(table))
         if self.settings["report"]:
-            report.add_results(page, table, metrics, report.describe(self.simulation, metrics))
-            add_rejects(page, metrics)
-            report.add_trial_loans(page, estimates)
-            add_scorecard(page, lender.fitted)
-        tables = {"cycles.csv": table, "decisions.csv": self.simulation.decisions(lender)}
-        summary = report.summary(table)
-        findings = rejects_sentences(metrics)
-        result = Result(lender.fitted, metrics, page, summary, lender.applicants, tables, findings)
-        source, risk = self.simulation.test_source, self.simulation.assess(lender.fitted).risk
-        result.predictions = self.predictions(source[source >= 0], risk[source >= 0])
-        return result
+            report.add_sections(page, found, self.simulation)
+        shown = page, report.summary(table), rejects_sentences(found.metrics)
+        return self.result(found, self.simulation.test_source, *shown)

@@ -10,11 +10,12 @@ from rejnet.data.applications import Portfolio
 from rejnet.data.check import DataCheck
 from rejnet.errors import InputError, flag
 from rejnet.files import write_bytes, write_json
+from rejnet.logs import collected_warnings
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import Page
 from rejnet.runs.folder import OUTPUTS, RunFolder
 from rejnet.runs.output import Output, protect
-from rejnet.tasks.console import collected_warnings, printable
+from rejnet.tasks.console import printable
 from rejnet.tasks.loading import check_data, data_files, load_portfolio
 from rejnet.tasks.threads import limited
 

@@ -12,12 +12,16 @@ from rejnet.cycle.callback import check as check_cycle
 from rejnet.data.applications import Source
 from rejnet.data.policies import Policy
 from rejnet.data.split import Split
-from rejnet.errors import InputError, flag, number, one_of
+from rejnet.errors import InputError, flag, number
 from rejnet.evaluation.estimates import Estimation
-from rejnet.evaluation.holdout import reference_for
 from rejnet.options import build, construct
-from rejnet.registry.building import make_callbacks, make_plan, make_recipe, make_tracker, named
-from rejnet.registry.search_path import choices
+from rejnet.registry.building import (
+    make_callbacks,
+    make_plan,
+    make_recipe,
+    make_reference,
+    make_tracker,
+)
 from rejnet.tasks import threads
 from rejnet.training import gpus
 from rejnet.training.fit import Recipe
@@ -57,9 +61,9 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
         )
     if settings["reference"] is None:
         return [recipe]
-    model = named("model", one_of("reference", settings["reference"], choices("model")))
-    model.require_packages()
-    return [recipe, reference_for(recipe, model)][: 1 + settings["references"]]
+    reference = make_reference(recipe, settings["reference"])
+    reference.model.require_packages()
+    return [recipe, reference][: 1 + settings["references"]]
 
 
 def can_use_gpu(recipes: Sequence[Recipe]) -> bool:

@@ -8,11 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from rejnet import _moved
 from rejnet.errors import InputError
 from rejnet.files import write_json
 from rejnet.report.page import as_text
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model
+from rejnet.tasks import backtest
 from rejnet.tasks.console import printable
 from rejnet.tasks.job import Job
 from rejnet.tasks.loading import load_portfolio
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 def run(settings: Mapping[str, Any]) -> dict[str, float]:
+    if settings.get("input") is not None:
+        return backtest.run(settings)
     folder = RunFolder(str(settings["run"]))
     saved, recorded = folder.settings(), folder.metrics()
     out = settings["out"] and checked_output(settings, "metrics.json", source=folder.path)
@@ -45,14 +49,16 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
 
 
 def job_as_trained(saved: Mapping[str, Any], folder: RunFolder) -> Job:
-    """Version 0.1.0, which had no data.undecided, read some files otherwise than today."""
-    if "malformed" not in saved["data"] or "undecided" in saved["data"]:
+    """Its file is read by today's rules if they give the same rows, or else by the run's own."""
+    readings: list[Mapping[str, Any]] = []
+    _moved.upgrade("reading", saved["data"], readings)
+    if not readings:
         return _job(saved, folder)
     with suppress(InputError):
         job = _job(saved, folder)
         if job.test_fingerprint() == saved["recorded"].get("test_sha256", job.test_fingerprint()):
             return job
-    job = _job({**saved, "data": saved["data"] | {"legacy": True}}, folder)
+    job = _job({**saved, "data": readings[0]}, folder)
     log.warning(
         "Today's reader corrects or questions how this run's file was read. The test below reads "
         "it as in training. Train again to see what changes."

@@ -11,18 +11,19 @@ import pandas as pd
 
 from rejnet.data.applications import Portfolio
 from rejnet.files import write_bytes, write_csv
+from rejnet.logs import collected_warnings
 from rejnet.registry.building import make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.run import summary
-from rejnet.report.search import add_search
+from rejnet.runs import code
 from rejnet.runs.folder import PLACEMENT, RunFolder, essential, flatten, run_name, versions
 from rejnet.runs.output import exclusive
 from rejnet.runs.resending import resend
 from rejnet.runs.saving import save_model
 from rejnet.runs.tracking import Tracker, tracked
 from rejnet.tasks import threads
-from rejnet.tasks.console import collected_warnings, printable
+from rejnet.tasks.console import printable
 from rejnet.tasks.job import Job, Result
 from rejnet.tasks.lending import Lending
 from rejnet.tasks.loading import check_data, load_portfolio, with_absolute_paths
@@ -51,7 +52,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
         placement = announce_devices(recipes) if overwrite or not folder.finished else None
         portfolio = load_portfolio(settings)
-        settings["recorded"] = {"data_sha256": portfolio.fingerprint()}
+        settings["recorded"] = {"data_sha256": portfolio.fingerprint(), "code": code.record(settings)}
         if not overwrite and folder.holds(settings):
             return _already_finished(folder, recipe, tracker, settings) if leader else {}
         placement = placement or announce_devices(recipes)
@@ -74,10 +75,8 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
             with folder.noting_failure(), tracked(tracker, folder.path, settings, "train"):
                 result = job.run(folder, tracker)
                 assert result is not None
-                if (search := getattr(result.fitted.model, "search_results", None)) is not None:
-                    add_search(result.page, search)
-                    result.tables["search.csv"] = search
-                    tracker.table("search", search)
+                if "search.csv" in result.tables:
+                    tracker.table("search", result.tables["search.csv"])
                 result.page.warnings += warnings
                 add_data_check(result.page, portfolio, data_check)
                 _write(folder, settings, result)
@@ -101,6 +100,8 @@ def _already_finished(
     metrics = folder.metrics()
     log.info("%s", as_text(summary({"test": recipe.name}, metrics)))
     log.info("This run has already finished in %s. overwrite=true repeats it.", folder.path)
+    if folder.has_other_code(settings["recorded"]["code"]):
+        log.warning("Its code has changed since, so these are the results of the earlier code.")
     if type(tracker) is not Tracker:
         name = settings["logger"].get("name")
         if not resend(folder, tracker, settings):
@@ -111,7 +112,7 @@ def _already_finished(
 
 
 def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> None:
-    save_model(folder.model, result.fitted, {"cutoff": result.cutoff})
+    save_model(folder.model, result.fitted, {"cutoff": result.usual_cutoff})
     if result.tested is not None:
         save_model(folder.tested_model, result.tested)
     for name, table in result.tables.items():

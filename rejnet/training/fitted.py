@@ -15,6 +15,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
 from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
+from rejnet.errors import InputError, one_of
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
 from rejnet.training.module import Arrays, CreditModel
@@ -30,6 +31,7 @@ class Fitted:
         model: The trained model.
         curve: The calibration, which is applied to the model's probabilities.
         facts: Figures about the fit, under their names in metrics.json.
+        inference_model: The model that the inference method fitted, if any. It is not saved.
     """
 
     spec: Spec
@@ -37,6 +39,7 @@ class Fitted:
     model: CreditModel
     curve: Curve = field(default_factory=Curve)
     facts: dict[str, float] = field(default_factory=dict)
+    inference_model: CreditModel | None = field(default=None, kw_only=True, repr=False)
 
     def predict(self, rows: Rows) -> np.ndarray:
         """The calibrated probability of default of encoded applicants, [rows]."""
@@ -56,6 +59,28 @@ class Fitted:
         """
         chunks = read_applicants(frame, self.encoder) if len(frame) else ()
         return np.concatenate([[], *(self.predict(rows) for _, rows in chunks)])
+
+    def points_table(self) -> pd.DataFrame:
+        """A scorecard's base points, and then a row for each bin of each of its columns."""
+        return self._scorecard().table()
+
+    def to_sql(self, dialect: str = "sqlite", id: str | None = None) -> str:
+        """A scorecard as one query, which scores a table called `applicants`.
+
+        Args:
+            dialect: `sqlite`, `duckdb` or `postgres`, which all get the same standard SQL.
+            id: A column to copy beside the points and the PD.
+        """
+        one_of("dialect", dialect, ["sqlite", "duckdb", "postgres"])
+        return str(self._scorecard().to_sql(self, id))
+
+    def _scorecard(self) -> Any:
+        if not hasattr(self.model, "to_sql") or isinstance(self, CrossFitted):
+            raise InputError(
+                f"Only a single scorecard has points, and this is {self.model.name}. "
+                "Fit model=scorecard, with inference=anchored if there are rejects."
+            )
+        return self.model
 
     def pack(self) -> tuple[dict[str, Any], Arrays]:
         """JSON and arrays, from which `unpack` rebuilds it."""
@@ -78,7 +103,9 @@ class Fitted:
                 for fold, own in enumerate(shared.pop("folds"))
             ]
             return CrossFitted.of(folds)
-        spec, description, arrays = description["model"], deepcopy(description), dict(arrays)
+        description, arrays = deepcopy(description), dict(arrays)
+        _moved.upgrade("spec", description["model"])
+        spec = dict(description["model"])
         _moved.upgrade("model", description, arrays)
         encoder = Encoder.from_json(description["encoder"])
         model = build(description["model"], CreditModel, "model", trusted=False, trust=trust)

@@ -16,7 +16,7 @@ TRAIN, TEST = slice(3000), slice(3000, None)
 
 
 def estimate(rows):
-    return rejects.reject_metrics(fit(rows[TRAIN]), rows[TRAIN], rows[TEST])
+    return rejects.RejectOutcomes(fit(rows[TRAIN]), rows[TRAIN]).metrics(rows[TEST])
 
 
 def width(metrics):
@@ -47,7 +47,7 @@ def test_a_large_book_is_sampled_and_keeps_its_share_of_rejects(monkeypatch):
     rows, given = world.rows(rejected), []
     monkeypatch.setattr(rejects, "MOST_ROWS", 500)
     monkeypatch.setattr(rejects.Anchored, "learn", lambda _, rows, seed: given.append(rows))
-    rejects.fit_reject_model(rows, 0)
+    rejects.RejectOutcomes.fit(rows, 0)
     assert len(given[0]) == pytest.approx(1000, abs=2)
     assert np.average(given[0].rejected, weights=given[0].weight) == pytest.approx(rejected.mean())
 

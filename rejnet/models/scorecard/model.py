@@ -18,6 +18,7 @@ from rejnet.errors import check_int, number
 from rejnet.models.monotone import Monotone, MonotoneModel, directions
 from rejnet.models.scorecard.binning import level_groups, number_edges, require_optbinning
 from rejnet.models.scorecard.bins import Bins, count_bins, place
+from rejnet.models.scorecard.sql import to_sql
 from rejnet.models.woe import weights_of_evidence
 from rejnet.progress import progress
 from rejnet.stats.ridge import ridge
@@ -186,6 +187,10 @@ class Scorecard(MonotoneModel):
             parts.append(pd.DataFrame(part))
         names = ["column", "bin", "points", "from", "under", "share", "default_rate", "woe", "iv"]
         return pd.concat(parts, ignore_index=True).reindex(columns=names)
+
+    def to_sql(self, fitted: Fitted, id: str | None = None) -> str:
+        """`fitted` holds this card, with its encoder and calibration."""
+        return to_sql(fitted, id)
 
     def facts(self) -> dict[str, float]:
         if not self.bin_points:

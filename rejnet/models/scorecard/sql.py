@@ -8,6 +8,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ import pandas as pd
 from rejnet.data.encoder import Category, Number
 from rejnet.data.reading import MISSING, Form, read_new
 from rejnet.models.scorecard.bins import Bins, written
-from rejnet.models.scorecard.model import Scorecard, card_of
 from rejnet.training.calibration import EDGE, Curve
 from rejnet.training.fitted import Fitted
 
@@ -33,10 +33,19 @@ SPACE_RUNS = (5, 3, 2, 2)  # replaced by one space in turn, these shorten any ru
 REPLACEMENTS_A_STEP = 12  # SQLite's parser overflows at about 30 nested calls
 
 
+class Card(Protocol):
+    """What the query is written from."""
+
+    bins: list[Bins]
+    bin_points: dict[int, np.ndarray]
+    base_points: int
+    offset: float
+    factor: float
+
+
 def to_sql(fitted: Fitted, id: str | None = None, missing: Sequence[str] | None = None) -> str:
     """`id` names a column to copy. `missing` is data.missing, by default as it was in training."""
-    card = card_of(fitted)
-    assert card is not None
+    card = cast(Card, fitted.model)
     if missing is None:
         missing = (fitted.encoder.reading or {}).get("missing", ())
     form = Form(missing=tuple(missing))
@@ -234,7 +243,7 @@ def _category_cases(
     return [*cases, f"ELSE {points[other]}  -- rare and unseen levels"]
 
 
-def _pd(card: Scorecard, curve: Curve) -> str:
+def _pd(card: Card, curve: Curve) -> str:
     """From `points`, through any calibration that the points could not take in."""
     odds = f"EXP((points - {_double(card.offset)}) / {_double(card.factor)})"
     risk = f"1 / (1 + {odds})"

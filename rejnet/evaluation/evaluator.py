@@ -1,0 +1,154 @@
+"""One split, one fit and one test: the steps from a portfolio to an `Evaluation`."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from rejnet.data.applications import Portfolio
+from rejnet.data.encoder import Encoder
+from rejnet.data.split import Split
+from rejnet.evaluation.assessment import Assessment
+from rejnet.evaluation.cutoff import usual_cutoff, with_points
+from rejnet.evaluation.drivers import Drivers, by_period
+from rejnet.evaluation.estimates import Estimation
+from rejnet.evaluation.evaluation import Evaluation
+from rejnet.evaluation.holdout import Holdout, counted
+from rejnet.evaluation.old_score import OldScore
+from rejnet.evaluation.rejects import RejectOutcomes
+from rejnet.evaluation.strategy import Strategy
+from rejnet.training import devices
+from rejnet.training.fit import Recipe
+from rejnet.training.fitted import CrossFitted, Fitted
+
+log = logging.getLogger(__name__)
+ENCODED_CELLS_KEPT = 50_000_000
+
+
+@dataclass
+class Evaluator:
+    portfolio: Portfolio
+    split: Split = field(default_factory=Split)
+    seed: int = 0  # draws all but the fits
+    threshold: float = 0.5
+    # shared(stage, make, keep) gives what `make` does, and may remember the last `keep` of them.
+    shared: Callable[[str, Callable[[], Any], int], Any] = lambda _, make, __: make()
+
+    def __post_init__(self) -> None:
+        train, self.is_test = self.split.sides(self.portfolio, self.seed)
+        self.train, self.test = self.portfolio[train], self.portfolio[self.is_test]
+        self.ordinary_test, self.representative = self.is_test, None
+        if self.split.rejects != "split":
+            ordinary = replace(self.split, rejects="split")
+            self.ordinary_test = ordinary.sides(self.portfolio, self.seed)[1]
+        if self.split.rejects == "both":
+            self.representative = self.ordinary_test[self.is_test]
+
+    @cached_property
+    def holdout(self) -> Holdout:
+        known = self.train.applications
+        keep = max(1, ENCODED_CELLS_KEPT // max(known.features.size, 1))
+        rows = self.shared("encode", lambda: Encoder.fit(known).encode(known), keep)
+        return Holdout(rows, self.train.truth, self.representative)
+
+    def evaluate(
+        self,
+        recipe: Recipe,
+        reference: Recipe | None = None,
+        estimation: Estimation | None = None,
+        *,
+        explain: bool = False,
+        refit: bool = False,
+        giveaways: Sequence[str] = (),
+        watching: Callable[[str], Mapping[str, Any]] = lambda _: {},
+    ) -> Evaluation | None:
+        """Under DDP only rank 0 has one. With no `estimation` there is no forecast.
+
+        `watching` gives the callbacks and the logger of the fit called `net`, and of the `refit`.
+        """
+        holdout = everyone = self.holdout
+        fitted = saved = _fit(holdout, recipe, watching("net"))
+        if refit:
+            known = self.portfolio.applications
+            everyone = Holdout(Encoder.fit(known).encode(known), self.portfolio.truth)
+            saved = _fit(everyone, recipe, watching("refit"))
+        rows = fitted.encoder.encode(self.test.applications)
+        risk = devices.predict_together(fitted, rows)  # the last step that processes share
+        if devices.process_rank(recipe.trainer):
+            return None
+
+        references = holdout.references(reference, recipe, rows) if reference else {}
+        scored = Assessment(rows, self.test.truth, risk, references)
+        found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
+        found.saved, found.trained_on, found.giveaways = saved, everyone.rows, giveaways
+        found.baseline = reference.model.name if reference else ""
+        found.cutoff = usual_cutoff(saved, everyone.rows)
+        found.old_score = OldScore.review(self.train.applications, scored)
+        found.metrics |= fitted.facts | scored.odds()
+        found.metrics |= found.old_score.metrics if found.old_score else {}
+        if fitted.model.history:
+            found.tables["history.csv"] = pd.DataFrame(fitted.model.history)
+        if (search := getattr(saved.model, "search_results", None)) is not None:
+            found.tables["search.csv"] = search
+        if estimation:
+            self._forecast(found, recipe, estimation)
+        if explain:
+            self._explain(found, recipe.seed)
+        return found
+
+    def retest(self, fitted: Fitted, *, level: bool = True, oracle: bool = False) -> Evaluation:
+        """A stored model, whose encoder may differ from the one that would be fitted today."""
+        rows = fitted.encoder.encode(self.test.applications)
+        holdout = Holdout(fitted.encoder.encode(self.train.applications), self.train.truth)
+        scored = Assessment(rows, self.test.truth, fitted.predict(rows))
+        found = self._measure(fitted.model.name, fitted, holdout, scored, level)
+        told = oracle and found.rejects_seen and holdout.has_hidden_outcomes
+        return replace(found, leaked=told and not isinstance(fitted, CrossFitted))
+
+    def _measure(
+        self, name: str, fitted: Fitted, holdout: Holdout, scored: Assessment, level: bool
+    ) -> Evaluation:
+        """The `level` takes a model of the decisions, to tell who looks like a reject."""
+        scored = holdout.assess(scored, self.seed) if level else scored
+        metrics = scored.metrics(self.threshold) | scored.member_metrics(fitted)
+        found = Evaluation(name, fitted, scored, metrics, fitted, holdout.rows)
+        found.lacks_rejects = scored.lacks_rejects(bool(self.portfolio.applications.rejected.any()))
+        found.rejects_seen = self.representative is not None
+        return found
+
+    def reject_outcomes(self, recipe: Recipe, fitted: Fitted) -> RejectOutcomes | None:
+        """The run's own anchoring serves, if it had the default options and all the rows."""
+        rows = self.holdout.rows
+        if own := RejectOutcomes.within(recipe, fitted, rows):
+            return own
+        log.info("Estimating how the rejects would have done.")
+        return self.shared("rejects", lambda: RejectOutcomes.fit(rows, self.seed), 8)
+
+    def _forecast(self, found: Evaluation, recipe: Recipe, estimation: Estimation) -> None:
+        test, truth, risk = found.assessment.rows, found.assessment.truth, found.assessment.risk
+        applicants, found.terms = self.holdout.as_they_apply(test), estimation.terms
+        outcomes = self.reject_outcomes(recipe, found.fitted) if test.rejected.any() else None
+        if outcomes:
+            found.estimates = estimation.estimate(applicants, risk, self.seed, outcomes=outcomes)
+            found.metrics |= found.estimates.metrics | outcomes.metrics(test)
+        if strategy := Strategy.forecast(applicants, risk, truth, outcomes):
+            found.strategy = strategy
+            found.metrics |= strategy.metrics
+            found.tables["strategy.csv"] = with_points(strategy.table(found.terms), found.fitted)
+
+    def _explain(self, found: Evaluation, seed: int) -> None:
+        fitted, test, known = found.fitted, found.assessment.rows, self.portfolio.applications
+        found.drivers = Drivers.of(fitted, self.holdout.as_they_apply(test), seed)
+        found.tables["importance.csv"] = found.drivers.importance
+        found.charts = fitted.model.charts(test)
+        if known.roles.time:
+            time, rows = known.column(known.roles.time, "data.time"), fitted.encoder.encode(known)
+            found.tables["periods.csv"] = by_period(fitted, rows, time, self.ordinary_test)
+
+
+def _fit(holdout: Holdout, recipe: Recipe, watching: Mapping[str, Any]) -> Fitted:
+    log.info("Training %s on %s.", recipe.name, counted(holdout.sample(recipe)))
+    return holdout.fit(recipe, **watching)

@@ -1,0 +1,30 @@
+"""The warnings of a piece of work, kept so that its report can repeat them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self.messages:
+            self.messages.append(record.getMessage())
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yields a list that gains each warning, once. They are still shown as they would have been."""
+    log, collector = logging.getLogger("rejnet"), _Collector()
+    # Python prints a warning by itself only while there is no handler at all.
+    unheard = [] if log.hasHandlers() or logging.lastResort is None else [logging.lastResort]
+    for handler in (collector, *unheard):
+        log.addHandler(handler)
+    try:
+        yield collector.messages
+    finally:
+        for handler in (collector, *unheard):
+            log.removeHandler(handler)
