@@ -20,7 +20,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, check_int, number, one_of, suggest
-from rejnet.training import signals
+from rejnet.training import internals, signals
 from rejnet.training.fitted import Fitted
 from rejnet.training.launch import as_rank_zero, launch
 from rejnet.training.neural import NeuralModel
@@ -47,7 +47,7 @@ class Sharded(DDPStrategy):
 
     def setup(self, trainer: pl.Trainer) -> None:
         # Lightning's SIGTERM handler broadcasts, which hangs beside any other collective.
-        vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
+        internals.leave_signals_alone(trainer)
         super().setup(trainer)
 
     def on_exception(self, exception: BaseException) -> None:
@@ -137,16 +137,11 @@ class _RequireMonitored(pl.Callback):
 class _RequireEnd(pl.Callback):
     """Without a limit on epochs or steps, something else must be able to stop a net."""
 
-    def on_train_start(self, trainer: pl.Trainer, model: Any) -> None:
-        if not isinstance(model, NeuralModel) or (trainer.max_epochs, trainer.max_steps) != (
-            -1,
-            -1,
-        ):
+    def on_train_start(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
+        if not isinstance(model, NeuralModel) or trainer.max_steps != -1:
             return
-        stops_itself = (
-            model.stopping is not None or type(model).finished is not NeuralModel.finished
-        )
-        if not stops_itself and not any(map(_may_stop, trainer.callbacks)):  # type: ignore[attr-defined]
+        stops_itself = model.stopping or type(model).finished is not NeuralModel.finished
+        if not stops_itself and not any(map(_may_stop, internals.callbacks(trainer))):
             raise InputError(
                 "With trainer.max_epochs=-1 and no early stopping, this fit would never end. Set "
                 "trainer.max_time, trainer.max_steps or patience. callbacks= reaches only a run's "

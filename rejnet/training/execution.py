@@ -15,6 +15,7 @@ from pytorch_lightning import callbacks as stock
 from rejnet.data.datamodule import Chunks
 from rejnet.errors import InputError
 from rejnet.networks.layers import Batch
+from rejnet.training import internals
 
 CALLBACK_HOOKS = ["on_train_batch_start", "on_train_batch_end", "on_before_zero_grad"]
 CALLBACK_HOOKS += ["on_before_backward", "on_after_backward", "on_before_optimizer_step"]
@@ -46,18 +47,10 @@ class Executions:
             yield first if self.size == 1 else Execution([first, *others])
 
 
-def count_steps(trainer: pl.Trainer, steps: int) -> None:
-    """Add the steps that Lightning did not take itself to `global_step`, and to loggers' steps."""
-    loop = trainer.fit_loop.epoch_loop
-    progress = loop.automatic_optimization.optim_progress.optimizer.step
-    for tracker in (progress.total, progress.current):
-        tracker.ready += steps
-        tracker.completed += steps
-    loop._batches_that_stepped += steps
-
-
-def execution_size(model: pl.LightningModule, asked: int | None, steps_per_epoch: int) -> int:
-    need = next(_per_batch_needs(model), None)
+def execution_size(
+    model: pl.LightningModule, asked: int | None, steps_per_epoch: int, logs_in_loss: bool = False
+) -> int:
+    need = next(_per_batch_needs(model), "self.log in the loss" if logs_in_loss else None)
     if need is not None and asked not in (None, 1):
         raise InputError(
             f"{need} needs a Lightning step for each batch, and steps_per_execution is {asked}. "
@@ -81,10 +74,8 @@ def _per_batch_needs(model: pl.LightningModule) -> Iterator[str]:
         yield "LBFGS"
     if any(each.interval == "step" for each in trainer.lr_scheduler_configs):
         yield "A scheduler with interval='step'"
-    if getattr(model, "logs_in_loss", False):
-        yield "self.log in the loss"
     yield from _own_hooks(model, MODULE_HOOKS)
-    for callback in trainer.callbacks:  # type: ignore[attr-defined]
+    for callback in internals.callbacks(trainer):
         yield from _own_hooks(callback, CALLBACK_HOOKS)
         if _counts_batches(callback):
             yield type(callback).__name__
@@ -100,7 +91,7 @@ def _own_hooks(owner: Any, hooks: list[str]) -> Iterator[str]:
 def _counts_batches(callback: pl.Callback) -> bool:
     """Of Lightning's own callbacks, whether this one as it is set up acts on single batches."""
     if isinstance(callback, stock.ModelCheckpoint):
-        return callback._every_n_train_steps > 0
+        return internals.saves_by_step(callback)
     if isinstance(callback, stock.LearningRateMonitor):
         return callback.logging_interval == "step"
     if isinstance(callback, stock.ProgressBar | stock.Timer):

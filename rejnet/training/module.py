@@ -1,10 +1,11 @@
 """What every model offers, and the base of those that are not nets."""
 
+import inspect
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ import torch
 from torch import Tensor
 from torchmetrics import MetricCollection
 
+from rejnet import _moved
 from rejnet.charts import Chart
 from rejnet.data.datamodule import Chunks, CreditDataModule
 from rejnet.data.encoder import Encoder
@@ -21,10 +23,12 @@ from rejnet.data.rows import Rows
 from rejnet.errors import InputError
 from rejnet.metrics.collection import credit_metrics
 from rejnet.options import Configurable
+from rejnet.training import internals
 from rejnet.training.calibration import Curve
 from rejnet.training.validation import Validation
 
 Arrays = dict[str, np.ndarray]
+KEPT_HOOKS = "configure_callbacks", "on_save_checkpoint", "on_load_checkpoint", "on_test_epoch_end"
 WITHOUT_REJECTS = (
     "needs rejects, and the training data has none. Give data.rejects=FILE, leave the outcome "
     "empty for rejects, or simulate them with policy=scorecard."
@@ -68,6 +72,18 @@ def require_both_outcomes(rows: Rows) -> None:
         )
 
 
+def _with_super(cls: Any, hook: str) -> Callable[..., Any]:
+    own = vars(cls)[hook]
+
+    @wraps(own)
+    def both(self: Any, *args: Any) -> Any:
+        inherited, result = getattr(super(cls, self), hook)(*args), own(self, *args)
+        given = [result] if isinstance(result, pl.Callback) else result or []
+        return result if inherited is None else [*given, *inherited]
+
+    return both
+
+
 class CreditModel(Configurable, pl.LightningModule, ABC):
     """The base of every model. To write one, subclass `ClassicalModel` or `NeuralModel`.
 
@@ -89,6 +105,13 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
     minimises_log_loss = True
     encoder: Encoder | None = None
     _inputs: FitInputs | None = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # Lightning's own versions of these do nothing, so its users do not call super().
+        for hook in vars(cls).keys() & set(KEPT_HOOKS):
+            if hook not in inspect.unwrap(vars(cls)[hook]).__code__.co_names:
+                setattr(cls, hook, _with_super(cls, hook))
 
     def __init__(self) -> None:
         super().__init__()
@@ -170,7 +193,7 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
 
     def configure_callbacks(self) -> list[pl.Callback]:
         """What a model cannot do without is in callbacks, so that a subclass may take any hook."""
-        present = set(map(type, self.trainer.callbacks))  # type: ignore[attr-defined]
+        present = set(map(type, internals.callbacks(self.trainer)))
         return [each for each in self.own_callbacks() if type(each) not in present]
 
     def own_callbacks(self) -> list[pl.Callback]:
@@ -203,8 +226,8 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
         self.test_metrics.update(*(torch.tensor(each, device=self.device) for each in columns))
 
     def on_test_epoch_end(self) -> None:
-        self.log_dict(self.test_metrics.compute(), sync_dist=True)
-        del vars(self)["test_metrics"]
+        if (metrics := vars(self).pop("test_metrics", None)) is not None:
+            self.log_dict(metrics.compute(), sync_dist=True)
 
     def predict_step(self, batch: Rows, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return torch.tensor(self.predict(batch))
@@ -223,7 +246,11 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
         return self._trainer is not None and self.trainer.state.fn == "fit"
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        _moved.upgrade("checkpoint", self, checkpoint)
         saved = checkpoint["rejnet"]
+        self.history = saved["history"]
+        if "encoder" not in saved:  # it is `Resume`'s, whose run has checked its data
+            return
         encoder = Encoder.from_json(json.loads(saved["encoder"]))
         if not self._resuming:
             self.restore(encoder, {k: v.cpu().numpy() for k, v in saved["arrays"].items()})
@@ -233,7 +260,6 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
                 "ckpt_path resumes a fit on other data. To train that model further on this data, "
                 "open it with load_from_checkpoint, and fit it without ckpt_path."
             )
-        self.history = saved["history"]
 
 
 class _AdaptToLoader(pl.Callback):
@@ -241,7 +267,7 @@ class _AdaptToLoader(pl.Callback):
 
     def setup(self, trainer: pl.Trainer, model: pl.LightningModule, stage: str) -> None:
         assert isinstance(model, CreditModel)
-        source = trainer.fit_loop._data_source
+        source = internals.training_source(trainer)
         if stage != "fit" or isinstance(source.instance, CreditDataModule):
             return
         own_loader = type(model).train_dataloader.__module__.startswith("rejnet.")

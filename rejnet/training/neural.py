@@ -17,25 +17,16 @@ from rejnet.data.datamodule import Chunks
 from rejnet.data.encoder import Encoder
 from rejnet.data.loaders import as_rows
 from rejnet.data.rows import Rows
-from rejnet.data.split import stream
 from rejnet.errors import check_int, number
 from rejnet.networks.layers import Batch, cross_entropy
-from rejnet.training import shapes
-from rejnet.training.execution import Execution, Executions, count_steps, execution_size
-from rejnet.training.history import History
-from rejnet.training.members import LiveMembers
+from rejnet.training import internals, shapes
+from rejnet.training.execution import Execution, Executions
 from rejnet.training.module import Arrays, CreditModel, FitInputs
-from rejnet.training.search import (
-    PerMemberAdamW,
-    Search,
-    Setting,
-    best_setting,
-    grid,
-    members_of,
-    widen,
-)
+from rejnet.training.search import PerMemberAdamW, Setting, best_setting, grid, members_of, widen
+from rejnet.training.state import FitState
 from rejnet.training.stepper import Stepper
 from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
+from rejnet.training.validation import Validation
 
 Terms = dict[str, Tensor]  # named parts of a loss, [members] each, which add up to it
 SCORING_ROWS = 2048
@@ -93,7 +84,6 @@ class NeuralModel(CreditModel):
     read_by_column: tuple[str, ...] = ()  # the batch's tables that the net transposes
     steps_per_execution: int | None = None
     validation_loss: Tensor | None = None  # [members], from the last validation
-    was_warming_up = False  # in the last step
     kept_loss = math.nan  # the members' mean validation loss at the epochs that they kept
     searchable: tuple[str, ...] = ("learning_rate", "weight_decay")
     grid: Sequence[Setting] = ()
@@ -102,6 +92,7 @@ class NeuralModel(CreditModel):
     searching = False  # whether the net now holds every setting of `grid`
     search_results: pd.DataFrame | None = None
     net: Any
+    fit_state: FitState  # while a Trainer runs it
 
     def __init__(
         self,
@@ -122,7 +113,6 @@ class NeuralModel(CreditModel):
         self.per_member: dict[str, Tensor] = {}
         self.policies = 1
         self.epoch = self.steps = 0  # finished, over all its fits
-        self.stopping: MemberStopping | None = None
 
     @abstractmethod
     def build(self, encoder: Encoder) -> nn.Module:
@@ -177,6 +167,9 @@ class NeuralModel(CreditModel):
     def initialise(self, rows: Rows) -> None:
         """Adapt a fresh net's starting values to the training rows."""
 
+    def finalise(self) -> None:
+        """Complete the trained net. Early stopping and any search have chosen its weights."""
+
     def warming_up(self) -> bool:
         """Whether the epoch under way is still left out of early stopping."""
         return False
@@ -212,9 +205,11 @@ class NeuralModel(CreditModel):
 
     def release(self) -> None:
         """Drop what one fit kept on the device."""
-        self.stopping = None
-        for name in ("data", "valid", "stepper", "steps_per_epoch"):
+        for name in ("data", "valid", "steps_per_epoch", "fit_state"):
             vars(self).pop(name, None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in super().__getstate__().items() if name != "fit_state"}
 
     def inherit(self, earlier: "NeuralModel") -> None:
         """Take over an earlier fit's weights wherever their shape still fits."""
@@ -246,11 +241,13 @@ class NeuralModel(CreditModel):
             1, min(math.ceil(rows / self.inputs.batch_size), rows // self.trainer.world_size)
         )
 
-    @cached_property
+    @property
     def stepper(self) -> Stepper:
-        inputs = self._inputs
-        clip = (inputs and inputs.clip) or self.clip
-        return Stepper(self.trainer, self.loss, inputs.compile if inputs else False, clip)
+        return self.fit_state.stepper
+
+    @property
+    def stopping(self) -> MemberStopping | None:
+        return self.fit_state.stopping if "fit_state" in vars(self) else None
 
     def setting_losses(self) -> Tensor | None:
         """What a search chooses by: the mean of each setting's members, at their kept epochs."""
@@ -259,9 +256,9 @@ class NeuralModel(CreditModel):
             each = self.stopping.lowest
         return None if each is None else each.view(len(self.grid), -1).mean(1)
 
-    def check_shapes(self) -> None:
-        if self._inputs is not None:
-            self.logs_in_loss = shapes.check(self, self.inputs.train)
+    def check_shapes(self) -> bool:
+        """Refuse a wrong shape. Returns whether the loss calls `self.log`."""
+        return self._inputs is not None and shapes.check(self, self.inputs.train)
 
     @property
     def finished(self) -> bool:
@@ -274,10 +271,11 @@ class NeuralModel(CreditModel):
     # Lightning's hooks
 
     def own_callbacks(self) -> list[pl.Callback]:
-        callbacks, inputs = [*super().own_callbacks(), LiveMembers(), History()], self._inputs
+        callbacks = [each for each in super().own_callbacks() if not isinstance(each, Validation)]
+        inputs = self._inputs
         if inputs is not None and inputs.valid is not None and inputs.patience is not None:
             callbacks.append(MemberEarlyStopping(inputs.patience))
-        return [*callbacks, Search()]
+        return [*callbacks, FitState()]
 
     def configure_optimizers(self) -> Any:
         used = [value for value in self.parameters() if value.numel()]
@@ -289,16 +287,7 @@ class NeuralModel(CreditModel):
         )
 
     def train_dataloader(self) -> Executions:
-        asked = self.steps_per_execution or self.inputs.steps_per_execution
-        size = execution_size(self, asked, self.steps_per_epoch)
-        return Executions(self.trainer, self._shuffled, self.steps_per_epoch, size)
-
-    def _shuffled(self) -> Iterator[Batch]:
-        # Seeding each epoch afresh lets a resumed run draw what an unbroken one would.
-        epoch = 0 if vars(self.trainer)["overfit_batches"] else self.epoch
-        purpose = f"epoch {epoch} on {self.trainer.global_rank}"
-        torch.manual_seed(int(stream(self.inputs.seed, purpose).integers(2**63)))
-        return self.epoch_batches(self.data, self.steps_per_epoch)
+        return self.fit_state.loader()
 
     def val_dataloader(self) -> Any:
         if self._inputs is None or self.valid is None:
@@ -324,16 +313,14 @@ class NeuralModel(CreditModel):
         self.stepper.find_weights()
         for each in earlier:
             self.stepper(each)
-        count_steps(self.trainer, len(earlier))
+        internals.count_steps(self.trainer, len(earlier))
         return self.stepper.forward(last)
 
     def backward(self, loss: Tensor, *_: Any, **options: Any) -> None:
         self.stepper.backward(loss, **options)
 
     def configure_gradient_clipping(self, optimizer: Any, *_: Any, **__: Any) -> None:
-        # Lightning has unscaled the gradients already, unless the optimiser is a fused one.
-        fused = getattr(optimizer, "_step_supports_amp_scaling", False)
-        self.stepper.clip_gradients(optimizer, unscaled=not fused)
+        self.stepper.clip_gradients(optimizer, unscaled=not internals.unscales_itself(optimizer))
 
     def validation_step(self, batch: Batch, batch_idx: int = 0) -> dict[str, Tensor]:
         weight = batch["weight"]

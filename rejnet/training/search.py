@@ -2,19 +2,21 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
 from rejnet.errors import InputError, suggest
 
+if TYPE_CHECKING:
+    from rejnet.training.neural import NeuralModel
+
 Setting = dict[str, float]
 
 
-def grid(model: Any, search: Any) -> list[Setting]:
+def grid(model: "NeuralModel", search: Any) -> list[Setting]:
     """Every combination of the values in `search`, each checked as the option itself would be."""
     if not isinstance(search, Mapping):
         raise InputError(
@@ -39,11 +41,11 @@ def grid(model: Any, search: Any) -> list[Setting]:
     return [dict(zip(search, each, strict=True)) for each in values] if search else []
 
 
-def widen(model: Any) -> None:
+def widen(model: "NeuralModel") -> None:
     """Give each setting a copy of the members, so that all start as a fit of their own would."""
     count, start = len(model.grid), model.net.state_dict()
     model.members *= count
-    model.net = model.build(model.encoder)
+    model.net = model.build(model.inputs.train.encoder)
     stacked = model.net.state_dict()
     for name, value in start.items():
         if stacked[name].shape != value.shape:
@@ -57,7 +59,7 @@ def widen(model: Any) -> None:
 
 
 def members_of(
-    model: Any, setting: int, settings: int, members: int, state: Mapping[str, Any]
+    model: "NeuralModel", setting: int, settings: int, members: int, state: Mapping[str, Any]
 ) -> dict[str, Any]:
     """One setting's part of a state dict that holds `members` in all."""
     return dict(state) | {
@@ -68,7 +70,7 @@ def members_of(
     }
 
 
-def best_setting(model: Any) -> int:
+def best_setting(model: "NeuralModel") -> int:
     """The place of the lowest loss; the first, while there is none."""
     losses = model.setting_losses()
     return 0 if losses is None else int(losses.nan_to_num(torch.inf, torch.inf).argmin())
@@ -103,39 +105,33 @@ class PerMemberAdamW(torch.optim.AdamW):
         return loss
 
 
-class Search(pl.Callback):
-    """Gives the members their values for a fit, and keeps the best setting's at its end."""
+def spread(model: "NeuralModel") -> None:
+    """Give each member its setting's values, for a fit."""
+    rates = {"learning_rate", "weight_decay"}
+    if rates & model.grid[0].keys() and not isinstance(model.trainer.optimizers[0], PerMemberAdamW):
+        raise InputError(
+            f"model.search cannot set the rates of {model.name}'s own optimiser. Start "
+            "from super().configure_optimizers(), or sweep with -m."
+        )
+    each = model.members // len(model.grid)
+    for name in {*rates, *model.grid[0]}:
+        given = [setting.get(name, getattr(model, name)) for setting in model.grid]
+        model.per_member[name] = torch.tensor(given, device=model.device).repeat_interleave(each)
+        if name not in rates:
+            setattr(model, name, model.per_member[name])
 
-    def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
-        if model.searching:
-            rates = {"learning_rate", "weight_decay"}
-            if rates & model.grid[0].keys() and not isinstance(
-                trainer.optimizers[0], PerMemberAdamW
-            ):
-                raise InputError(
-                    f"model.search cannot set the rates of {model.name}'s own optimiser. Start "
-                    "from super().configure_optimizers(), or sweep with -m."
-                )
-            each = model.members // len(model.grid)
-            for name in {*rates, *model.grid[0]}:
-                given = [setting.get(name, getattr(model, name)) for setting in model.grid]
-                values = torch.tensor(given, device=model.device).repeat_interleave(each)
-                model.per_member[name] = values
-                if name not in rates:
-                    setattr(model, name, values)
 
-    def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
-        if not model.searching:
-            return
-        if (by_setting := model.setting_losses()) is None:
-            raise InputError("model.search chooses on validation rows, and has none. Give it some.")
-        best, results = best_setting(model), pd.DataFrame(model.grid)
-        results["validation_loss"] = by_setting.where(by_setting.isfinite(), torch.nan).tolist()
-        model.search_results = results.assign(chosen=results.index == best)
-        state = members_of(model, best, len(results), model.members, model.net.state_dict())
-        model.members //= len(results)
-        with torch.random.fork_rng(devices=[]):
-            model.net = model.build(model.encoder).to(model.device)
-        model.net.load_state_dict(state)
-        vars(model).update(model.grid[best], per_member={}, searching=False)
-        model.kept_loss = float(by_setting[best])
+def keep_best(model: "NeuralModel") -> None:
+    """Narrow the net to the best setting's members, at the end of a fit."""
+    if (by_setting := model.setting_losses()) is None:
+        raise InputError("model.search chooses on validation rows, and has none. Give it some.")
+    best, results = best_setting(model), pd.DataFrame(model.grid)
+    results["validation_loss"] = by_setting.where(by_setting.isfinite(), torch.nan).tolist()
+    model.search_results = results.assign(chosen=results.index == best)
+    state = members_of(model, best, len(results), model.members, model.net.state_dict())
+    model.members //= len(results)
+    with torch.random.fork_rng(devices=[]):
+        model.net = model.build(model.inputs.train.encoder).to(model.device)
+    model.net.load_state_dict(state)
+    vars(model).update(model.grid[best], per_member={}, searching=False)
+    model.kept_loss = float(by_setting[best])

@@ -5,7 +5,7 @@ Broadcasting would otherwise turn most such slips into a net that trains, and le
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -13,6 +13,9 @@ from torch import Tensor, nn
 
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError
+
+if TYPE_CHECKING:
+    from rejnet.training.neural import NeuralModel
 
 
 @contextmanager
@@ -26,7 +29,7 @@ def evaluating(module: nn.Module) -> Iterator[None]:
             each.training = mode
 
 
-def check(model: Any, rows: Rows) -> bool:
+def check(model: "NeuralModel", rows: Rows) -> bool:
     """Returns whether the loss calls `self.log`, which the trial has to intercept anyway."""
     members, name = model.members, type(model).__name__
     for key, value in model.named_parameters():

@@ -65,21 +65,13 @@ class MemberEarlyStopping(pl.Callback):
         self.stopping: MemberStopping | None = None
         self.loaded: dict[str, Tensor] = {}
 
-    def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
-        self.stopping = model.stopping = MemberStopping(model.net, model.members, self.patience)
+    def start(self, net: nn.Module, members: int) -> MemberStopping:
+        """For the net's `FitState`, which does the stopping. Checkpoints hold it from here."""
+        self.stopping = MemberStopping(net, members, self.patience)
         for name, value in self.loaded.items():
             self.stopping.tensors()[name].copy_(value)
         self.loaded = {}
-
-    def on_validation_end(self, trainer: pl.Trainer, model: Any) -> None:
-        fitting = trainer.state.fn == "fit" and not trainer.sanity_checking
-        if fitting and model.validation_loss is not None and not model.was_warming_up:
-            model.stopping.update(model.validation_loss)
-            trainer.should_stop |= model.finished
-
-    def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
-        model.stopping.restore_best()
-        model.kept_loss = float(model.stopping.lowest.mean())
+        return self.stopping
 
     def state_dict(self) -> dict[str, Any]:
         return self.stopping.tensors() if self.stopping else {}

@@ -21,27 +21,25 @@ def log_epoch(model: pl.LightningModule, values: Mapping[str, Any]) -> None:
         trainer.callback_metrics.update({k: torch.tensor(v) for k, v in numbers.items()})
 
 
-def _searching(model: pl.LightningModule) -> bool:
-    return getattr(model, "searching", False)
-
-
-def mean_of_members(values: Tensor, model: pl.LightningModule) -> Tensor:
-    """In a search, a setting that diverges merely loses."""
-    if _searching(model):
-        return values.where(values.isfinite(), torch.nan).nanmean()
-    return values.mean()
-
-
 class Validation(pl.Callback):
     """Logs `valid/log_loss`, a mean over the members, and `valid/auc` of their average PD.
 
-    It leaves each member's own loss in the model's `validation_loss`.
+    Attributes:
+        loss: Each member's own loss, from the last validation.
+        may_diverge: Whether a member that diverges merely loses, as a search's settings do.
     """
+
+    loss: Tensor | None = None
+    may_diverge = False
+
+    def mean(self, values: Tensor) -> Tensor:
+        if self.may_diverge:
+            return values.where(values.isfinite(), torch.nan).nanmean()
+        return values.mean()
 
     def on_validation_start(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         self.sums: list[Tensor] = []
-        self.auc = CreditMetric("auc").to(model.device)
-        vars(model)["validation_loss"] = None
+        self.auc, self.loss = CreditMetric("auc").to(model.device), None
 
     def on_validation_batch_end(  # type: ignore[override]
         self, trainer: pl.Trainer, model: pl.LightningModule, outputs: Any, *_: Any, **__: Any
@@ -52,13 +50,13 @@ class Validation(pl.Callback):
             loss = cross_entropy(logits, outcome, weight) * len(weight) if len(weight) else 0
             self.sums.append(torch.cat([logits.new_zeros(len(logits)) + loss, weight.sum()[None]]))
             risk = logits.sigmoid()
-            self.auc.update(risk.nanmean(0) if _searching(model) else risk.mean(0), outcome, weight)
+            self.auc.update(risk.nanmean(0) if self.may_diverge else risk.mean(0), outcome, weight)
 
     def on_validation_epoch_end(self, trainer: pl.Trainer, model: pl.LightningModule) -> None:
         if self.sums:
             sums = torch.stack(self.sums).sum(0)
             if trainer.world_size > 1:
                 torch.distributed.all_reduce(sums)
-            vars(model)["validation_loss"] = loss = sums[:-1] / sums[-1]
-            mean = mean_of_members(loss, model)
+            self.loss = sums[:-1] / sums[-1]
+            mean = self.mean(self.loss)
             log_epoch(model, {"valid/log_loss": mean, "valid/auc": self.auc.compute()})

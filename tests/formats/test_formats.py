@@ -51,7 +51,10 @@ def test_a_released_classifiers_pickle_scores_and_clones(path):
     assert clone(classifier).model == path.stem
 
 
-@pytest.mark.parametrize(("name", "auc"), [("format-1-net", 0.6409), ("format-1-cycle", 0.8049)])
+@pytest.mark.parametrize(
+    ("name", "auc"),
+    [("format-1-net", 0.6409), ("format-1-cycle", 0.8049), ("format-2-net", 0.6068)],
+)
 def test_a_stopped_run_resumes_to_what_its_release_would_have_found(name, auc, tmp_path, caplog):
     run = RunFolder(shutil.copytree(HERE / "unfinished" / name, tmp_path / "run"))
     with caplog.at_level(logging.INFO, "rejnet"):

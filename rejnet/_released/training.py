@@ -1,0 +1,60 @@
+"""Stopped fits of formats 1 and 2, and the callbacks whose work is now `FitState`'s."""
+
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+
+from rejnet.training.archive import from_json, to_json
+
+Tensors = dict[str, torch.Tensor]
+
+
+class Absorbed(pl.Callback):
+    """Stands for History, LiveMembers and Search. Every net has their work done already."""
+
+
+was_warming_up = property(lambda net: "fit_state" in vars(net) and net.fit_state.warming_up)
+
+
+def stopped_fit(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) -> None:
+    """Give it the layout of Lightning's checkpoint. It held `net`, and the first optimiser."""
+    if "checkpoint" in state:
+        return
+    parts = (
+        from_json(state["parts"], tensors)
+        if "parts" in state
+        else _format_1_parts(trainer, state, tensors)
+    )
+    weights = {k: tensors.get(k, v) for k, v in trainer.lightning_module.state_dict().items()}
+    stopping = {k: v for k, v in tensors.items() if k.startswith(("best.", "lowest", "waited"))}
+    steps = state.get("global_step", state["steps"])
+    checkpoint = {
+        "pytorch-lightning_version": pl.__version__,
+        "epoch": state["epoch"],
+        "global_step": steps,
+        "batches": (state["steps"], steps),
+        "state_dict": weights,
+        "optimizer_states": [parts.pop("optimiser")],
+        "lr_schedulers": [parts.pop(k) for k in list(parts) if k.startswith("scheduler ")],
+        "rejnet": {name: state[name] for name in ("epoch", "steps", "history")},
+    }
+    if scaler := parts.pop("scaler"):
+        checkpoint[type(trainer.precision_plugin).__qualname__] = scaler
+    checkpoint["callbacks"] = parts | {"MemberEarlyStopping": stopping}
+    state["checkpoint"] = to_json(checkpoint, tensors)
+
+
+def _format_1_parts(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) -> dict[str, Any]:
+    """It held the optimiser's moments by name, and no scheduler's state."""
+    moments: dict[int, Tensors] = {}
+    for name in (name for name in tensors if name.startswith("optimiser.")):
+        _, index, part = name.split(".")
+        moments.setdefault(int(index), {})[part] = tensors[name]
+    trainer.strategy.setup_optimizers(trainer)  # to wind on; Lightning will make its own
+    schedulers = [each.scheduler for each in trainer.lr_scheduler_configs]
+    for scheduler in schedulers * state["epoch"]:
+        scheduler.step()  # type: ignore[call-arg]
+    parts = {f"scheduler {index}": each.state_dict() for index, each in enumerate(schedulers)}
+    optimiser = trainer.optimizers[0].state_dict() | {"state": moments}
+    return parts | {"optimiser": optimiser, "scaler": state["scaler"]}
