@@ -16,8 +16,6 @@ Monotone = str | Mapping[str, int]
 class MonotoneModel(ClassicalModel):
     """A model that has the option."""
 
-    monotone: Monotone = "none"  # for the pickles of a release that lacked it
-
     def __init__(self, monotone: Monotone = "none") -> None:
         super().__init__()
         self.monotone = _checked(monotone)

@@ -8,17 +8,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from rejnet.anchoring.linear import PolicyEvidence, weigh_policies
+from rejnet.anchoring.prior import PRIOR
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
-from rejnet.models.gate_evidence import PolicyEvidence, weigh_policies
 from rejnet.models.multitask import MultiTaskModel
 from rejnet.networks.rmtnet import RejectAwareNet
 from rejnet.training.neural import NeuralModel, tensor
-
-OPEN_GATE = 0.12, 0.88  # a trusted policy's share, for a certain accept and for a certain reject
 
 
 class RMTNet(MultiTaskModel):
@@ -38,9 +37,7 @@ class RMTNet(MultiTaskModel):
         **options: The arguments of `MultiTaskModel`.
     """
 
-    gate: str | float = "learned"
-    smoothing = 0.0
-    trusts: Mapping[str, float] = {}
+    anchoring_prior = PRIOR
 
     def __init__(
         self,
@@ -61,6 +58,7 @@ class RMTNet(MultiTaskModel):
             )
         self.gate = gate if isinstance(gate, str) else number("model.gate", gate, 0, 1)
         self.smoothing = number("model.smoothing", smoothing, 0, 1)
+        self.trusts: Mapping[str, float] = {}
 
     def warming_up(self) -> bool:
         # A few validation defaults can favour epoch 1, when the policy has not been learned yet.
@@ -80,8 +78,8 @@ class RMTNet(MultiTaskModel):
     @cached_property
     def evidence(self) -> dict[int, PolicyEvidence]:
         """For each tower that has decisions enough, from the training rows alone."""
-        rows = self.inputs.train
-        return weigh_policies(rows, self.towers(rows), stream(self.inputs.seed, "gate"))
+        rows, rng = self.inputs.train, stream(self.inputs.seed, "gate")
+        return weigh_policies(rows, self.towers(rows), rng, self.anchoring_prior)
 
     def release(self) -> None:
         super().release()
@@ -107,7 +105,7 @@ class RMTNet(MultiTaskModel):
             trusts = self._trusts()
             # Policies divide one opening among them, so that two alike say no more than one.
             opening = trusts**2 / (trusts.sum() or 1)
-            self.net.set_gates(*tensor(np.outer(OPEN_GATE, opening)))
+            self.net.set_gates(*tensor(np.outer(self.anchoring_prior.open_gate, opening)))
             codes = np.unique(self.inputs.train.policy) if self.policies > 1 else ()
             each = {f"trust_{code}": float(trusts[place]) for place, code in enumerate(codes)}
             self.trusts = {"trust": float(trusts.mean()), **each}

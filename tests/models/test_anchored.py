@@ -6,14 +6,14 @@ import pytest
 from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 
+from rejnet.anchoring import declined_by_policy
+from rejnet.anchoring.equations import Anchor
+from rejnet.anchoring.trust import Evidence
 from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
 from rejnet.metrics.scores import auc, brier
 from rejnet.models.anchored import Anchored
-from rejnet.models.anchored.policy import declined_by_policy
-from rejnet.models.anchored.selection import Selection
-from rejnet.models.anchored.trust import Evidence
 from rejnet.stats.ridge import level, ridge
 
 COUNT = 4000
@@ -80,6 +80,7 @@ def test_a_sound_policy_is_trusted_and_improves_ranking_and_level():
     assert plain.mean() < world.truth.mean() - 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["arbitrary", "random", "backwards", "none"])
 def test_a_policy_that_says_nothing_of_risk_changes_next_to_nothing(policy):
     world = World()
@@ -131,11 +132,12 @@ def lender_who_knows_more(share, matters=True, slope=1.1):
 
 @pytest.mark.parametrize("on_file", [-2.0, 0.0, 1.5])
 def test_expected_scores_agree_with_a_simulation(on_file):
-    selection = Selection(lambda _: np.array([on_file]), np.array([0.75, 0.2]), None, None)
+    anchor = Anchor(np.array([[0.75, 0.2]]), np.zeros((1, 1)), np.zeros(3), None, None, [0])
+    standing = anchor.standing(np.empty((1, 0)), 0.0, np.array([[on_file]]))
     noise = np.random.default_rng(0).normal(size=400_000)
     score = 0.6 * on_file + 0.8 * (0.2 + noise)
     simulated = [on_file, np.mean(score > 0), score[score <= 0].mean(), score[score > 0].mean()]
-    np.testing.assert_allclose(np.ravel(selection(None)), simulated, atol=0.01)
+    np.testing.assert_allclose(np.ravel(standing[2:]), simulated, atol=0.01)
 
 
 @pytest.mark.parametrize("share", [0.0, 0.3, 0.7])

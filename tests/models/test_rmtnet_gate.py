@@ -7,10 +7,11 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 from rejnet import Recipe
+from rejnet.anchoring import linear
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.errors import InputError
-from rejnet.models import RMTNet, gate_evidence
+from rejnet.models import RMTNet
 from rejnet.training.module import FitInputs
 
 RNG = np.random.default_rng(0)
@@ -95,11 +96,11 @@ def test_smoothed_decisions_go_on_rising_past_the_cut_off():
 
 
 def test_a_sample_of_a_large_file_gives_the_same_verdict(monkeypatch):
-    monkeypatch.setattr(gate_evidence, "MOST_LOANS", 900)
-    monkeypatch.setattr(gate_evidence, "MOST_DECISIONS", 600)
+    monkeypatch.setattr(linear, "MOST_LOANS", 900)
+    monkeypatch.setattr(linear, "MOST_DECISIONS", 600)
     rows = book(np.where(SECOND, BACKWARDS, SOUND), SECOND)
     heavy = replace(rows, weight=1e4 * rows.weight, decision_weight=1e4 * rows.decision_weight)
-    evidence = gate_evidence.weigh_policies(heavy, SECOND, np.random.default_rng(0))
+    evidence = linear.weigh_policies(heavy, SECOND, np.random.default_rng(0))
     assert [each.trust for each in evidence.values()] == [1, 0]
 
 

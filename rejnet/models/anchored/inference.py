@@ -32,7 +32,12 @@ class AnchoredInference(Inference):
         trust: How far the old policy is believed, from 0 to 1. `auto` weighs the evidence.
         slope: The presumed log-odds per standard deviation of a trusted policy's score.
         fair: Take out of the policy's score what it holds against protected groups.
+
+    Attributes:
+        model: The anchored model that the last `infer` fitted, or None.
     """
+
+    model: Anchored | None = None
 
     def __init__(
         self, *, trust: float | str = "auto", slope: float = 0.95, fair: bool = True
@@ -47,7 +52,8 @@ class AnchoredInference(Inference):
         # Loans that are still running have no outcome, but they show whom the policy accepts.
         everyone = accepts + getattr(scorer, "unlabelled", rejects)
         model = Anchored(trust=self.trust, slope=self.slope, fair=self.fair)
-        if fit_on_sample(model, everyone, int(scorer.rng.integers(2**31)), MOST_ROWS) is None:
+        self.model = fit_on_sample(model, everyone, int(scorer.rng.integers(2**31)), MOST_ROWS)
+        if self.model is None:
             return accepts
         labelled = both_ways(rejects, model.predict_rejected(rejects))
         self.facts = label_facts(labelled, rejects) | {"trust": model.facts()["trust"]}

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.special import ndtri
 
+from rejnet.anchoring.linear import KNOTS, normal_scores
+from rejnet.anchoring.prior import PRIOR, Prior
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds
 from rejnet.models.boosting import pack, unpack
@@ -17,13 +18,9 @@ from rejnet.training.module import Arrays
 if TYPE_CHECKING:
     from xgboost import Booster
 
-KNOTS = 33
 FOLDS = 3
 # Where loans are few, each round averages several trees to even out the luck of their samples.
 BAGS, BAGGED_LOANS = 3, 20_000
-SLOPE_SPREAD = 0.18  # of the logistic model's slopes, in log-odds per standard deviation
-# What the trees and the logistic model count for until held-out outcomes say otherwise.
-MIX, MIX_SPREAD = np.array([0.8, 0.25]), 0.15
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,12 @@ class OutcomeModel:
 
     @classmethod
     def fit(
-        cls, rows: Rows, settings: Mapping[str, Any], offset: Any = 0.0, mix: np.ndarray = MIX
+        cls,
+        rows: Rows,
+        settings: Mapping[str, Any],
+        offset: Any = 0.0,
+        mix: Any = None,
+        prior: Prior = PRIOR,
     ) -> Self:
         import xgboost
 
@@ -51,26 +53,27 @@ class OutcomeModel:
         design = np.column_stack(list(map(np.interp, rows.dense.T, knots, scores)))
         means = design.mean(0)
         design = (design - means).astype(np.float32)
-        slopes, _ = ridge(design, outcome, weight, spread=SLOPE_SPREAD, offset=start)
+        slopes, _ = ridge(design, outcome, weight, spread=prior.slope_spread, offset=start)
         effects = (scores - means[:, None]) * slopes[:, None]
+        mix = np.array(prior.mix if mix is None else mix)
         return cls(booster, knots, effects, mix, 0.0).mixed(mix, rows, offset)
 
     @classmethod
     def cross_fit(
-        cls, rows: Rows, settings: Mapping[str, Any], rng: np.random.Generator
+        cls, rows: Rows, settings: Mapping[str, Any], rng: np.random.Generator, prior: Prior = PRIOR
     ) -> tuple[Self, np.ndarray]:
         """A learner mixed by held-out outcomes, and each row's log-odds while it was held out."""
         # By applicant, since an inference method may enter one reject several times.
         _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
         fold = assign_folds(len(first), FOLDS, rng, rows.group[first])[applicant]
         parts = out_of_fold(
-            fold, lambda k, held: cls.fit(rows[fold != k], settings).parts(rows[held])
+            fold, lambda k, held: cls.fit(rows[fold != k], settings, prior=prior).parts(rows[held])
         )
         mix, constant = ridge(
-            parts, rows.outcome, rows.weight, centre=MIX, spread=MIX_SPREAD, least=0
+            parts, rows.outcome, rows.weight, centre=prior.mix, spread=prior.mix_spread, least=0
         )
         settings = {**settings, "num_parallel_tree": BAGS if len(rows) <= BAGGED_LOANS else 1}
-        return cls.fit(rows, settings, mix=mix), parts @ mix + constant
+        return cls.fit(rows, settings, mix=mix, prior=prior), parts @ mix + constant
 
     def mixed(self, mix: np.ndarray, rows: Rows, offset: Any) -> Self:
         constant = level(rows.outcome, rows.weight, offset + self.parts(rows) @ mix)
@@ -96,17 +99,5 @@ class OutcomeModel:
     @classmethod
     def restore(cls, arrays: Arrays, columns: int) -> Self:
         knots, effects = (arrays[name].reshape(columns, KNOTS) for name in ("knots", "effects"))
-        *mix, constant = arrays["mix"].reshape(len(MIX) + 1)
+        *mix, constant = arrays["mix"].reshape(3)
         return cls(unpack(arrays["booster"]), knots, effects, np.array(mix), float(constant))
-
-
-def normal_scores(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's quantiles, and where their mid-ranks fall on a normal distribution."""
-    count = len(dense)
-    ordered = np.sort(dense.T, axis=1)
-    knots = ordered[:, np.linspace(0, count - 1, KNOTS).round().astype(int)]
-    ranks = [
-        column.searchsorted(values, "left") + column.searchsorted(values, "right")
-        for column, values in zip(ordered, knots, strict=True)
-    ]
-    return knots.astype(float), ndtri((np.array(ranks) / (2 * count)).clip(0.01, 0.99))

@@ -1,20 +1,23 @@
 """The steps of the method, in order, and what it reports."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
+from rejnet.anchoring.decisions import in_loans
+from rejnet.anchoring.policies import Policies, policy_facts
+from rejnet.anchoring.prior import PRIOR
+from rejnet.anchoring.trust import Evidence, check_trust
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
-from rejnet.models.anchored.format_1 import Anchor
 from rejnet.models.anchored.learner import OutcomeModel
-from rejnet.models.anchored.policies import Policies, policy_facts, section
-from rejnet.models.anchored.trust import Evidence, check_trust
+from rejnet.models.anchored.policy import learn_held_out
+from rejnet.models.anchored.stored import policy_arrays, restore_policies, section
 from rejnet.training.module import Arrays, ClassicalModel
 
 CHARTED_POLICIES = 3
@@ -43,6 +46,7 @@ class Anchored(ClassicalModel):
     """
 
     uses_rejects = True
+    anchoring_prior = PRIOR
 
     def __init__(
         self,
@@ -78,79 +82,52 @@ class Anchored(ClassicalModel):
             "max_bin": 64,
         }
         self.evidence: list[Evidence] = []
-        self.stored_anchor: Anchor | None = None  # stands for the policies in a model of format 1
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "anchor" in state:  # pickled by version 0.1.0
-            state = state | {"stored_anchor": state["anchor"], "evidence": []}
-        super().__setstate__(state)
 
     def learn(self, rows: Rows, seed: int) -> None:
         rng, settings = stream(seed, "anchored"), self.settings | {"seed": seed}
-        decided = rows.decision_weight > 0
-        if (loans := decided & rows.known).any():
-            # Priors count loans, however heavily a sample of the rejects is weighted.
-            rows = rows.reweighted(1 / rows.decision_weight[loans].mean())
-        self.learner, held_out = OutcomeModel.cross_fit(rows.accepts, settings, rng)
+        rows, prior = in_loans(rows), self.anchoring_prior
+        self.learner, held_out = OutcomeModel.cross_fit(rows.accepts, settings, rng, prior)
         risk = self.learner(rows)
         risk[rows.known] = held_out
-        self.stored_anchor = None
         self.policies, self.evidence = Policies.fit(
-            rows if decided.all() else rows[decided],
-            risk[decided],
+            rows,
+            risk,
             rng,
             slope=self.slope,
             trust=self.trust,
             fair=self.fair,
-            refit=self.refit,
+            blend=self.refit,
+            learn=partial(learn_held_out, prior=prior),
+            prior=prior,
         )
 
     def predict(self, rows: Rows) -> np.ndarray:
-        if (anchor := self.stored_anchor) is not None:
-            return expit(self.learner(rows) + (anchor(rows) if self.refit else anchor(rows, 0)))
         return self.policies.applicants(rows, self.learner(rows))
 
     def predict_rejected(self, rows: Rows) -> np.ndarray:
         """The PD of applicants who are known to have been rejected, which is higher."""
-        if self.stored_anchor is not None:
-            raise InputError(
-                "This anchored model is of format 1 and has no PD for known rejects. "
-                "Train it again."
-            )
         return self.policies.rejects(rows, self.learner(rows))
 
     def arrays(self) -> Arrays:
-        parts = {"learner": self.learner.arrays()}
-        if self.stored_anchor is None:
-            parts["policies"] = self.policies.arrays()
-        else:
-            parts["anchor"] = self.stored_anchor.arrays()
+        parts = {"learner": self.learner.arrays(), "policies": policy_arrays(self.policies)}
         return {f"{part}.{name}": value for part in parts for name, value in parts[part].items()}
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         columns = len(encoder.wide_names)
         self.learner = OutcomeModel.restore(section(arrays, "learner"), columns)
-        if stored := section(arrays, "anchor"):
-            self.stored_anchor = Anchor.restore(stored, columns)
-        else:
-            self.policies = Policies.restore(section(arrays, "policies"), columns)
+        self.policies = restore_policies(section(arrays, "policies"), columns)
 
     def facts(self) -> Mapping[str, float]:
-        stored = self.stored_anchor
-        fitted, codes = (
-            (stored, stored.policies) if stored else (self.policies, self.policies.codes)
-        )
-        figures = {"trust": fitted.trusts, "lean": fitted.leans}
+        figures = {"trust": self.policies.trusts, "lean": self.policies.leans}
         if self.evidence:
             figures["off_file"] = np.array([each.off_file**2 for each in self.policies.selections])
             for name in ("fidelity", "agreement", "trend"):
                 figures[name] = np.array([getattr(each, name) for each in self.evidence])
-        return policy_facts(codes, figures)
+        return policy_facts(self.policies.codes, figures)
 
     def charts(self, rows: Rows) -> list[Chart]:
         """For the policies with most applicants, the PD on both sides of the cut-off."""
-        codes = () if self.stored_anchor else self.policies.codes
-        counts = np.array([np.sum(rows.policy == each) for each in codes])
+        counts = np.array([np.sum(rows.policy == each) for each in self.policies.codes])
         places = np.sort(np.argsort(-counts, kind="stable")[:CHARTED_POLICIES])
         return [self._chart(rows, place) for place in places if counts[place] >= 5 * BANDS]
 

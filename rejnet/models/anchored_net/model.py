@@ -10,18 +10,20 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from rejnet.anchoring.decisions import declined_by_policy, policy_target
+from rejnet.anchoring.equations import DEEPEST, Standing
+from rejnet.anchoring.policies import policy_facts
+from rejnet.anchoring.prior import PRIOR
+from rejnet.anchoring.selection import SCALE_POINTS, recorded_score
+from rejnet.anchoring.trust import check_trust
 from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
-from rejnet.models.anchored.policies import policy_facts
-from rejnet.models.anchored.policy import declined_by_policy, policy_target
-from rejnet.models.anchored.selection import DEEPEST, SCALE_POINTS, recorded_score
-from rejnet.models.anchored.trust import check_trust
-from rejnet.models.anchored_net.anchoring import Anchoring
+from rejnet.models.anchored_net.anchoring import AnchorBuffers, Anchoring
 from rejnet.models.embedded import EmbeddedModel
-from rejnet.networks.anchored import Anchor, LoanRange, Standing, Towers
+from rejnet.networks.anchored import LoanRange, Towers
 from rejnet.networks.layers import Batch, cross_entropy
 from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 from rejnet.training.search import best_setting
@@ -47,6 +49,7 @@ class AnchoredNet(EmbeddedModel):
     """
 
     uses_rejects = True
+    anchoring_prior = PRIOR
     stops_early = False  # the prior keeps it from overfitting, so it can train on every loan
     cross_validates, unstacked = True, ("anchor.",)
     searchable = (*EmbeddedModel.searchable, "prior")
@@ -109,7 +112,7 @@ class AnchoredNet(EmbeddedModel):
         rejection = Towers(
             members, self.policies, columns, direct, own, POLICY_HIDDEN, POLICY_DROPOUT
         )
-        anchor = Anchor(self.policies, columns, SCALE_POINTS, DEEPEST)
+        anchor = AnchorBuffers(self.policies, columns, SCALE_POINTS, DEEPEST)
         net = nn.ModuleDict({"default": default, "rejection": rejection, "anchor": anchor})
         net["loan_range"] = LoanRange(len(encoder.numbers), columns)
         net.register_buffer("fold", torch.arange(members)[:, None])
@@ -174,7 +177,7 @@ class AnchoredNet(EmbeddedModel):
         return self.net.anchor.standing(batch["x"], *self.towers(batch))
 
     def logits(self, batch: Batch) -> Tensor:
-        return self.net.anchor.applicants(self.standing(batch))
+        return self.net.anchor.equations.applicants(self.standing(batch)).logit(1e-7)
 
     def predict_rejected(self, rows: Rows) -> np.ndarray:
         """The PD of applicants who are known to have been rejected, which is higher."""
@@ -188,13 +191,8 @@ class AnchoredNet(EmbeddedModel):
             depth = np.where(rows.policy == code, recorded, depth)
 
         def pds(batch: Batch) -> Tensor:
-            standing, depth = self.standing(batch), batch["depth"]
-            standing = standing._replace(
-                if_rejected=standing.if_rejected.where(depth.isnan(), depth)
-            )
-            excess = anchor.rejects(standing) - standing.odds[:, None]
             own = batch["policy"] == self.net.codes
-            return (standing.odds + (own * excess).sum(1)).sigmoid().mean(0)
+            return anchor.equations.rejects(self.standing(batch), own, batch["depth"]).mean(0)
 
         known = {"depth": tensor(depth), "policy": torch.tensor(rows.policy)}
         return self._in_parts(pds, self.features(rows) | known).double().cpu().numpy()
@@ -225,11 +223,17 @@ class AnchoredNet(EmbeddedModel):
         mean, held_out = self._opinions(rows)[best_setting(self) if self.searching else 0]
         options = {name: getattr(self, name) for name in ("slope", "trust", "fair", "refit")}
         rng = stream(self.inputs.seed, "anchored")
-        anchoring = Anchoring.fit(rows, mean, held_out, rng, **options)
+        anchoring = Anchoring.fit(rows, mean, held_out, rng, prior=self.anchoring_prior, **options)
         self.net.anchor.load_state_dict(
             {k: torch.tensor(v) for k, v in anchoring.buffers().items()}
         )
         return anchoring
+
+    def finalise(self) -> None:
+        self.anchor()
+        if self.trainer.world_size > 1:  # processes may round differently
+            for buffer in self.net.anchor.buffers():
+                torch.distributed.broadcast(buffer, 0)
 
     def facts(self) -> dict[str, float]:
         state = {name: value.cpu().numpy() for name, value in self.net.anchor.state_dict().items()}
@@ -268,7 +272,7 @@ class AnchoredNet(EmbeddedModel):
 
 
 class _Anchoring(pl.Callback):
-    """Ends the fit with the schedule, and anchors it after any callback has restored weights."""
+    """Counts the rows for the priors, and ends the fit with the schedule."""
 
     def on_fit_start(self, trainer: pl.Trainer, model: Any) -> None:
         if model.count_policies(model.inputs.train) > model.policies:
@@ -279,12 +283,6 @@ class _Anchoring(pl.Callback):
 
     def on_train_epoch_end(self, trainer: pl.Trainer, model: Any) -> None:
         trainer.should_stop |= trainer.current_epoch + 1 >= model.epochs
-
-    def on_train_end(self, trainer: pl.Trainer, model: Any) -> None:
-        model.anchor()
-        if trainer.world_size > 1:  # processes may round differently
-            for buffer in model.net.anchor.buffers():
-                torch.distributed.broadcast(buffer, 0)
 
 
 def _cross_entropy(logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:

@@ -80,8 +80,6 @@ class M1(NeuralModel):
     uses_rejects = True
     searchable = (*NeuralModel.searchable, "beta")
     read_by_column = ("x", "target", "observed")
-    auto_beta = auto_odds = False  # for the pickles of a release that lacked these
-    equal_sides = True
     auxiliary_size = 0
     auxiliary_hidden: Sequence[int] = ()
 

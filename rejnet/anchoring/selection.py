@@ -1,51 +1,30 @@
-"""One policy as a cut-off on a score that is only partly on file.
+"""One policy as a cut-off on a score that is only partly on file, as in equations.py."""
 
-The lender's score is S = f(x) + σu, where u is standard normal and stands for all that it knew
-beyond the file. S is in standard deviations past the cut-off, so an applicant is rejected if S > 0.
-With g = f(x) / σ and the inverse Mills ratio λ:
-
-    P(rejected | x) = Φ(g)
-    E[S | x, accepted] = σ (g − λ(−g))
-    E[S | x, rejected] = σ (g + λ(g))
-"""
-
-from dataclasses import dataclass, fields
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Generic, Self
 
 import numpy as np
-from scipy.special import erfcx, ndtr, ndtri
+from scipy.special import ndtri
 
+from rejnet.anchoring.equations import DEEPEST
+from rejnet.anchoring.scores import S
 from rejnet.data.rows import Rows
-from rejnet.models.anchored.policy import PolicyScore
 from rejnet.stats.cutoff import Cutoff, percentiles
 from rejnet.stats.ridge import ridge
-from rejnet.training.module import Arrays
 
-DEEPEST = 4.0  # standard deviations; further out a score says more about outliers than about risk
 LOGIT_PER_PROBIT = 1.7
 SCALE_POINTS = 201
 
 
-class Position(NamedTuple):
-    """Where applicants stand under a policy."""
-
-    score: np.ndarray  # as far as the file shows it
-    rejection: np.ndarray  # the chance of it
-    if_accepted: np.ndarray  # the expected S, below 0
-    if_rejected: np.ndarray  # above 0
-
-
 @dataclass(frozen=True)
-class Selection:
-    score: PolicyScore
+class SelectionModel(Generic[S]):
+    score: S
     probit: np.ndarray  # g's slope on `score`, and its constant
     scale: np.ndarray  # [2, points] values of data.score and their S; no points without one
     cutoff: np.ndarray  # on data.score, [1]
 
     @classmethod
-    def fit(
-        cls, score: PolicyScore, rows: Rows, declined: np.ndarray, held_out: np.ndarray
-    ) -> Self:
+    def fit(cls, score: S, rows: Rows, declined: np.ndarray, held_out: np.ndarray) -> Self:
         """`held_out` has the scores of the rows that a trial fit did not see, and NaN elsewhere."""
         held, weight = ~np.isnan(held_out), rows.decision_weight
         design = held_out[held, None].clip(-DEEPEST, DEEPEST)
@@ -64,29 +43,11 @@ class Selection:
         """σ: 0 if the file gives the decision away, and 1 if it says nothing of it."""
         return float(1 / np.hypot(self.probit[0], 1))
 
-    def __call__(self, rows: Rows) -> Position:
-        score = self.score(rows).clip(-DEEPEST, DEEPEST)
-        g, sigma = self.probit[0] * score + self.probit[1], self.off_file
-        return Position(score, ndtr(g), sigma * (g - _mills(-g)), sigma * (g + _mills(g)))
-
     def recorded(self, rows: Rows, declined: np.ndarray) -> np.ndarray:
         """S itself, from data.score. NaN without one, and where it did not decide."""
         if not self.scale.size:
             return np.full(len(rows), np.nan)
         return recorded_score(rows.old_score, declined, self.scale, self.cutoff[0])
-
-    def arrays(self) -> Arrays:
-        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
-        return self.score.arrays() | own
-
-    @classmethod
-    def restore(cls, arrays: Arrays, columns: int) -> Self:
-        return cls(
-            PolicyScore.restore(arrays, columns),
-            arrays["probit"].reshape(2),
-            arrays["scale"].reshape(2, arrays["scale"].size // 2),
-            arrays["cutoff"].reshape(1),
-        )
 
 
 def recorded_score(
@@ -94,11 +55,6 @@ def recorded_score(
 ) -> np.ndarray:
     undecided = Cutoff(cutoff).overrides(old_score, declined) | np.isnan(old_score)
     return np.where(undecided, np.nan, np.interp(old_score, *scale))
-
-
-def _mills(g: np.ndarray) -> np.ndarray:
-    """φ(g) / Φ(g), in a form that holds far out in both tails."""
-    return np.sqrt(2 / np.pi) / erfcx(-g / np.sqrt(2))
 
 
 def _normal_scale(old_score: np.ndarray, declined: np.ndarray, weight: np.ndarray) -> np.ndarray:

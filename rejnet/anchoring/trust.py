@@ -6,20 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
+from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.scores import deviation
+from rejnet.data.rows import Rows
 from rejnet.errors import InputError, number
-from rejnet.models.anchored.policy import deviation
 from rejnet.stats.ridge import ridge
-
-AGREEMENT = 0.1, 0.3  # no trust below the first, full trust above the second
-FIDELITY = 0.05, 0.2  # only a lottery falls short of this
-# With few defaults the outcome model is too noisy to judge the policy. So we start from a moderate
-# agreement, and let the data outweigh it as the defaults pass this number.
-PRESUMED_AGREEMENT, PRESUMED_DEFAULTS = 0.4, 60
-PROOF = 2.0, 4.0  # standard errors by which an old score must add to the outcome model
-# A trend among the accepts need not go on past the cut-off, so it never counts for more than
-# this; and for half as much when its standard error is TREND_ERROR.
-TREND_WEIGHT, TREND_ERROR = 0.45, 0.25
-LEAN_SPREAD = 0.35  # the standard deviation of a lean before any loan past the cut-off is seen
 
 
 def check_trust(trust: float | str) -> float | None:
@@ -27,6 +18,23 @@ def check_trust(trust: float | str) -> float | None:
     if isinstance(trust, str) and trust != "auto":
         raise InputError(f"model.trust={trust} cannot be used. Give auto, or from 0 to 1.")
     return None if trust == "auto" else number("model.trust", trust, 0, 1)
+
+
+def agreement(score: np.ndarray, risk: np.ndarray, weight: np.ndarray) -> float:
+    """The correlation of a policy's score with the outcome model's log-odds."""
+    covariance = np.cov(score, risk, aweights=weight, ddof=0)[0, 1]
+    return float(covariance / (deviation(score, weight) * deviation(risk, weight)))
+
+
+def rarer_outcomes(rows: Rows) -> float:
+    """What an outcome model has to go on: the defaults, or the repaid loans if they are fewer."""
+    return float(min(np.sum(rows.outcome == 1), np.sum(rows.outcome == 0)))
+
+
+def trust_by_agreement(agreement: float, defaults: float, prior: Prior) -> float:
+    doubt = prior.presumed_defaults / (prior.presumed_defaults + defaults)
+    agreement = doubt * prior.presumed_agreement + (1 - doubt) * agreement
+    return float(np.interp(agreement, prior.agreement, [0, 1]))
 
 
 @dataclass(frozen=True)
@@ -37,9 +45,10 @@ class Evidence:
     agreement: float  # its correlation with the outcome model, over all the policy's applicants
     trend: float  # the slope of the outcomes themselves, among the policy's accepts
     trend_error: float
-    defaults: float  # the rarer outcome's count: what the outcome model had to go on
+    defaults: float  # see `rarer_outcomes`
     excess: float = 0.0  # the part of data.score's trend that the outcome model misses
     excess_error: float = np.inf
+    prior: Prior = PRIOR
 
     @classmethod
     def gather(
@@ -51,13 +60,12 @@ class Evidence:
         *,
         fidelity: float,
         defaults: float,
+        prior: Prior = PRIOR,
     ) -> Self:
         """`risk` is the outcome model's log-odds; `outcome` is NaN for all but the accepts."""
-        covariance = np.cov(score, risk, aweights=weight, ddof=0)[0, 1]
-        agreement = covariance / (deviation(score, weight) * deviation(risk, weight))
         known = ~np.isnan(outcome)
         trend, error = _trend(score[known], outcome[known], weight[known])
-        return cls(fidelity, float(agreement), trend, error, defaults)
+        return cls(fidelity, agreement(score, risk, weight), trend, error, defaults, prior=prior)
 
     def with_old_score(
         self, score: np.ndarray, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray
@@ -74,32 +82,14 @@ class Evidence:
 
     @property
     def trust(self) -> float:
-        doubt = PRESUMED_DEFAULTS / (PRESUMED_DEFAULTS + self.defaults)
-        agreement = doubt * PRESUMED_AGREEMENT + (1 - doubt) * self.agreement
-        agrees = np.interp(agreement, AGREEMENT, [0, 1])
-        proven = np.interp(self.excess / self.excess_error, PROOF, [0, 1])
-        return float(max(agrees * np.interp(self.fidelity, FIDELITY, [0, 1]), proven))
+        agrees = trust_by_agreement(self.agreement, self.defaults, self.prior)
+        proven = np.interp(self.excess / self.excess_error, self.prior.proof, [0, 1])
+        return float(max(agrees * np.interp(self.fidelity, self.prior.fidelity, [0, 1]), proven))
 
     def slope(self, presumed: float) -> float:
         """The lean: what was presumed, moved towards what the old score shows."""
-        share = TREND_WEIGHT / (1 + (self.excess_error / TREND_ERROR) ** 2)
+        share = self.prior.trend_weight / (1 + (self.excess_error / self.prior.trend_error) ** 2)
         return float((1 - share) * presumed + share * self.trust * max(self.excess, 0))
-
-
-def revise(
-    leans: np.ndarray, depths: np.ndarray, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    """Each policy's lean, given loans that were made past its cut-off all the same."""
-    return ridge(
-        depths,
-        outcome,
-        weight,
-        centre=leans,
-        spread=LEAN_SPREAD,
-        offset=risk,
-        intercept=False,
-        least=0,
-    )[0]
 
 
 def _trend(

@@ -1,24 +1,22 @@
-"""What RMT-Net is told about each policy before it trains, by logistic fits on a sample."""
+"""What logistic fits on a sample tell of each policy, for a net to know before it trains."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
+from rejnet.anchoring.decisions import LEAST_DECISIONS
+from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.scores import deviation
+from rejnet.anchoring.trust import agreement, rarer_outcomes, trust_by_agreement
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
-from rejnet.models.anchored.learner import SLOPE_SPREAD, normal_scores
-from rejnet.models.anchored.policies import LEAST_DECISIONS
-from rejnet.models.anchored.policy import deviation
-from rejnet.models.anchored.trust import Evidence
 from rejnet.stats.ridge import ridge
 
 # Enough for a correlation and a linear score, and the cost does not grow with the file.
 MOST_LOANS, MOST_DECISIONS = 8000, 4000
-# A net loses more than anchored does by trusting a bad policy, so it asks this much more agreement.
-CAUTION = 0.05
-STEEPEST = 2.0  # log-odds of rejection per standard deviation; steeper, and deep rejects all tie
+KNOTS = 33
 
 
 @dataclass(frozen=True)
@@ -28,19 +26,17 @@ class PolicyEvidence:
     constant: float
 
     @classmethod
-    def gather(cls, rows: Rows, risk: np.ndarray, defaults: float) -> Self:
+    def gather(cls, rows: Rows, risk: np.ndarray, defaults: float, prior: Prior = PRIOR) -> Self:
         """`rows` are one policy's applicants, and `risk` their log-odds by the outcomes alone."""
         weight = rows.decision_weight / rows.decision_weight.mean()
         slopes, constant = ridge(rows.dense, rows.rejected, weight, spread=0.5)
-        softening = min(1, STEEPEST / deviation(rows.dense @ slopes, weight))
+        softening = min(1, prior.steepest / deviation(rows.dense @ slopes, weight))
         # On ranks, as the outcomes are, so that a few outliers do not decide the agreement.
         ranks = _ranks(rows, among=rows)
         score = ranks @ ridge(ranks, rows.rejected, weight, spread=0.3)[0]
-        covariance = np.cov(score, risk, aweights=weight, ddof=0)[0, 1]
-        agreement = covariance / (deviation(score, weight) * deviation(risk, weight))
         # A lottery needs no test of fidelity: its tower stays flat, and so has nothing to share.
-        evidence = Evidence(1.0, agreement - CAUTION, 0.0, np.inf, defaults)
-        return cls(evidence.trust, softening * slopes, softening * constant)
+        trust = trust_by_agreement(agreement(score, risk, weight) - prior.caution, defaults, prior)
+        return cls(trust, softening * slopes, softening * constant)
 
     def rejection(self, rows: Rows) -> np.ndarray:
         """A chance of rejection that, unlike the decision, goes on rising past the cut-off."""
@@ -48,20 +44,20 @@ class PolicyEvidence:
 
 
 def weigh_policies(
-    rows: Rows, tower: np.ndarray, rng: np.random.Generator
+    rows: Rows, tower: np.ndarray, rng: np.random.Generator, prior: Prior = PRIOR
 ) -> dict[int, PolicyEvidence]:
     """By `tower`, which gives each row's policy. One with too few decisions is left out."""
     loans = _sample(rows, rows.known & (rows.weight > 0), rows.outcome == 1, MOST_LOANS, rng)
     weight = loans.weight / loans.weight.mean()
-    slopes, _ = ridge(_ranks(loans, among=loans), loans.outcome, weight, spread=SLOPE_SPREAD)
-    defaults = min(loans.outcome.sum(), (1 - loans.outcome).sum())
+    design = _ranks(loans, among=loans)
+    slopes, _ = ridge(design, loans.outcome, weight, spread=prior.slope_spread)
     evidence = {}
     for each in np.unique(tower):
         own = (tower == each) & (rows.decision_weight > 0)
         judged = _sample(rows, own, rows.rejected, MOST_DECISIONS, rng)
         if min(judged.rejected.sum(), (~judged.rejected).sum()) >= LEAST_DECISIONS:
             risk = _ranks(judged, among=loans) @ slopes
-            evidence[int(each)] = PolicyEvidence.gather(judged, risk, defaults)
+            evidence[int(each)] = PolicyEvidence.gather(judged, risk, rarer_outcomes(loans), prior)
     return evidence
 
 
@@ -77,3 +73,15 @@ def _sample(
 def _ranks(rows: Rows, *, among: Rows) -> np.ndarray:
     columns = map(np.interp, rows.dense.T, *normal_scores(among.dense))
     return np.column_stack(list(columns)).astype(np.float32)
+
+
+def normal_scores(dense: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's quantiles, and where their mid-ranks fall on a normal distribution."""
+    count = len(dense)
+    ordered = np.sort(dense.T, axis=1)
+    knots = ordered[:, np.linspace(0, count - 1, KNOTS).round().astype(int)]
+    ranks = [
+        column.searchsorted(values, "left") + column.searchsorted(values, "right")
+        for column, values in zip(ordered, knots, strict=True)
+    ]
+    return knots.astype(float), ndtri((np.array(ranks) / (2 * count)).clip(0.01, 0.99))

@@ -1,0 +1,50 @@
+"""Stored models and pickles from before an option came, or before anchoring had its equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from rejnet.options import find_class
+
+
+@dataclass(frozen=True)
+class _Default:
+    """A class attribute, which serves the pickles that lack a value of their own."""
+
+    value: Any
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        return self.value
+
+
+GATE, SMOOTHING, TRUSTS = _Default("learned"), _Default(0.0), _Default({})
+AUTO, EQUAL_SIDES, MONOTONE = _Default(value=False), _Default(value=True), _Default("none")
+
+
+def _format_1_of(cls: type) -> Any:
+    from rejnet._released.anchored_format_1 import format_1_of  # not for every model that opens
+
+    return format_1_of(cls)
+
+
+def _is_anchored_format_1(arrays: Mapping[str, Any]) -> bool:
+    return {"learner.booster", "anchor.policies"} <= arrays.keys()
+
+
+def open_anchored(description: dict[str, Any], arrays: Mapping[str, Any]) -> None:
+    if _is_anchored_format_1(arrays):
+        from rejnet.models.anchored import Anchored
+
+        cls = _format_1_of(find_class(description["model"], Anchored, "model", trusted=False))
+        description["model"]["_target_"] = f"{cls.__module__}.{cls.__qualname__}"
+
+
+def load_anchored(model: Any, checkpoint: Mapping[str, Any]) -> None:
+    if _is_anchored_format_1(checkpoint.get("rejnet", {}).get("arrays", {})):
+        model.__class__ = _format_1_of(type(model))
+
+
+def unpickle_anchored(model: Any, state: dict[str, Any]) -> None:
+    state.setdefault("evidence", [])
+    if (anchor := state.pop("anchor", None) or state.pop("stored_anchor", None)) is not None:
+        state["stored_anchor"], model.__class__ = anchor, _format_1_of(type(model))
