@@ -16,6 +16,10 @@ MAX_BYTES = 2 << 30
 log = logging.getLogger(__name__)
 
 
+class DataUnavailable(InputError):
+    """A public data set's file is absent, and cannot be downloaded."""
+
+
 def data_folder() -> Path:
     if folder := os.environ.get("REJNET_DATA"):
         return Path(folder).expanduser()
@@ -48,7 +52,7 @@ def locate(
         "or set REJNET_DATA to the folder that holds your data sets."
     )
     if url is None or not download:
-        raise InputError(f"{file} is not in {data_folder()}. {remedy}")
+        raise DataUnavailable(f"{file} is not in {data_folder()}. {remedy}")
     path = wanted.with_suffix(".zip") if url.endswith(".zip") else wanted
     fetch(url, path, sha256, remedy, count_rows, rows)
     return path
@@ -80,7 +84,7 @@ def fetch(
                 raise InputError(f"what arrived has {count_of(count, 'row')}, not {rows:,}")
         except InputError as error:
             cause = str(error).replace(str(scratch), "what arrived").partition(". ")[0].rstrip(".")
-            raise InputError(f"Cannot download {url}: {cause}. {remedy}") from error
+            raise DataUnavailable(f"Cannot download {url}: {cause}. {remedy}") from error
 
 
 def _blocks(url: str, *, verified: bool) -> Iterator[bytes]:
