@@ -9,6 +9,7 @@ from rejnet.evaluation.level import level_ratio
 from rejnet.inference.labels import odds_ratio
 from rejnet.metrics import scores
 from rejnet.metrics.collection import OF_DECISIONS, OF_SCORES
+from rejnet.metrics.kickout import area_under_kickout
 from rejnet.training.fitted import Fitted
 
 
@@ -70,6 +71,10 @@ class Assessment:
             figures["gain/auc"] = figures["test/auc"] - figures["accepts_only/auc"]
             interval = self.auc_interval(against=self.references["accepts_only"])
             figures["gain/auc_low"], figures["gain/auc_high"] = interval
+            baseline, rows = self.references["accepts_only"], self.rows
+            figures["gain/auk"] = area_under_kickout(
+                self.risk, baseline, self.truth, rows.rejected, rows.weight
+            )
         return figures | self._levels()
 
     def odds(self) -> dict[str, float]:
