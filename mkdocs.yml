@@ -46,7 +46,6 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [docs/theme/lazy_names.py]
             heading_level: 3
             members: false  # a page names each member that is public
             docstring_section_style: list

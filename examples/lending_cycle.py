@@ -7,8 +7,8 @@ import pandas as pd
 
 from rejnet import Recipe
 from rejnet.cycle import LendingCycle, Plan, Random
-from rejnet.data.synthetic import Synthetic
-from rejnet.inference.extrapolation import Extrapolation
+from rejnet.data import Synthetic
+from rejnet.inference import Extrapolation
 from rejnet.models import Logistic
 
 CUTOFF = 0.2  # the lender declines a probability of default above this

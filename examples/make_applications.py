@@ -9,7 +9,7 @@ new.csv has applicants who are still to be decided.
 import sys
 from pathlib import Path
 
-from rejnet.data.synthetic import Synthetic
+from rejnet.data import Synthetic
 
 PAST, NEW = Path("applications.csv"), Path("new.csv")
 

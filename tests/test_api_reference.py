@@ -2,9 +2,11 @@
 
 import ast
 import re
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
-from pkgutil import resolve_name
+from pkgutil import iter_modules, resolve_name
 
 import pytest
 import yaml
@@ -16,8 +18,8 @@ PUBLIC = [name for name, _ in ENTRIES]
 PACKAGES = [
     ".".join(path.parent.relative_to(ROOT).parts)
     for path in sorted(ROOT.glob("rejnet/**/__init__.py"))
-    # The reader's `__all__` is its interface to the rest of rejnet, and not to users.
-    if "__all__" in path.read_text() and path.parent.name != "reading"
+    # The `__all__` of these two is their interface to the rest of rejnet, and not to users.
+    if "__all__" in path.read_text() and path.parent.name not in ("anchoring", "reading")
 ]
 
 
@@ -29,6 +31,24 @@ def test_the_pages_list_exactly_what_the_packages_export():
         assert {n for n in exported if resolve_name(f"{package}.{n}") not in listed} == set()
         here = {name.rpartition(".")[2] for name in PUBLIC if name.rpartition(".")[0] == package}
         assert here - exported == set(), package
+
+
+@pytest.mark.parametrize("name", PACKAGES)
+def test_dir_shows_a_packages_names_and_no_submodule_can_hide_one(name):
+    package = import_module(name)
+    assert set(package.__all__) <= set(dir(package))
+    assert not set(package.__all__) & {each.name for each in iter_modules(package.__path__)}
+    assert not hasattr(package, "mistyped")
+
+
+def test_flat_names_need_only_import_rejnet_and_load_no_torch_before_their_use():
+    program = """
+import sys, rejnet
+assert "Parceling" in dir(rejnet.inference) and rejnet.cycle and rejnet.models and rejnet.metrics
+assert "numpy" not in sys.modules
+assert rejnet.data.Table.__module__ == "rejnet.data.table" and "torch" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=ROOT)
 
 
 @pytest.mark.parametrize("group", ["model", "inference", "policy", "explore"])

@@ -7,7 +7,7 @@ import pytorch_lightning as pl
 from my_credit.methods import PlainNet
 
 from rejnet import CreditDataModule
-from rejnet.data.synthetic import Synthetic
+from rejnet.data import Synthetic
 
 pl.seed_everything(0)
 applications = Synthetic(rows=5000).load(seed=0).applications

@@ -67,6 +67,11 @@ def thin(rows: Rows, loans: int, others: int, rng: np.random.Generator) -> Rows:
 
 @dataclass(frozen=True)
 class Split:
+    """Sets the test applicants apart: the latest if the data has a time, or else at random.
+
+    Its arguments are the `split.` options, which `--help` explains.
+    """
+
     test: float = 0.3
     rejects: str = "split"
     seed: int | None = None
@@ -94,6 +99,7 @@ class Split:
         return seed if self.seed is None else self.seed
 
     def apply(self, portfolio: Portfolio, seed: int) -> tuple[Portfolio, Portfolio]:
+        """The training applicants and the test applicants."""
         train, test = self.sides(portfolio, seed)
         return portfolio[train], portfolio[test]
 

@@ -5,8 +5,8 @@ from typing import Any
 from torch import Tensor, nn
 
 from rejnet import Inference, NeuralModel, Rows
-from rejnet.data.encoder import Encoder
-from rejnet.inference.base import Scorer
+from rejnet.data import Encoder
+from rejnet.inference import Scorer
 
 
 class PlainNet(NeuralModel):
