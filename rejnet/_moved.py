@@ -204,7 +204,6 @@ NEW_DEFAULTS: dict[str, dict[str, Any]] = {
     "AnchoredNet": {"sparsity": 2.0},
     "RMTNet": {"gate": "evidence", "smoothing": 0.75},
     "Scorecard": {"monotone": "auto"},
-    "WoELogistic": {"smoothing": 5.0},
 }
 
 # A constructor's argument that is gone: its place, and the function of `_released` that is given

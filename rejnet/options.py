@@ -180,10 +180,6 @@ def construct(cls: type[Built], spec: Spec, group: str) -> Built:
         raise InputError(f"{group}.{key} is not an option. {suggest(key, known)}")
     for key in (key for key, required in known.items() if required and key not in given):
         raise InputError(f"{group}.{key} is missing. Give it a value.")
-    if cls.__module__.startswith("rejnet."):
-        # What was stored before an option came means its released value, whatever the default is.
-        released = {key: _moved.ADDED_OPTIONS.get(f"{group}.{key}", ...) for key in known}
-        given = {key: value for key, value in released.items() if value is not ...} | given
     built = cls(**given)
     if isinstance(built, Configurable) and "name" in spec:
         built.name = str(spec["name"])

@@ -1,15 +1,24 @@
 """Every released name and option still works. Mend the code or rejnet/_moved.py, never a list."""
 
+import copy
 import importlib
+import inspect
 import json
+import pickle
+import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 from rejnet import _moved
-from rejnet.options import build, find_class
+from rejnet.data import Table
+from rejnet.data.reading import Form
+from rejnet.options import _parameters, build, find_class
 from rejnet.registry.configs import compose
-from rejnet.runs.folder import flatten, run_name
+from rejnet.registry.search_path import CONFIGS
+from rejnet.runs.folder import RunFolder, essential, flatten, run_name
+from rejnet.runs.saving import load_model
 from tests.formats.record_api import arguments, constructor
 
 RELEASES = {
@@ -91,9 +100,91 @@ def test_a_choice_keeps_its_options_its_class_and_its_runs_name(release, given):
 
 
 def test_settings_from_the_release_train_the_released_model():
-    stored = json.loads((Path(__file__).parent / "formats/1/rmtnet/model.json").read_text())
-    model = build(stored["model"], object, "model")
-    assert (model.gate, model.smoothing) == ("learned", 0)
+    fitted = load_model(Path(__file__).parent / "formats/1/rmtnet")
+    for model in fitted.model, build(fitted.spec, object, "model"):
+        assert (model.gate, model.smoothing) == ("learned", 0)
+
+
+def test_new_defaults_lists_each_default_that_is_not_the_released_value():
+    found = {}
+    for group in ("model", "inference", "data"):
+        specs = [yaml.safe_load(path.read_text()) for path in CONFIGS.glob(f"{group}/*.yaml")]
+        for cls in (find_class(spec, object, group) for spec in specs if "_target_" in spec):
+            for option, each in _parameters(cls).items():
+                if _moved.ADDED_OPTIONS.get(f"{group}.{option}", ...) not in (each.default, ...):
+                    found.setdefault(cls.__name__, {})[option] = each.default
+    del found["WoELogistic"]["smoothing"]  # it always had one, which only shares RMT-Net's name
+    released = {name for module in RELEASES["api-2"]["names"].values() for name in module}
+    assert {k: each for k, each in found.items() if each and k in released} == _moved.NEW_DEFAULTS
+
+
+@pytest.mark.parametrize(
+    ("target", "option", "today", "before"),
+    [
+        ("RMTNet", "gate", "evidence", "learned"),
+        ("rmtnet.RMTNet", "smoothing", 0.75, 0.0),
+        ("Scorecard", "monotone", "auto", "none"),
+        ("AnchoredNet", "sparsity", 2.0, 0.0),
+    ],
+)
+def test_a_users_yaml_gets_todays_defaults_and_a_run_stored_from_it_stays_what_it_was(
+    target, option, today, before, tmp_path
+):
+    def value(settings):
+        return build(settings["model"], object, "model").get_params()[option]
+
+    own = compose() | {"model": {"name": "mine", "_target_": f"rejnet.models.{target}"}}
+    own["recorded"] = {"data_sha256": ""}
+    new, old = RunFolder(tmp_path / "new"), RunFolder(tmp_path)
+    new.begin(own, overwrite=False)
+    assert value(own) == value(new.settings()) == today
+    assert new.difference(own) is None and run_name(new.settings()) == run_name(own)
+
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(own))  # as a release wrote it
+    assert value(old.settings()) == before
+    assert run_name(old.settings()) != run_name(own) and "model." in old.difference(own)
+    assert essential(old.settings())["model"].keys() == {"name", "_target_"}
+
+
+def test_applicants_that_were_pickled_without_a_group_or_a_row_still_work(portfolio, rows):
+    def as_released(each, name):
+        each = copy.copy(each)
+        del vars(each)[name]
+        return each
+
+    old = as_released(portfolio, "row")
+    vars(old)["applications"] = as_released(portfolio.applications, "group")
+    opened, encoded = pickle.loads(pickle.dumps((old, as_released(rows, "group"))))
+    assert list(opened[5:7].row) == [5, 6] and opened.fingerprint() == portfolio.fingerprint()
+    assert list(encoded[:2].group) == [-1, -1]
+
+
+def test_the_legacy_argument_keeps_its_name_and_its_place():
+    places = [each.default for each in inspect.signature(Table).parameters.values()]
+    by_place = Table(*places[:33], True, "old")
+    assert by_place.form == Table(legacy=True).form == Form(legacy=True) != Table().form
+    assert by_place.form.legacy and by_place.meanings.roles == {"score": "old"}
+    assert not Table(legacy=False).form.legacy
+
+
+OLD_VERSIONS = re.compile(
+    r"format.[12]\b|\b0\.[12]\.0\b|\breleased?\b(?!\()|__setstate__|\bpickles\b|pickled by"
+    r"|ADDED_OPTIONS|NEW_DEFAULTS|_released|(form|self)\.legacy|(old|earlier|older) version",
+    re.IGNORECASE,
+)
+
+
+def test_only_the_opening_of_stored_files_knows_of_old_versions():
+    package = Path(_moved.__file__).parent
+    allowed = ("_moved.py", "_released", "_version.py", "runs/saving.py")
+    found = [
+        f"{path.relative_to(package)}: {line.strip()}"
+        for path in package.rglob("*.py")
+        if not path.relative_to(package).as_posix().startswith(allowed)
+        for line in path.read_text().splitlines()
+        if OLD_VERSIONS.search(line)
+    ]
+    assert found == []
 
 
 def test_the_table_holds_only_what_was_released():

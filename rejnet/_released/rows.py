@@ -1,4 +1,4 @@
-"""Pickled data from before borrowers were kept together."""
+"""Pickled applicants and classifiers, from before some of their fields."""
 
 from typing import Any
 
@@ -7,6 +7,21 @@ import numpy as np
 from rejnet.data.groups import ALONE
 
 
+class _Unset:
+    def __get__(self, instance: Any, owner: type) -> None:
+        return None
+
+
+UNSET = _Unset()  # an argument that a pickled classifier was never given
+
+
 def unpickle_rows(_: Any, state: dict[str, Any]) -> None:
-    if "group" not in state:
-        state["group"] = np.full(len(state["x"]), ALONE)
+    """For `Applications` too."""
+    for name, unknown in (("old_score", np.nan), ("group", ALONE)):
+        if name not in state:
+            state[name] = np.full(len(state["outcome"]), unknown)
+
+
+def unpickle_portfolio(_: Any, state: dict[str, Any]) -> None:
+    if "row" not in state:
+        state["row"] = np.arange(len(state["hidden"]))

@@ -38,7 +38,7 @@ VERDICTS = (BIAS, RISK, NONE, UNKNOWN)  # the gravest first
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Contrast:
     """One group against everyone else. Every chance is out of fold."""
 
     member: np.ndarray
@@ -85,7 +85,7 @@ class Finding:
     )  # 1 if nothing else tells who is a member, 0 if something always does
 
 
-def measure_gap(seen: Comparison, among: np.ndarray) -> Gap:
+def measure_gap(seen: Contrast, among: np.ndarray) -> Gap:
     """Residual on residual, so that errors in the two models bias it only by their product."""
     weight = seen.weight * among
     overlap = weight * seen.belongs * (1 - seen.belongs)
@@ -122,7 +122,7 @@ def detectable_gap(gap: Gap, level: float, tolerance: float) -> float:
     return float(size)
 
 
-def outcome_test(seen: Comparison) -> tuple[Interval, Interval]:
+def outcome_test(seen: Contrast) -> tuple[Interval, Interval]:
     """Among accepts, in log-odds of default: the members' excess, and the worth of the score."""
     known = ~np.isnan(seen.outcome)
     outcome, weight, risk = seen.outcome[known], seen.weight[known], seen.risk[known]
@@ -136,7 +136,7 @@ def outcome_test(seen: Comparison) -> tuple[Interval, Interval]:
     return excess, slope(centred, outcome - rate, weight, rate * (1 - rate))
 
 
-def judge(seen: Comparison, level: float, tolerance: float) -> Finding:
+def judge(seen: Contrast, level: float, tolerance: float) -> Finding:
     """`level` is this group's part of the chance of a false alarm."""
     strong = seen.as_other >= np.median(seen.as_other[seen.approved])
     gaps = [measure_gap(seen, among) for among in (np.ones(len(strong), bool), strong)]

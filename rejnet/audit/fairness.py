@@ -126,7 +126,7 @@ class Fairness:
                 continue
             rest = np.arange(len(members)) != index
             as_other = np.average(chance[rest], axis=0, weights=belongs[rest])
-            seen = alarm.Comparison(
+            seen = alarm.Contrast(
                 member, belongs[index], approved, chance[index], as_other, outcome, risk, weight
             )
             findings.append(alarm.judge(seen, level, self.tolerance))

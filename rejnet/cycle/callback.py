@@ -13,6 +13,7 @@ import pandas as pd
 import pytorch_lightning as pl
 import torch
 
+from rejnet import _moved
 from rejnet.cycle.conformal import prediction_sets
 from rejnet.cycle.exploration import Conformal, Exploration
 from rejnet.cycle.lender import Lender
@@ -238,9 +239,8 @@ class LendingCycle(pl.Callback):
         return state, arrays | {"baseline": self.baseline}
 
     def _restore(self, state: Any, arrays: Arrays) -> None:
-        # Format 1 named a simulation by its settings, which are not known here.
-        same_size = len(arrays["baseline"]) == len(self.baseline)
-        if state.get("simulation", same_size and self._identity()) != self._identity():
+        _moved.upgrade("stopped cycle", self, state, arrays)
+        if state["simulation"] != self._identity():
             raise InputError(
                 f"{self.checkpoint or 'The checkpoint'} is from a simulation with other data or "
                 "options. Delete it, or choose another."

@@ -143,8 +143,8 @@ class OutcomeWords:
 
     def read(self, raws: Sequence[Raw], *, whole: bool = True) -> Outcomes:
         """A part of a column, unlike the `whole`, may well have no default in it."""
-        name, legacy = raws[0].name, raws[0].form.legacy
-        strays = set().union(*map(self._strays, raws)) if whole and not legacy else set()
+        name, tidies = raws[0].name, whole and raws[0].form.applies("stray words")
+        strays = set().union(*map(self._strays, raws)) if tidies else set()
         parts = [Statuses.of(raw, partial(status_key, strays=strays)) for raw in raws]
         present = list(dict.fromkeys(key for part in parts for key in part.keys))
         meanings = self._interpret(present, strays)

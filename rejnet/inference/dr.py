@@ -19,7 +19,7 @@ from rejnet.inference.base import Scorer
 from rejnet.inference.crossfit import CrossFit
 from rejnet.inference.labels import both_ways, label_facts
 from rejnet.inference.propensity import EDGE, PropensityWeighting
-from rejnet.inference.weights import thin
+from rejnet.inference.weights import subsample
 from rejnet.progress import progress
 
 ROUND_REJECTS = 25_000  # the rounds only set weights; the final fit has every reject
@@ -49,7 +49,7 @@ class DoublyRobust(PropensityWeighting):
         odds = self._odds(accepts, rejects, scorer.rng)
         self.record(accepts, 1 + odds)
         imputer = CrossFit.of(accepts, self.folds, scorer)
-        few = thin(rejects, ROUND_REJECTS, scorer.rng)
+        few = subsample(rejects, ROUND_REJECTS, scorer.rng)
         model, weighted = imputer.models[0], accepts.reweighted(1 + odds)
         for done in progress(range(1, self.rounds + 1), "Doubly robust rounds"):
             imputed = both_ways(few, imputer.predict(few))

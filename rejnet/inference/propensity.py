@@ -10,7 +10,7 @@ from scipy.special import expit
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds
 from rejnet.errors import check_int, number, one_of
-from rejnet.inference.weights import Reweighting, thin
+from rejnet.inference.weights import Reweighting, subsample
 from rejnet.stats.approval import ALGORITHMS, boost
 from rejnet.stats.folds import out_of_fold
 
@@ -55,7 +55,9 @@ def estimate(rows: Rows, learner: str, folds: int, rng: np.random.Generator) -> 
 
     def predict(index: int, held: np.ndarray) -> np.ndarray:
         rest, new = fold != index, rows[held]
-        train = thin(rows[rest & known], FIT_ROWS, rng) + thin(rows[rest & ~known], FIT_ROWS, rng)
+        train = subsample(rows[rest & known], FIT_ROWS, rng) + subsample(
+            rows[rest & ~known], FIT_ROWS, rng
+        )
         return np.column_stack([LEARNERS[name](train, new) for name in names])
 
     chances = out_of_fold(fold, predict, label="Estimating propensities").T

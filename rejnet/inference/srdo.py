@@ -8,7 +8,7 @@ import numpy as np
 from rejnet.data.rows import Rows
 from rejnet.errors import check_int, number
 from rejnet.inference.base import Scorer
-from rejnet.inference.weights import Reweighting, normalised, thin
+from rejnet.inference.weights import Reweighting, normalised, subsample
 
 log = logging.getLogger(__name__)
 FIT_ROWS = 10_000
@@ -35,7 +35,7 @@ class SRDO(Reweighting):
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.neural_network import MLPClassifier
 
-        rng, real = scorer.rng, thin(accepts, FIT_ROWS, scorer.rng)
+        rng, real = scorer.rng, subsample(accepts, FIT_ROWS, scorer.rng)
         # Drawn before one-hot encoding, so that a made-up row has one level of each category.
         drawn = rng.choice(len(real), real.x.shape, p=real.weight / real.weight.sum())
         made_up = real.encoder.widen(np.take_along_axis(real.x, drawn, 0), standardise=True)

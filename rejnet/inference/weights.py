@@ -17,7 +17,7 @@ def normalised(accepts: Rows, factor: np.ndarray) -> np.ndarray:
     return factor / np.average(factor, weights=accepts.weight)
 
 
-def thin(rows: Rows, most: int, rng: np.random.Generator) -> Rows:
+def subsample(rows: Rows, most: int, rng: np.random.Generator) -> Rows:
     """At most `most` rows at random, which carry the weight of all."""
     if len(rows) <= most:
         return rows

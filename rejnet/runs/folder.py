@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import re
 import shutil
 from collections.abc import Iterator, Mapping
@@ -19,6 +20,7 @@ from rejnet.errors import InputError
 from rejnet.files import write_json, write_text
 from rejnet.runs.output import Output
 
+log = logging.getLogger(__name__)
 # These do not change what a run finds, so a run may resume or be skipped whatever they are.
 INCIDENTAL = {"out", "overwrite", "sweep", "logger", "checkpoint_seconds", "threads", "recorded"}
 INCIDENTAL |= {"trust"}
@@ -46,19 +48,8 @@ PACKAGES += ["xgboost", "xgboost-cpu"]
 
 
 def essential(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What identifies a run, spelled as every release spells it."""
-    return _as_released({name: value for name, value in settings.items() if name not in INCIDENTAL})
-
-
-def _as_released(options: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    kept = {}
-    for name, value in options.items():
-        option = f"{prefix}{name}"
-        if option not in _moved.ADDED_OPTIONS or _moved.ADDED_OPTIONS[option] not in (value, ...):
-            if isinstance(value, Mapping):
-                value = _as_released(value, f"{prefix}{name}.")
-            kept[name] = _moved.released(str(value)) if name == "_target_" else value
-    return kept
+    """What identifies a run."""
+    return _moved.identity({k: value for k, value in settings.items() if k not in INCIDENTAL})
 
 
 @cache
@@ -92,6 +83,11 @@ def run_name(settings: Mapping[str, Any]) -> str:
         words.append(f"fold{split['fold']}")
     name = "-".join(word for word in words if word != "none")
     return f"{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}-{digest(essential(settings))[:8]}"
+
+
+def code_hash(recorded: Mapping[str, Any]) -> str | None:
+    code = recorded.get("code")
+    return str(code["sha256"]) if isinstance(code, Mapping) and "sha256" in code else None
 
 
 class _NoAliases(yaml.SafeLoader):
@@ -133,6 +129,7 @@ class RunFolder:
             raise InputError(
                 f"{path} is damaged or not rejnet's. Restore it, or use another folder."
             )
+        _moved.upgrade("spec", settings["model"])
         return settings
 
     def metrics(self) -> dict[str, float | None]:
@@ -153,7 +150,8 @@ class RunFolder:
         there, here = flatten(essential(saved)), flatten(essential(settings))
         changed = [name for name in here | there if there.get(name) != here.get(name)]
         for name in sorted(changed, key=lambda name: not name.endswith(".name"))[:1]:
-            return f"{name.removesuffix('.name')}={there.get(name, _moved.ADDED_OPTIONS.get(name))}"
+            option, stated = name.removesuffix(".name"), flatten(saved)
+            return f"{option}={stated[name]}" if name in stated else f"another {option}"
         same_data = saved["recorded"].get("data_sha256") == settings["recorded"]["data_sha256"]
         return None if same_data else "other data"
 
@@ -161,13 +159,17 @@ class RunFolder:
         """Whether this very run is here, finished."""
         return self.finished and self.difference(settings) is None
 
+    def has_other_code(self, code: Mapping[str, Any]) -> bool:
+        """A run that has no record of its code is given the benefit of the doubt."""
+        return code_hash(self.settings()["recorded"]) not in (None, code.get("sha256"))
+
     def begin(self, settings: Mapping[str, Any], *, overwrite: bool) -> dict[str, Any]:
         """Resume what is here if it is the same run; clear it only if asked or if it is nothing.
 
         Returns the settings as recorded. A resumed run keeps the record of its first start, but
         for where it runs now.
         """
-        settings = dict(settings)
+        settings = _moved.spelled_out(settings)
         Output(self.path, "train", OUTPUTS).require_own_files()
         if (self.path / "config.yaml").exists():
             difference = self.difference(settings)
@@ -178,17 +180,32 @@ class RunFolder:
                     f"{self.path} holds {kind} run with {difference}. "
                     "Choose another out=, or add overwrite=true to replace it."
                 )
-            if difference or self.finished:
+            code = settings["recorded"].get("code")
+            if difference or self.finished or (overwrite and code and self.has_other_code(code)):
                 self._remove(OUTPUTS)
             else:
-                now = {k: v for k, v in settings["recorded"].items() if k in PLACEMENT}
-                settings["recorded"] = self.settings()["recorded"] | now
+                settings["recorded"] = self._resumed(settings["recorded"])
                 self._remove(["failed.txt"])
         for scratch in [*self.path.glob(".*.partial"), *self.path.glob("*/.*.partial")]:
             scratch.unlink()
         text = yaml.safe_dump(json.loads(json.dumps(settings)), sort_keys=False, allow_unicode=True)
         write_text(self.path / "config.yaml", text)
         return settings
+
+    def _resumed(self, today: Mapping[str, Any]) -> dict[str, Any]:
+        recorded = self.settings()["recorded"] | {k: v for k, v in today.items() if k in PLACEMENT}
+        if (code := today.get("code")) is None:
+            return recorded
+        if not any(self.checkpoints.glob("[!.]*")):  # nothing is left of the earlier code's work
+            return recorded | {"code": code}
+        if self.has_other_code(code):
+            log.warning(
+                "This run was started on other code, and goes on from that code's checkpoint. To "
+                "start it afresh, add overwrite=true."
+            )
+            # It is the work of neither alone.
+            recorded["code"] = code | {"sha256": digest([code_hash(recorded), code["sha256"]])}
+        return recorded
 
     @contextmanager
     def noting_failure(self) -> Iterator[None]:

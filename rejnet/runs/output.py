@@ -103,7 +103,7 @@ class Output:
         if self.task != "train" and config.is_file() and b"\nrecorded:" in config.read_bytes():
             raise InputError(f"{self.path} holds a run. Choose another out=.")
         present = [path for path in paths if path.exists()]
-        # Format 1 left no stamp beside finished results.
+        # A whole set of results needs no stamp: it is hidden, and so is often not copied.
         complete = present == paths or (
             self.overwrite and self.task != "train" and paths[0] in present
         )

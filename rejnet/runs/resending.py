@@ -1,9 +1,9 @@
 """A finished run's stored results, for a logger that has not had them."""
 
 import base64
-import html
-import re
 from collections.abc import Mapping
+from contextlib import suppress
+from html.parser import HTMLParser
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,21 @@ from rejnet.errors import InputError
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker, receipt, tracked
 
-PICTURE = re.compile(r'<img alt="([^"]*)" src="data:image/png;base64,([A-Za-z0-9+/=]*)"')
+
+class _Pictures(HTMLParser):
+    """A run keeps its pictures only in its report."""
+
+    def __init__(self, page: str) -> None:
+        super().__init__()
+        self.by_title: dict[str, bytes] = {}
+        self.feed(page)
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        given = dict(attrs)
+        kind, _, content = str(given.get("src")).partition(",")
+        if tag == "img" and kind == "data:image/png;base64":
+            with suppress(ValueError):  # a damaged picture need not hold back the metrics
+                self.by_title[given.get("alt") or ""] = base64.b64decode(content, validate=True)
 
 
 def resend(folder: RunFolder, tracker: Tracker, settings: Mapping[str, Any]) -> bool:
@@ -31,8 +45,8 @@ def resend(folder: RunFolder, tracker: Tracker, settings: Mapping[str, Any]) -> 
             tracker.log(record)
         if len(search):
             tracker.table("search", search)
-        for title, png in PICTURE.findall(page):
-            tracker.picture(html.unescape(title), base64.b64decode(png))
+        for title, png in _Pictures(page).by_title.items():
+            tracker.picture(title, png)
     return True
 
 

@@ -71,7 +71,7 @@ def test_a_gap_of_the_detectable_size_shows_four_times_in_five():
     def judged(gap):
         member = rng.random(count) < 0.5
         approved = rng.random(count) < 0.5 - gap * member
-        seen = alarm.Comparison(member, half, approved, half - gap, half, unknown, half, ones)
+        seen = alarm.Contrast(member, half, approved, half - gap, half, unknown, half, ones)
         return alarm.judge(seen, 0.025, 0.03)
 
     size = judged(0).detectable

@@ -274,10 +274,10 @@ def _dates_among(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> bool:
     for raw, each in zip(raws, attempts, strict=True):
         if 2 * each.stray.sum() > (~np.isnan(each.values)).sum() and raw.holds_dates():
             return True
-    serials, legacy = bool(DATE_NAME.search(raws[0].name)), raws[0].form.legacy
+    serials = bool(DATE_NAME.search(raws[0].name))
     return all(
         from_numbers(each.values, serials=serials) is not None
-        or (not legacy and _ends_in_years(each.values))
+        or (raws[0].form.applies("dates in digits") and _ends_in_years(each.values))
         for each in attempts
     )
 
@@ -311,7 +311,7 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     if kind is None and _dates_among(raws, attempts):
         return Column(pd.Series(_texts(raws), dtype="str"), "date")
     if kind == "number" or _is_numeric(raws, attempts):
-        if kind is None and not raws[0].form.legacy and _holds_labels(raws):
+        if kind is None and raws[0].form.applies("labels like numbers") and _holds_labels(raws):
             column = _category_column(raws)
             return replace(column, note=f"{column.note}; as numbers, some would be confused")
         return _number_column(raws, attempts)
@@ -334,7 +334,7 @@ def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
     if numbers.stray.any():
         return raw.dates()
     dates, form = from_numbers(numbers.values, serials=True), raw.form
-    if dates is not None or plain or form.legacy:
+    if dates is not None or plain or not form.applies("dates in digits"):
         return dates
     texts = pc.utf8_trim_whitespace(as_text(raw.cells))
     if pc.all(pc.match_substring_regex(texts, YEAR_AND_MONTH)).as_py() and (

@@ -3,13 +3,23 @@
 import re
 import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
 
 from rejnet.errors import InputError, check_int, one_of
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+# What a reading can do without. A run finds its test rows again only by the rules that it had.
+Rule = Literal[
+    "dates in digits",
+    "labels like numbers",
+    "padding",
+    "placeholder rows",
+    "stray words",
+    "undecided words",
+    "outcome checks",
+]
 
 
 def listed(option: str, value: Any) -> tuple[Any, ...]:
@@ -57,7 +67,10 @@ class Form:
     skip_malformed: bool = False
     inherited: bool = False  # the options may have been given for another file
     optional: tuple[str, ...] = ()  # those of `names` that this file may lack
-    legacy: bool = False  # without the checks that came after version 0.1.0, to retest its runs
+    skipped: frozenset[Rule] = field(default=frozenset(), kw_only=True)
+
+    def applies(self, rule: Rule) -> bool:
+        return rule not in self.skipped
 
     @property
     def missing_numbers(self) -> list[float]:

@@ -203,7 +203,7 @@ def find_layout(
         remarks.note(f"has a title or a further header on {where}, which is not data.")
     names = ["" if UNNAMED.fullmatch(name) else name for name in names]
     named = filled_width(names)
-    padded = named and not form.legacy and _share_within(named, rows[start:]) > 0.5
+    padded = named and form.applies("padding") and _share_within(named, rows[start:]) > 0.5
     return Layout(names, start, profile, len(names) - named if padded else 0)
 
 
