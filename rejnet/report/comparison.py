@@ -21,7 +21,7 @@ MOST_CURVES = 8
 
 
 @dataclass(frozen=True)
-class Standing:
+class Leaderboard:
     """One comparison's results."""
 
     title: str
@@ -50,12 +50,10 @@ def overview(board: pd.DataFrame, metric: str) -> pd.DataFrame:
     )
 
 
-def _headline(standings: list[Standing], metric: str) -> str:
-    if len(standings) != 1:
-        return (
-            f"The runs were tested on {len(standings)} sets of applicants, each ranked by itself."
-        )
-    board = standings[0].board
+def _headline(leaderboards: list[Leaderboard], metric: str) -> str:
+    if (count := len(leaderboards)) != 1:
+        return f"The runs were tested on {count} sets of applicants, each ranked by itself."
+    board = leaderboards[0].board
     lenders = board[board.inference != "oracle"]
     best = (lenders if len(lenders) else board).iloc[0]
     text = f"{best.configuration} leads with a mean {metric} of {cell(best[f'{metric}_mean'])}"
@@ -68,7 +66,7 @@ def _headline(standings: list[Standing], metric: str) -> str:
     return text + f" (95% interval {best.gain_low:+.3f} to {best.gain_high:+.3f}){doubt}."
 
 
-def comparison_page(standings: list[Standing], others: pd.DataFrame, metric: str) -> Page:
+def comparison_page(standings: list[Leaderboard], others: pd.DataFrame, metric: str) -> Page:
     page = Page("Comparison of runs", _headline(standings, metric))
     if len(others):
         page.warnings.append("Some runs failed or are missing. They are listed at the end.")
@@ -77,15 +75,15 @@ def comparison_page(standings: list[Standing], others: pd.DataFrame, metric: str
         "oracle's lead over that model. Seeds share their data, so the intervals cover the luck of "
         "splitting and training, and not that of the sample itself."
     )
-    for standing in standings:
-        board = standing.board
-        page.heading(standing.title)
-        if board.runs.max() > standing.shared_seeds:
-            page.text(f"Ranks use only the {standing.shared_seeds} run(s) that all rows have.")
+    for ranked in standings:
+        board = ranked.board
+        page.heading(ranked.title)
+        if board.runs.max() > ranked.shared_seeds:
+            page.text(f"Ranks use only the {ranked.shared_seeds} run(s) that all rows have.")
         if "test_rejected/auc_mean" not in board and (board.cycle == "none").all():
             page.text("No reject has a known outcome here, so these figures describe accepts only.")
         page.table(overview(board, metric))
-        page.charts([_gains(board, metric), _exploration(board, metric), *_curves(standing.cycles)])
+        page.charts([_gains(board, metric), _exploration(board, metric), *_curves(ranked.cycles)])
     if len(others):
         page.heading("Failed and missing runs")
         page.table(others.rename(columns=str.capitalize))

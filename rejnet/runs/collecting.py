@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rejnet.errors import InputError
-from rejnet.runs.folder import RunFolder, digest, essential, flatten
+from rejnet.runs.folder import RunFolder, code_hash, digest, essential, flatten
 
 # These change what else a run writes, and not its model or its test.
 EXTRAS = ("seed", "split.fold", "report", "references", "reference", "forecast", "predictions")
@@ -48,6 +48,15 @@ class Configuration:
     @property
     def tests(self) -> dict[Trial, str]:
         return {seed: str(run.recorded.get("test_sha256")) for seed, run in self.runs.items()}
+
+    @property
+    def seeds_by_code(self) -> list[list[Trial]]:
+        """A list for each version of the code that its runs have recorded."""
+        seeds: dict[str, list[Trial]] = {}
+        for seed, run in sorted(self.runs.items()):
+            if (code := code_hash(run.recorded)) is not None:
+                seeds.setdefault(code, []).append(seed)
+        return list(seeds.values())
 
     def metric(self, name: str) -> pd.Series:
         """By seed."""

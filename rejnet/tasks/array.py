@@ -16,6 +16,7 @@ from rejnet.errors import InputError, check_int
 from rejnet.files import write_json
 from rejnet.registry.configs import compose, for_hydra, plain_errors
 from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
+from rejnet.runs import code
 from rejnet.runs.folder import RunFolder, digest, run_name
 from rejnet.tasks.console import show_log
 from rejnet.tasks.overrides import refuse_hydra_folders, refuse_unknown
@@ -75,12 +76,27 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
             "`rejnet train -m` with the same options and out=%s.",
             folder,
         )
+    if not all(finished):  # otherwise nothing is imported, and nothing would be mixed
+        _warn_of_other_code(folder, dict(itertools.compress(named.items(), finished)))
     folders = [f"--config-dir={each}" for each in user_dirs]
     tasks = {name: [*folders, *job] for name, job in named.items()}
     # Named by content, so that a later sweep cannot renumber the tasks of a queued one.
     path = folder / PLANS / f"{digest(tasks)[:12]}.json"
     write_json(path, tasks)
     return Tasks(path, *([i for i in on_gpu if on_gpu[i] == kind] for kind in (True, False)))
+
+
+def _warn_of_other_code(folder: Path, finished: Mapping[str, list[str]]) -> None:
+    outdated = 0
+    for name, job in finished.items():
+        with suppress(InputError):  # `task=compare` names a damaged run
+            outdated += RunFolder(folder / name).has_other_code(code.record(compose(job)))
+    if outdated:
+        log.warning(
+            "%d of the finished runs ran on other code, and get no task. To repeat them, "
+            "submit to another folder.",
+            outdated,
+        )
 
 
 def _check(jobs: list[list[str]], finished: list[bool]) -> dict[int, bool]:

@@ -1,7 +1,7 @@
 """`evaluate.py task=compare`: a leaderboard and a report from run folders, with no server."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from rejnet.errors import InputError, suggest
 from rejnet.files import write_csv
 from rejnet.registry.building import make_tracker
-from rejnet.report.comparison import Standing, comparison_page, overview
+from rejnet.report.comparison import Leaderboard, comparison_page, overview
 from rejnet.report.page import as_text
 from rejnet.runs.collecting import Comparison, collect
 from rejnet.runs.ranking import absent_seeds, leaderboard, mean_cycles
@@ -42,33 +42,47 @@ def run(settings: Mapping[str, Any]) -> None:
     ]
     if metric not in (known := {name for each in runs for name in each.metrics}):
         raise InputError(f"No run has the metric {metric!r}. {suggest(metric, sorted(known))}")
-    standings = [
-        _standing(i, comparison, comparisons, metric) for i, comparison in enumerate(comparisons, 1)
+    leaderboards = [
+        _ranked(i, comparison, comparisons, metric) for i, comparison in enumerate(comparisons, 1)
     ]
-    boards = pd.concat({each.title: each.board for each in standings}, names=["test_data"])
+    boards = pd.concat({each.title: each.board for each in leaderboards}, names=["test_data"])
     table = boards.reset_index(0).reset_index(drop=True)
-    page = comparison_page(standings, others, metric)
+    page = comparison_page(leaderboards, others, metric)
+    for comparison, ranked in zip(comparisons, leaderboards, strict=True):
+        for warning in _mixed_code(comparison, ranked):
+            log.warning("%s", warning)
+            page.warnings.append(warning)
     out = output.path
     with output.writing(), tracked(tracker, out, {"sweep": folder.resolve().name}, "compare"):
         page.write(out / "report.html")
         write_csv(out / "leaderboard.csv", table)
         tracker.table("leaderboard", table)
-    for each in standings:
+    for each in leaderboards:
         print(printable(f"\n{each.title}\n{as_text(overview(each.board, metric))}"))
     print(printable(f"\n{page.headline}\nWrote leaderboard.csv and report.html to {out}."))
 
 
-def _standing(
+def _ranked(
     number: int, comparison: Comparison, comparisons: list[Comparison], metric: str
-) -> Standing:
+) -> Leaderboard:
     board = leaderboard(comparison, metric)
     curves = {
         name: mean_cycles(comparison.members[index]) for index, name in board.configuration.items()
     }
     cycles = {name: table for name, table in curves.items() if table is not None}
-    return Standing(
+    return Leaderboard(
         f"{number}. {_title(comparison, comparisons)}", board, len(comparison.shared), cycles
     )
+
+
+def _mixed_code(comparison: Comparison, ranked: Leaderboard) -> Iterator[str]:
+    for index, name in ranked.board.configuration.items():
+        if len(versions := comparison.members[index].seeds_by_code) > 1:
+            seeds = " against ".join(", ".join(map(str, each)) for each in versions)
+            yield (
+                f"The seeds of {name} ran on different code ({seeds}), and its row under "
+                f"'{ranked.title}' averages them. Train the outdated ones with overwrite=true."
+            )
 
 
 def _title(comparison: Comparison, comparisons: list[Comparison]) -> str:

@@ -43,6 +43,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     settings = {**settings, "data": with_absolute_paths(settings["data"]), "out": str(folder.path)}
     recipes = check_options(settings)  # mistyped options should not wait for a large file
     recipe, overwrite = recipes[0], settings["overwrite"]
+    source = code.record(settings)  # at once, since it may be edited while the data is read
     tracker = make_tracker(settings["logger"])
     leader = process_rank(settings["trainer"]) == 0
     if not leader:
@@ -52,7 +53,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
         placement = announce_devices(recipes) if overwrite or not folder.finished else None
         portfolio = load_portfolio(settings)
-        settings["recorded"] = {"data_sha256": portfolio.fingerprint(), "code": code.record(settings)}
+        settings["recorded"] = {"data_sha256": portfolio.fingerprint(), "code": source}
         if not overwrite and folder.holds(settings):
             return _already_finished(folder, recipe, tracker, settings) if leader else {}
         placement = placement or announce_devices(recipes)
