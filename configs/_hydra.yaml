@@ -13,5 +13,9 @@ hydra:
     subdir: .
   job:
     chdir: false
+  callbacks:
+    best_trial:
+      _target_: rejnet.tasks.tuning.BestTrial
   help:
+    app_name: rejnet
     template: ${help:}

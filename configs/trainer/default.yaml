@@ -1,4 +1,4 @@
-# Lightning's own names. Add others with a plus, as in +trainer.profiler=simple.
+# Lightning's own names. Its other options work too, as in trainer.profiler=simple.
 accelerator: auto  # CUDA if there is one
 devices: 1
 num_nodes: 1

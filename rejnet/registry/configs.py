@@ -15,6 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from rejnet.errors import InputError, suggest
 from rejnet.metrics.direction import direction
+from rejnet.registry import inherited
 from rejnet.registry.quoting import add_quotes
 from rejnet.registry.reseeding import reseeded
 from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
@@ -22,6 +23,7 @@ from rejnet.registry.spelling import with_null, with_options_deferred, without_n
 
 Settings = dict[str, Any]
 OmegaConf.register_new_resolver("direction", direction, replace=True)
+inherited.install()
 
 
 def quote_override(argument: str, *, sweep: bool = False) -> str:

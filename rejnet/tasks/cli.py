@@ -21,8 +21,8 @@ from rejnet.registry.reseeding import shared_between_jobs
 from rejnet.registry.search_path import CONFIGS, take_config_dir
 from rejnet.tasks.console import printable, show_log
 from rejnet.tasks.overrides import refuse_hydra_folders, refuse_unknown
+from rejnet.tasks.tuning import OBJECTIVE, is_study, trial
 
-OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a test figure
 TRAINING_GROUPS = [
     "data",
     "policy",
@@ -112,6 +112,8 @@ def _train_job(config: DictConfig) -> float | None:
                 "trainer=ddp cannot be swept in one process. Start each run by itself, or use "
                 "slurm/submit.sh array."
             )
+    if is_study(HydraConfig.get()):
+        return trial(lambda: run_member(settings))
     return run_member(settings).get(OBJECTIVE)
 
 
