@@ -58,7 +58,6 @@ def test_a_clone_and_a_pickle_score_alike_and_columns_match_by_name():
         ({}, {"y": abs(Y)}, "needs rejects"),
         ({}, {"y": Y, "sample_weight": -Y}, "sample_weight"),
         ({"model": "rmtnt"}, {"y": Y}, "Did you mean 'rmtnet'"),
-        ({"model": KNeighborsClassifier()}, {"y": Y}, "takes no sample_weight"),
         ({"model": RMTNet}, {"y": Y}, "an instance"),
         ({"categorical": ["hosing"]}, {"y": Y}, "Did you mean 'housing'"),
         ({"inference": "oracle"}, {"y": Y}, "true outcomes"),
@@ -126,3 +125,51 @@ def test_scikit_learns_tools_that_cannot_take_rejects_name_the_cause(ensemble):
         cross_val_predict(RejectClassifier("lr"), NUMBERS, Y, cv=2, method="predict_proba")
     calibrated = CalibratedClassifierCV(RejectClassifier("lr"), cv=2, ensemble=ensemble)
     assert calibrated.fit(NUMBERS[Y >= 0], Y[Y >= 0]).predict_proba(NUMBERS)[:, 1].std() > 0.1
+
+
+class Unweighted(LogisticRegression):
+    def fit(self, X, y):
+        self.seen_ = X, y
+        return super().fit(X, y)
+
+
+class UnweightedRidge(RidgeClassifier):
+    def fit(self, X, y):
+        return super().fit(X, y)
+
+
+def test_a_classifier_that_takes_no_weights_gets_each_row_once_if_they_are_equal():
+    ours = RejectClassifier(Unweighted()).fit(NUMBERS, Y)
+    assert list(ours.fitted_.model.fitted.seen_[1]) == list(Y[Y >= 0])
+
+
+def test_a_classifier_that_takes_no_weights_gets_rows_drawn_by_weight():
+    weight = np.where(Y == 1, 4.0, 1.0)
+
+    def fit(model):
+        return RejectClassifier(model, "fuzzy", random_state=0).fit(NUMBERS, Y, weight)
+
+    drawn, weighted = (
+        fit(each()).predict_proba(NUMBERS) for each in (Unweighted, LogisticRegression)
+    )
+    assert np.abs(drawn - weighted).mean() < 0.02
+    assert np.array_equal(drawn, fit(Unweighted()).predict_proba(NUMBERS))
+    plain = RejectClassifier(Unweighted(), "fuzzy").fit(NUMBERS, Y).predict_proba(NUMBERS)
+    assert np.abs(plain - weighted).mean() > 0.1
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        make_pipeline(StandardScaler(), KNeighborsClassifier(25)),
+        GridSearchCV(KNeighborsClassifier(), {"n_neighbors": [25]}, cv=2),
+        UnweightedRidge(),
+    ],
+)
+def test_pipelines_searches_and_margins_need_take_no_weights_either(model):
+    assert RejectClassifier(model, "fuzzy", random_state=0).fit(NUMBERS, Y).score(NUMBERS, Y) > 0.6
+
+
+def test_an_outcome_too_light_to_be_drawn_is_still_seen():
+    ours = RejectClassifier(Unweighted()).fit(NUMBERS, Y, np.where(Y == 1, 1e-9, 1.0))
+    assert ours.fitted_.model.fitted.seen_[1].sum() == 1

@@ -1,4 +1,4 @@
-"""Any scikit-learn classifier that takes weights, as a model."""
+"""Any scikit-learn classifier, as a model."""
 
 import inspect
 from typing import Any
@@ -23,27 +23,40 @@ ONLY_BY_PICKLE = (
 )
 
 
-def _weight_keyword(estimator: Any) -> str:
+def _weight_keyword(estimator: Any) -> str | None:
+    """Under which its `fit` takes weights, if it does."""
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]
-        return f"{name}__{_weight_keyword(last)}"
-    parameters = inspect.signature(estimator.fit).parameters.values()
-    if not any(
-        each.name == "sample_weight" or each.kind is each.VAR_KEYWORD for each in parameters
-    ):
-        raise InputError(
-            f"{type(estimator).__name__}.fit takes no sample_weight, which inferred rejects need. "
-            "Choose a classifier that does, such as HistGradientBoostingClassifier."
-        )
-    return "sample_weight"
+        return (keyword := _weight_keyword(last)) and f"{name}__{keyword}"
+    parameters = inspect.signature(estimator.fit).parameters
+    if "sample_weight" in parameters:
+        return "sample_weight"
+    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return None
+    inner = getattr(estimator, "estimator", None)  # a search passes its keywords on
+    return "sample_weight" if inner is None else _weight_keyword(inner)
+
+
+def _drawn_by_weight(rows: Rows, rng: np.random.Generator) -> np.ndarray:
+    """As many places as there are rows, where each occurs within one of its expected count."""
+    if np.allclose(rows.weight, rows.weight[0]):
+        return np.arange(len(rows))
+    # In order of outcome, so that the default rate is kept too.
+    order = np.lexsort((rng.random(len(rows)), rows.outcome))
+    ends = np.cumsum(rows.weight[order])
+    drawn = order[ends.searchsorted((rng.random() + np.arange(len(rows))) / len(rows) * ends[-1])]
+    for outcome in {0, 1} - set(rows.outcome[drawn]):  # too light to be drawn, and yet needed
+        drawn[0] = np.argmax(rows.weight * (rows.outcome == outcome))
+    return rng.permutation(drawn)
 
 
 class ScikitLearnModel(ClassicalModel):
     """A scikit-learn classifier as a rejnet model. It can be pickled, but not saved as a run.
 
     Args:
-        estimator: A classifier or pipeline whose `fit` takes `sample_weight`. One that has no
-            `predict_proba` is calibrated by cross-validation.
+        estimator: A classifier or pipeline. If it takes no `sample_weight` and the weights differ,
+            it is given rows drawn by weight. One that has no `predict_proba` is calibrated by
+            cross-validation.
     """
 
     def __init__(self, estimator: Any) -> None:
@@ -56,7 +69,6 @@ class ScikitLearnModel(ClassicalModel):
                 "of a rejnet model or of a scikit-learn classifier."
             )
         self.estimator, self.name = estimator, type(estimator).__name__
-        _weight_keyword(estimator)
 
     def _columns(self, rows: Rows) -> np.ndarray:
         return rows.trees if get_tags(self.estimator).input_tags.allow_nan else rows.dense
@@ -65,14 +77,20 @@ class ScikitLearnModel(ClassicalModel):
         estimator = clone(self.estimator)
         unseeded = (k for k, v in estimator.get_params().items() if v is None)
         estimator.set_params(**{k: seed for k in unseeded if k.endswith("random_state")})
-        weights = {_weight_keyword(estimator): rows.weight}
+        keyword, group = _weight_keyword(estimator), rows.group
+        weights = {keyword: rows.weight} if keyword else {}
+        if keyword is None:
+            drawn = _drawn_by_weight(rows, stream(seed, "rows by weight"))
+            # A row's copies belong in one fold.
+            group = np.where(group == ALONE, group.max() + 1 + np.arange(len(rows)), group)[drawn]
+            rows = rows[drawn]
         if not hasattr(estimator, "predict_proba"):
             folds: Any = 3
-            if (rows.group != ALONE).any():
+            if (group != ALONE).any():
                 rng = stream(seed, "calibration folds")
-                folds = PredefinedSplit(assign_folds(rows.outcome, folds, rng, rows.group))
+                folds = PredefinedSplit(assign_folds(rows.outcome, folds, rng, group))
             estimator = CalibratedClassifierCV(estimator, cv=folds, ensemble=False)
-            weights["sample_weight"] = rows.weight
+            weights |= {"sample_weight": rows.weight} if keyword else {}
         self.fitted = estimator.fit(self._columns(rows), rows.outcome.astype(int), **weights)
 
     def predict(self, rows: Rows) -> np.ndarray:
