@@ -31,6 +31,8 @@ class Roles:
     units: Mapping[str, str] = field(default_factory=dict)  # such as months, by column
     reading: Mapping[str, Any] = field(default_factory=dict)  # as `Source.reading` gives it
     score: str | None = None
+    view: str | None = None  # the lender's own view of risk, which policy=replay takes by default
+    view_direction: str | tuple[str, ...] = "auto"
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,8 @@ class Portfolio:
     def without_features(self, names: Sequence[str], reason: str) -> Self:
         """These become details, which no model sees."""
         known, columns = self.applications, self.columns
-        details = known.details.assign(**{name: known.features[name] for name in names})
+        others = known.details.drop(columns=list(names), errors="ignore")
+        details = pd.concat([others, known.features[list(names)]], axis=1)
         known = replace(known, features=known.features.drop(columns=list(names)), details=details)
         if columns is not None:
             use = columns["used as"].mask(columns["column"].isin(names), f"left out: {reason}")

@@ -54,7 +54,11 @@ def locate(
     if url is None or not download:
         raise DataUnavailable(f"{file} is not in {data_folder()}. {remedy}")
     path = wanted.with_suffix(".zip") if url.endswith(".zip") else wanted
-    fetch(url, path, sha256, remedy, count_rows, rows)
+    log.info("%s comes from %s", file, obtain)
+    try:
+        fetch(url, path, sha256, remedy, count_rows, rows)
+    except InputError as error:  # which includes a folder that cannot be written to
+        raise DataUnavailable(str(error)) from error
     return path
 
 
@@ -84,7 +88,7 @@ def fetch(
                 raise InputError(f"what arrived has {count_of(count, 'row')}, not {rows:,}")
         except InputError as error:
             cause = str(error).replace(str(scratch), "what arrived").partition(". ")[0].rstrip(".")
-            raise DataUnavailable(f"Cannot download {url}: {cause}. {remedy}") from error
+            raise InputError(f"Cannot download {url}: {cause}. {remedy}") from error
 
 
 def _blocks(url: str, *, verified: bool) -> Iterator[bytes]:

@@ -224,7 +224,8 @@ class Replay(Policy):
     """Rejects those whom a real score, grade or rule likes least, and hides that column.
 
     Args:
-        column: The column that decides. Applicants with no value in it are left out.
+        column: The column that decides. Applicants with no value in it are left out. None
+            takes the lender's own view, in a public data set that has one.
         rejection_rate: The share that it rejects. A column of two values keeps its own share.
         direction: `auto`, `higher_is_safer`, `higher_is_riskier`, or a list of the grades from the
             safest.
@@ -237,8 +238,6 @@ class Replay(Policy):
     exploration: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.column is None:
-            raise InputError("policy=replay needs policy.column. Name a score, grade or rule.")
         number("policy.rejection_rate", self.rejection_rate, 0, 1, strict=True)
         number("policy.exploration", self.exploration, 0, 1)
         self.direction = check_direction("policy.direction", self.direction)
@@ -246,13 +245,18 @@ class Replay(Policy):
     def apply(self, portfolio: Portfolio, seed: int) -> Portfolio:
         _require_every_outcome(portfolio)
         everyone = replace(portfolio.revealed(), rejected=np.zeros(len(portfolio), bool))
-        values = everyone.column(str(self.column), "policy.column")
-        name, roles = str(values.name), everyone.roles
-        if name == roles.score and self.direction == "auto":
+        roles, direction = everyone.roles, self.direction
+        if (column := roles.view if self.column is None else self.column) is None:
+            raise InputError("policy=replay needs policy.column. Name a score, grade or rule.")
+        values = everyone.column(str(column), "policy.column")
+        name = str(values.name)
+        if name == roles.score and direction == "auto":
             risk = everyone.old_score
         else:
+            if direction == "auto" and text_key(name) == text_key(roles.view):
+                direction = roles.view_direction
             special = roles.special.get(name, ())
-            risk = as_risk(values, self.direction, everyone, "policy.direction", special)
+            risk = as_risk(values, direction, everyone, "policy.direction", special)
         order = describe_order(values, risk)
         if name in everyone.features:
             portfolio = portfolio.without_features([name], "replayed as the policy")

@@ -13,7 +13,7 @@ from rejnet.data.assembly import Assembly, Meanings
 from rejnet.data.old_score import check_direction
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.pairing import Pair
-from rejnet.data.reading import Form, listed, read_file, read_new
+from rejnet.data.reading import File, Form, listed, read_file, read_new
 from rejnet.errors import InputError, flag, number, one_of
 
 
@@ -38,7 +38,10 @@ def _codes(value: Any) -> tuple[float, ...]:
 
 
 class Table(Source):
-    """configs/data/table.yaml explains the options. Those on the file's form go to `Form.of`."""
+    """A lender's own file or files, as in `Table("loans.csv", target="bad").load(seed=0)`.
+
+    Its arguments are the `data.` options of `data=table`, which `--help` explains.
+    """
 
     def __init__(
         self,
@@ -75,7 +78,6 @@ class Table(Source):
         missing: Any = None,
         malformed: str = "error",
         undecided: Any = None,
-        legacy: bool = False,
         score: str | None = None,
         score_direction: Any = "auto",
         reject_rate: float | None = None,
@@ -88,7 +90,6 @@ class Table(Source):
             encoding, separator, decimal, percent, date_order,
             header, names, sheet, member, missing, malformed,
         )  # fmt: skip
-        self.form = replace(self.form, legacy=flag("data.legacy", legacy))
         single = {"target": target, "decision": decision, "policy": policy, "weight": weight}
         single |= {"propensity": propensity, "id": id, "time": time, "score": score, "group": group}
         roles = {role: _names(role, value) for role, value in single.items()}
@@ -125,14 +126,21 @@ class Table(Source):
             raise InputError("data.path is missing. Name the file of applications.")
         return self.path
 
+    def read(self, *, download: bool) -> File:
+        return read_file(self.locate(download=download), self.form, self.meanings.mentioned)
+
+    def meanings_of(self, table: Pair) -> Meanings:
+        return self.meanings
+
     def load(self, seed: int, *, download: bool = True) -> Portfolio:
-        files = [read_file(self.locate(download=download), self.form, self.meanings.mentioned)]
+        files = [self.read(download=download)]
         if self.rejects is not None:
             names = files[0].sheet.names
             # Without a header, the rejects' columns are the accepts', perhaps less the outcome.
             form = self._for_other_file(names if self.form.header == 0 else self.form.names)
             files.append(read_file(self.rejects, form, names))
-        portfolio = Assembly(Pair(files), self.meanings).portfolio()
+        table = Pair(files)
+        portfolio = Assembly(table, self.meanings_of(table)).portfolio()
         units = {k: v for file in files for k, v in file.habits.unit_by_column().items()}
         return portfolio.with_roles(units=units, reading=self.reading)
 

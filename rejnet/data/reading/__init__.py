@@ -17,7 +17,7 @@ from rejnet.data.reading.columns import (
 )
 from rejnet.data.reading.form import Form, as_option, listed
 from rejnet.data.reading.frames import conform, read_frame
-from rejnet.data.reading.in_memory import File, read_chunks, read_file
+from rejnet.data.reading.in_memory import File, read_chunks, read_file, stacked
 from rejnet.data.reading.numbers import exact_number
 from rejnet.data.reading.scoring import ColumnReader, read_new
 from rejnet.data.reading.sheet import Sheet, open_sheet
@@ -50,4 +50,5 @@ __all__ = [
     "read_identifiers",
     "read_new",
     "read_time",
+    "stacked",
 ]

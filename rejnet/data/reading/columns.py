@@ -265,6 +265,8 @@ def _is_numeric(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> bool:
     if len(units) > 1 and distinct <= 50 and units <= set(PERIODS.values()):
         return False  # bands, such as "6 months" and "2 years"
     words = max(raw.stray_words(each) for raw, each in zip(raws, attempts, strict=True))
+    if words > 1 and parsed <= 0.05 * strays and raws[0].form.applies("numbers among words"):
+        return False  # here it is the numbers that have strayed
     return distinct > 10 * (strays > 0) and (
         strays <= 0.15 * parsed or (words <= FEW_WORDS and distinct > 4 * words)
     )

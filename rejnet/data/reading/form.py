@@ -14,6 +14,7 @@ DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 Rule = Literal[
     "dates in digits",
     "labels like numbers",
+    "numbers among words",
     "padding",
     "placeholder rows",
     "stray words",

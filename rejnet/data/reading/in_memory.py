@@ -1,15 +1,19 @@
 """A file's rows in memory: all of them for training, or a chunk at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from rejnet.data.reading.cells import Cells
 from rejnet.data.reading.columns import NumberFormat, Raw
 from rejnet.data.reading.form import Form
-from rejnet.data.reading.sheet import Sheet, open_sheet
+from rejnet.data.reading.sheet import Sheet, joined, open_sheet
+from rejnet.data.reading.typed_files import series_cells
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,33 @@ class File:
         """Whether the column repeats an earlier one in both name and content."""
         first, columns = self.sheet.repeats.get(index), self.cells.columns
         return first is not None and bool(columns[index].equals(columns[first]))
+
+    def with_columns(self, added: Mapping[str, pd.Series]) -> "File":
+        """Each replaces the column of its name, if there is one."""
+        sheet, columns = copy(self.sheet), list(self.cells.columns)
+        for name, values in added.items():
+            if (index := sheet.find(name)) is None:
+                sheet.names = [*sheet.names, name]
+                columns.append(series_cells(values))
+            else:
+                columns[index] = series_cells(values)
+        return File(sheet, Cells(columns, self.cells.lines), self.habits)
+
+
+def stacked(files: Sequence[File], called: str) -> File:
+    """The rows of all, under the first's columns. Messages give each row's line in its own file."""
+    sheet = copy(files[0].sheet)
+    sheet.file, sheet.remarks = called, copy(sheet.remarks)
+    sheet.remarks.file = called
+    places = [{name: index for index, name in enumerate(file.sheet.names)} for file in files]
+    columns = [
+        joined(
+            [file.raw(own.get(name), name).cells for file, own in zip(files, places, strict=True)]
+        )
+        for name in sheet.names
+    ]
+    cells = Cells(columns, np.concatenate([file.cells.lines for file in files]))
+    return File(sheet, cells, number_format_of(sheet, cells))
 
 
 def number_format_of(sheet: Sheet, cells: Cells) -> NumberFormat:

@@ -15,7 +15,7 @@ from rejnet.data.reading.delimited import Delimited
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.limits import MAX_CELL_BYTES, cell_too_long
 from rejnet.data.reading.non_data_rows import placeholder_rows
-from rejnet.data.reading.typed_files import Frame, Parquet, Sas
+from rejnet.data.reading.typed_files import Feather, Frame, Parquet, Sas
 from rejnet.data.reading.words import distinct_names, find_name, is_text, loose_key
 from rejnet.data.reading.workbooks import Workbook
 from rejnet.errors import InputError
@@ -25,7 +25,10 @@ class Sheet:
     """`names` are distinct: a repeat is `name.1`, and a column without one is `column_N`."""
 
     def __init__(
-        self, source: Delimited | Workbook | Parquet | Sas | Frame, form: Form, remarks: Remarks
+        self,
+        source: Delimited | Workbook | Parquet | Feather | Sas | Frame,
+        form: Form,
+        remarks: Remarks,
     ) -> None:
         self.source, self.form, self.remarks, self.file = source, form, remarks, remarks.file
         self.unnamed = {index for index, name in enumerate(source.names) if not name}
@@ -35,7 +38,7 @@ class Sheet:
         self.nominal = source.nominal if isinstance(source, Delimited) else ()
         self.placeholders: tuple[str, ...] | None = form.missing
         # Where commas separate the cells, and in programs' own files, 1.234 is not a thousand.
-        self.points_by_custom = isinstance(source, Parquet | Sas | Frame) or (
+        self.points_by_custom = isinstance(source, Parquet | Feather | Sas | Frame) or (
             isinstance(source, Delimited) and source.separator == ","
         )
 
@@ -57,7 +60,8 @@ class Sheet:
                     lengths = pc.binary_length(column).fill_null(0).to_numpy()
                     if lengths.max() > MAX_CELL_BYTES:
                         raise cell_too_long(self.remarks.at([cells.lines[lengths.argmax()]]))
-            if len(self.names) > 1 and not (self.form.legacy or isinstance(self.source, Frame)):
+            wide_file = len(self.names) > 1 and not isinstance(self.source, Frame)
+            if wide_file and self.form.applies("placeholder rows"):
                 void = placeholder_rows(cells, self.placeholders)
                 placeholders.add(cells.lines[void])
                 cells = cells.filter(~void) if void.any() else cells
@@ -100,13 +104,15 @@ def open_sheet(
     with ExitStack() as stack:
         kind, content = unpack(path, form, stack)
         remarks = Remarks(str(path), form.inherited, "line" if kind == "text" else "row")
-        source: Delimited | Workbook | Parquet | Sas
+        source: Delimited | Workbook | Parquet | Feather | Sas
         if not isinstance(content, Path):
             source = Delimited(content, form, keys, remarks)
         elif kind in ("xlsx", "xls"):
             source = Workbook(content, kind, form, keys, remarks)
         elif kind == "parquet":
             source = Parquet(content, remarks)
+        elif kind == "feather":
+            source = Feather(content, remarks)
         else:
             source = Sas(content, kind, form, remarks)
         yield Sheet(source, form, remarks)

@@ -1,6 +1,6 @@
-"""Parquet files, SAS files and DataFrames, which name their columns and know their types."""
+"""Parquet, Feather, SAS and Stata files and DataFrames, which know their names and types."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -79,21 +79,51 @@ class Parquet:
         self.names = ["" if UNNAMED.fullmatch(name) else tidy(name) for name in names]
 
     def chunks(self) -> Iterator[Cells]:
-        done = 0
         with guarded(self.file), self.source:
             size = CHUNK_CELLS // max(len(self.names), 10)
-            for batch in self.source.iter_batches(size, use_threads=False):
-                batch.validate(full=True)
-                yield Cells(list(map(simple, batch.columns)), done + 1 + np.arange(len(batch)))
-                done += len(batch)
+            yield from _cells(self.source.iter_batches(size, use_threads=False))
+
+
+class Feather:
+    def __init__(self, path: Path, remarks: Remarks) -> None:
+        import pyarrow.dataset
+        import pyarrow.feather
+
+        self.file = remarks.file
+        with guarded(self.file):
+            with path.open("rb") as stream:
+                compressible = stream.read(4) != b"FEA1"
+            if compressible:
+                self.source = pyarrow.dataset.dataset(path, format="feather")
+            else:
+                self.source = pyarrow.dataset.dataset(pyarrow.feather.read_table(path))
+            names, rows = self.source.schema.names, self.source.count_rows()
+        check_columns(self.file, len(names))
+        check_unpacked(self.file, 8 * rows * len(names), MAX_UNPACKED_BYTES)
+        self.names = ["" if UNNAMED.fullmatch(name) else tidy(name) for name in names]
+
+    def chunks(self) -> Iterator[Cells]:
+        with guarded(self.file):
+            size = CHUNK_CELLS // max(len(self.names), 10)
+            yield from _cells(self.source.to_batches(batch_size=size, use_threads=False))
+
+
+def _cells(batches: Iterable[pa.RecordBatch]) -> Iterator[Cells]:
+    done = 0
+    for batch in batches:
+        batch.validate(full=True)
+        yield Cells(list(map(simple, batch.columns)), done + 1 + np.arange(len(batch)))
+        done += len(batch)
 
 
 class Sas:
+    """SAS's two formats, and Stata's, which the same library reads."""
+
     def __init__(self, path: Path, kind: str, form: Form, remarks: Remarks) -> None:
         import pyreadstat
 
         self.path, self.file, self.encoding = str(path), remarks.file, form.encoding
-        self.reader = pyreadstat.read_xport if kind == "xport" else pyreadstat.read_sas7bdat
+        self.reader = getattr(pyreadstat, f"read_{kind}")
         # A transport file has no row count, so this is the only sign that it was cut short.
         if kind == "xport" and path.stat().st_size % XPORT_RECORD_BYTES:
             raise damaged(self.file, "its last record is incomplete")

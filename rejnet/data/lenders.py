@@ -1,0 +1,151 @@
+"""Six lenders' books, from their publishers' raw files.
+
+Only what was known at application is a feature, and nothing that restates the lender's view.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from rejnet.data.download import locate
+from rejnet.data.prepared import Columns, Derived, PreparedTable
+from rejnet.data.reading import File, read_file, stacked
+
+
+class Russia(PreparedTable):
+    left_out = ("app_date",)
+
+
+class Bondora(PreparedTable):
+    left_out = (
+        "time", "A", "B", "C",
+        "Interest", "MonthlyPayment", "DebtToIncome", "FreeCash.l",  # these hold the price
+        *(f"Hour.{hour}" for hour in range(24)),
+        *(f"weekday.{day}" for day in range(8)),
+    )  # fmt: skip
+
+    def rows(self, columns: Columns) -> pd.Series:
+        return columns["time"] <= 3  # in thousands of days since 2009; later loans had not matured
+
+    def labels(self, columns: Columns) -> dict[str, pd.Series]:
+        flags = [(columns[letter] == 1, letter) for letter in "ABC"]
+        return {"rating": pd.Series("AA", range(len(columns.file))).case_when(flags)}
+
+
+class Colombia(PreparedTable):
+    # `puntaje` gives the outcome away, and the instalment holds the price.
+    left_out = ("puntaje", "cuota_pactada", "fecha_prestamo")
+    derived: ClassVar[Mapping[str, Derived]] = {
+        "tendencia_ingresos": Derived(
+            # A few incomes have slipped in among the words.
+            lambda trend: trend.where(trend.isin(["Creciente", "Estable", "Decreciente"])),
+            tendencia_ingresos="category",
+        )
+    }
+
+    def rows(self, columns: Columns) -> pd.Series:
+        scored = columns["puntaje_datacredito"].between(150, 950)
+        return scored & (columns.dates("fecha_prestamo") < pd.Timestamp("2025-07-01"))
+
+
+class SouthAfrica(PreparedTable):
+    features = (
+        "grossincome", "dependants", "dormancy", "appscore", "lastamount", "trcount", "married",
+        "female", "edhi", "age", "province", "rural",
+    )  # fmt: skip
+    derived: ClassVar[Mapping[str, Derived]] = {
+        "itcscore": Derived(
+            lambda score, unscored: score.where(unscored == 0), itcscore="number", itczero="number"
+        )
+    }
+
+    def rows(self, columns: Columns) -> pd.Series:
+        return columns["tookup"] == 1
+
+    def labels(self, columns: Columns) -> dict[str, pd.Series]:
+        return {"bad": (columns["pstdue_average"] >= 0.1 * columns["loansize"]).astype(int)}
+
+
+class Prosper2009(PreparedTable):
+    features = (
+        "BorrowerState", "Occupation", "EmploymentStatus", "EmploymentStatusDuration",
+        "IsBorrowerHomeowner", "CreditScoreRangeLower", "IncomeVerifiable", "StatedMonthlyIncome",
+        "LoanOriginalAmount", "Recommendations", "ListingCategory (numeric)",
+    )  # fmt: skip
+
+    def rows(self, columns: Columns) -> pd.Series:
+        matured = (columns["ListingCreationDate"] <= 2010) & (columns["Term"] == 36)
+        first = ~columns.read("ListingKey", "category").duplicated()
+        return matured & first & columns["ProsperScore"].notna()
+
+
+def _year(dates: pd.Series) -> pd.Series:
+    return dates.str.extract(r"(\d{4})", expand=False).astype(float)
+
+
+def _income(amount: pd.Series, term: pd.Series, rate: pd.Series, share: pd.Series) -> pd.Series:
+    """The payment's share of income holds the rate, so the income is taken in its place."""
+    monthly = rate / 12
+    return amount * monthly / (1 - (1 + monthly) ** -term) / share
+
+
+class Ally(PreparedTable):
+    """`file` and `url` are folders here, and `sha256` has a checksum for each CSV file in them."""
+
+    MONTHS = 43  # for which every pool was followed
+    WRITE_OFF = 500  # dollars; a smaller balance that vanishes is no default
+    features = (
+        "originalLoanAmount", "originalLoanTerm", "vehicleManufacturerName", "vehicleNewUsedCode",
+        "vehicleTypeCode", "vehicleValueAmount", "obligorCreditScore", "obligorGeographicLocation",
+    )  # fmt: skip
+    derived: ClassVar[Mapping[str, Derived]] = {
+        "income": Derived(
+            _income,
+            originalLoanAmount="number",
+            originalLoanTerm="number",
+            originalInterestRatePercentage="number",
+            paymentToIncomePercentage="number",
+        ),
+        "ltv": Derived(pd.Series.div, originalLoanAmount="number", vehicleValueAmount="number"),
+        "vehicle_age": Derived(
+            lambda issued, built: _year(issued) - built,
+            originationDate="category",
+            vehicleModelYear="number",
+        ),
+        "pool": Derived(_year, reportingPeriodBeginningDate="category"),
+    }
+
+    def __init__(self, sha256: Mapping[str, str], **table: Any) -> None:
+        super().__init__(**table)
+        self.checksums = {f"{name}.csv": checksum for name, checksum in sha256.items()}
+
+    def read_raw(self, *, download: bool) -> File:
+        if self.path is not None and not self.path.is_dir():
+            return super().read_raw(download=download)
+        paths = [self._locate_one(name, download=download) for name in self.checksums]
+        files = [read_file(path, self.form, self.meanings.mentioned) for path in paths]
+        return stacked(files, str(paths[0].parent))
+
+    def _locate_one(self, name: str, *, download: bool) -> Path:
+        if self.path is not None:
+            return self.path / name
+        url, checksum = self.url and f"{self.url}/{name}", self.checksums[name]
+        return locate(f"{self.file}/{name}", self.obtain, url, checksum, download=download)
+
+    def labels(self, columns: Columns) -> dict[str, pd.Series]:
+        """The authors' own flag mostly marks payment holidays, so it is not the outcome."""
+        balance, repaid, repossessed = (
+            pd.concat([columns[f"{name}{month + 1}"] for month in range(self.MONTHS)], axis=1)
+            for name in ("BAL", "PRC", "REP")
+        )
+        start = columns["reportingPeriodActualEndBalanceAmount"]
+        left = balance.ffill(axis=1).iloc[:, -1].fillna(start)
+        written_off = start - repaid.sum(axis=1) - left > self.WRITE_OFF
+        rate = columns["originalInterestRatePercentage"]
+        alike = [self.derived["pool"](columns.read), columns["vehicleNewUsedCode"]]
+        return {
+            "bad": (written_off | (repossessed > 0).any(axis=1)).astype(int),
+            "rate_over_pool": (rate - rate.groupby(alike).transform("median")).round(4),
+        }
