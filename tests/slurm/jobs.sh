@@ -31,7 +31,7 @@ wait_for 0.1 'compgen -G "sweep/*rmtnet++-seed0-*/checkpoint/net.safetensors" >/
 scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
 
 # These fill the wait for the requeued task.
-NODES=1 PROCESSES=2 "$submit" ddp srun "${brief[@]}" inference=fuzzy references=true
+NODES=1 PROCESSES=2 "$submit" ddp srun "${brief[@]}" inference=fuzzy references=true forecast=true
 NODES=1 GPUS=1 "$submit" ddp ddp_gpu "${brief[@]}"
 GPUS=2 "$submit" doctor doctor model=lr
 own() { sbatch --ntasks=1 --cpus-per-task=2 --output="$1.log" --wrap="${*:2} out=$1"; }
@@ -39,7 +39,7 @@ own batch "$PYTHON" -m rejnet train trainer=ddp trainer.devices=2 "${brief[@]}"
 own torchrun "$PYTHON" -m torch.distributed.run --nproc-per-node=2 --master-addr=127.0.0.1 \
   -m rejnet train trainer=ddp "${brief[@]}"
 sbatch --ntasks=2 --output=two_tasks.log --wrap="srun bash -c \
-  '$PYTHON $here/two_tasks.py ${brief[*]} forecast=false; echo Status \$?'"
+  '$PYTHON $here/two_tasks.py ${brief[*]}; echo Status \$?'"
 all_done
 
 "$submit" array sweep "${net[@]}" model=rmtnet++ seed=0,1 >second.out

@@ -13,8 +13,8 @@ import torch
 from rejnet.runs.folder import RunFolder
 
 HERE = Path(__file__).parent
-QUIET = ["data.rows=600", "checkpoint_seconds=0", "report=false"]
-NET = [*QUIET, "references=false", "forecast=false", "patience=null", "trainer.max_epochs=100"]
+QUIET = ["data.rows=600", "checkpoint_seconds=0", "forecast=false", "report=false"]
+NET = [*QUIET, "references=false", "patience=null", "trainer.max_epochs=100"]
 BRIEF = [*QUIET, "references=false", "model=mlp", "trainer.max_epochs=2"]
 
 
