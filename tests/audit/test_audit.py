@@ -154,6 +154,7 @@ def test_refusals_lose_nothing(audit, table, tmp_path):
     assert (tmp_path / "out/rejects.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_every_counterfactual_flips_the_model_and_most_flip_the_true_policy():
     rows = Lender(rules=True, rows=3000).applications(0)
     review = Auditor(Matcher(["lr"]), Corrector(steps=50)).run(rows)

@@ -99,6 +99,7 @@ def test_of_two_columns_that_would_do_the_shorter_move_is_given(table):
         )
 
 
+@pytest.mark.slow
 def test_two_changes_are_as_short_as_a_search_of_all_pairs_finds(table):
     def policy(t):
         return (t.income.clip(upper=45_000) / 20_000 - 4 * t.debt - 2).to_numpy()

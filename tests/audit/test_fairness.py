@@ -56,6 +56,7 @@ def test_a_wide_gap_that_the_accepts_defaults_bear_out_may_be_risk():
     assert finding.verdict == alarm.RISK
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lender",
     [Lender(unrecorded=0.5, interview=1, stricter=0.5), Lender(unrecorded=1, stricter=0.5)],
@@ -79,6 +80,7 @@ def test_a_gap_of_the_detectable_size_shows_four_times_in_five():
     assert 0.75 < np.mean([judged(size).gap.p_value < 0.0125 for _ in range(150)]) < 0.92
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lender", [Lender(), Lender(rules=True), Lender(noise=0.6)])
 def test_planted_rejections_are_detected_measured_and_ranked_first(lender):
     rows = replace(lender, turned_away=0.25).applications(200)

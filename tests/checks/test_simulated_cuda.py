@@ -15,6 +15,7 @@ from rejnet.models import MLP, RMTNet
 CONSTANT = torch.ones(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slip", "message"),
     [

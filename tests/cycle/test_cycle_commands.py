@@ -139,6 +139,7 @@ def test_the_authors_split_gives_the_authors_threshold(real_data):
     assert book.stakes[:62].threshold == pytest.approx(0.3679, abs=5e-5)  # Table 3.1
 
 
+@pytest.mark.slow
 def test_the_learning_curve_suggests_a_start(command, tmp_path):
     options = ["model=lr", "data.rows=2000", "curve.sizes=[40,800,1500]", "curve.repeats=2"]
     options += ["curve.figure=auc", "curve.tolerance=0.03", f"out={tmp_path}"]

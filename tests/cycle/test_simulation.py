@@ -162,6 +162,7 @@ def test_a_legacy_start_hides_the_old_rejects(simulate, portfolio):
     assert set(np.flatnonzero(old)) <= set(cycle.book.labelled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "note"),
     [

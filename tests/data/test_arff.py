@@ -46,6 +46,7 @@ def test_names_categories_and_missing_values_are_read(table, saved, caplog, form
     assert not caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ["1,2,own", "{9 1}"])
 def test_a_malformed_row_is_named_by_its_line(table, monkeypatch, row):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 64)

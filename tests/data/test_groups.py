@@ -89,6 +89,7 @@ def test_the_group_is_no_feature_and_holds_in_the_split_the_folds_and_validation
     assert len(valid) and not set(rest.accepts.group) & set(valid.group)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -178,6 +179,7 @@ def test_keys_are_matched_as_categories_and_an_unknown_one_is_nobodys(caplog):
     assert "one value in 51% of the rows" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [True, False])
 @pytest.mark.parametrize(
     ("name", "key"),

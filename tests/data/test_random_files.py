@@ -77,6 +77,7 @@ def in_random_dialect(table, rng):
     return gzip.compress(content) if rng.random() < 0.2 else content
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", range(ROUNDS))
 def test_a_random_table_in_a_random_dialect_reads_back_equal(saved, monkeypatch, batch):
     for seed in range(40 * batch, 40 * (batch + 1)):

@@ -51,6 +51,7 @@ def test_a_released_classifiers_pickle_scores_and_clones(path):
     assert clone(classifier).model == path.stem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "auc"),
     [("format-1-net", 0.6409), ("format-1-cycle", 0.8049), ("format-2-net", 0.6068)],

@@ -57,6 +57,7 @@ def decisions():
     return x, x[:, 0] + x[:, 1] > 0, rng.random(3000)
 
 
+@pytest.mark.slow
 def test_planted_rejections_are_overturned(decisions):
     x, right, luck = decisions
     wronged = right & (luck < 0.15)

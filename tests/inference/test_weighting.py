@@ -67,6 +67,7 @@ def test_dr_corrects_a_learner_that_takes_no_negative_weights(planted, recipe):
     assert abs(robust - oracle) < 0.5 * abs(fuzzy - oracle)
 
 
+@pytest.mark.slow
 def test_dr_survives_wrong_propensities_if_the_imputer_is_right(planted, learner, monkeypatch):
     rows, revealed, chance = planted
     rows = replace(rows, propensity=np.full(len(rows), chance.mean()))

@@ -79,6 +79,7 @@ def test_a_right_outcome_model_makes_up_for_wrong_chances():
     assert found["default_rate"].value == pytest.approx(outcome.mean(), abs=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_widest_bounds_are_the_extremes_over_all_labellings(seed):
     rng = np.random.default_rng(seed)

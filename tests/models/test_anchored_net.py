@@ -124,6 +124,7 @@ def test_a_checkpoint_in_mid_fit_is_anchored_and_resumes_to_the_same_model(tmp_p
     assert AnchoredNet.load_from_checkpoint(tmp_path / "epoch=1.ckpt").facts()["lean"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:::pytorch_lightning")
 def test_a_search_chooses_on_left_out_folds_and_keeps_what_that_setting_gives_alone(tmp_path):
     # Four members in all, which is also the length of some of the anchor's buffers.

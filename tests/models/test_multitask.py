@@ -57,6 +57,7 @@ def ready(recipe, rows, *overrides):
     return model, model.features(rows) | model.targets(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("layers", [2, 4])
 @pytest.mark.parametrize(("per_policy", "policies"), [(False, 1), (True, 3)])

@@ -64,6 +64,7 @@ def test_a_policy_that_rejected_nobody_is_shut_out():
     assert model.targets(rows)["decision_weight"][SECOND == 1].max() == 0
 
 
+@pytest.mark.slow
 def test_a_constant_gate_lets_an_arbitrary_policy_into_the_scores():
     rows = book(ARBITRARY)
     weighed, constant = (fit(rows, gate=gate).predict(rows) for gate in ("evidence", 0.5))

@@ -67,6 +67,7 @@ def sampled_log_ratio(net, outcome):
     return ratio + Categorical(logits=classes).log_prob(torch.tensor(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("auxiliary_size", [0, 3], ids=["m1", "m2"])
 @pytest.mark.parametrize("outcome", [0, 1, None])
 def test_bounds_agree_with_monte_carlo(auxiliary_size, outcome):

@@ -112,6 +112,7 @@ def test_a_run_imports_only_what_the_user_names(command, words):
     assert load_model("run", trust=["my_credit"]).model.name == "plain_net"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["plug-in"], indirect=True)
 def test_a_class_needs_no_yaml_and_passes_the_published_checks(words):
     assert configs.compose(["model=bare_net", "model.hidden=4"])["model"]["hidden"] == 4

@@ -68,6 +68,7 @@ def test_the_verdict_is_held_back_while_a_column_gives_the_decision_away(
     assert "the decision is given away by 'offer'" in said and "today's policy." not in said
 
 
+@pytest.mark.slow
 def test_the_truth_stands_beside_the_forecast_where_outcomes_were_hidden(command, tmp_path):
     command("train", "model=lr", "data.rows=1500", "report=false", f"out={tmp_path}")
     last = pd.read_csv(tmp_path / "strategy.csv").iloc[-1]

@@ -34,6 +34,7 @@ def test_a_sweep_takes_an_option_that_its_choices_have(command, tmp_path):
     assert [each.settings()["model"]["depth"] for each in runs(tmp_path)] == [2, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "group", "option", "value"),
     [
@@ -100,6 +101,7 @@ def test_options_may_be_spelled_as_an_agent_or_another_project_does():
     assert compose([f"+{each}" for each in plain]) == compose(plain)
 
 
+@pytest.mark.slow
 def test_hydras_folders_are_honoured_or_refused(command, tmp_path):
     command("train", "model=lr", *BARE, "hydra.run.dir=one/${seed}")
     command("train", "-m", "model=lr", *BARE, "hydra.sweep.dir=many")
@@ -114,6 +116,7 @@ def test_hydras_folders_are_honoured_or_refused(command, tmp_path):
         plan(tmp_path, ["hydra.sweep.dir=elsewhere"])
 
 
+@pytest.mark.slow
 def test_jobs_that_share_a_config_each_get_their_own_seed_and_overrides(command, tmp_path):
     named = "hydra.sweep.subdir=${hydra.job.override_dirname}"
     command("train", "-m", "seed=4,5", "model=lr", *BARE, named, "sweep=s${seed}")
@@ -123,6 +126,7 @@ def test_jobs_that_share_a_config_each_get_their_own_seed_and_overrides(command,
     assert compose(["split.seed=1", "split={seed:2}"])["split"]["seed"] == 2
 
 
+@pytest.mark.slow
 def test_the_splits_seed_fixes_the_applicants_and_the_seed_varies_the_fit(command, tmp_path):
     net = ["model=mlp", "trainer.max_epochs=2", "policy=scorecard", *BARE]
     command("train", "-m", *net, "split.seed=3", "seed=0,3", "out=fixed")
@@ -135,6 +139,7 @@ def test_the_splits_seed_fixes_the_applicants_and_the_seed_varies_the_fit(comman
     assert RunFolder("again").metrics()["test/auc"] == first.metrics()["test/auc"]
 
 
+@pytest.mark.slow
 def test_the_splits_seed_fixes_a_cycles_market(command, tmp_path):
     cycle = ["cycle=illusion", "cycle.cycles=2", "cycle.start=200", "cycle.holdout=100"]
     command(
@@ -145,6 +150,7 @@ def test_the_splits_seed_fixes_a_cycles_market(command, tmp_path):
     assert not any(key.startswith("rejects/") for key in runs(tmp_path)[0].metrics())
 
 
+@pytest.mark.slow
 def test_folds_test_each_applicant_once_and_are_pooled(command, tmp_path):
     folds = ["split.folds=3", "split.fold=range(3)", "predictions=true", "out=folds"]
     command("train", "-m", "model=lr", "inference=none,all_bad", *folds, *BARE)
@@ -183,6 +189,7 @@ def test_without_an_id_predictions_name_the_row_of_the_file(command, portfolio):
     assert scored.pd.to_numpy() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -209,6 +216,7 @@ def test_each_fold_has_its_share_of_the_defaults_and_the_rejects(portfolio):
         assert np.ptp([kind[test].sum() for test in tests]) <= 3  # one for each policy
 
 
+@pytest.mark.slow
 def test_without_references_and_forecast_only_the_runs_own_model_is_fitted(command, monkeypatch):
     command("train", "model=lr", "data.rows=600", "report=false", "out=full")
     monkeypatch.delattr("xgboost.train")

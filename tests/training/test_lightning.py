@@ -148,6 +148,7 @@ class Logging(RMTNet):
         return super().loss(batch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "named_as", "steps"),
     [
