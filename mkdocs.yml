@@ -91,6 +91,7 @@ nav:
       - reference/decision.md
       - reference/estimates.md
       - reference/recommend.md
+      - reference/benchmark.md
       - reference/export.md
       - reference/search.md
       - reference/cycle.md

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.progress import progress
-from rejnet.runs.ranking import mean_interval
+from rejnet.stats.intervals import mean_interval
 from rejnet.tasks.console import show_log
 
 RESULTS = Path(__file__).parent / "results"

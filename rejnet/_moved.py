@@ -147,11 +147,8 @@ MOVED = {
     "tasks.single:ENCODED_CELLS_KEPT": "evaluation.evaluator:ENCODED_CELLS_KEPT",
     "tasks.single:SingleFit.has_hidden_outcomes": "_released.evaluation:has_hidden_outcomes",
     "tasks.single:SingleFit.holdout": "_released.evaluation:holdout",
-    "tasks.single:SingleFit.ordinary_test": "_released.evaluation:ordinary_test",
-    "tasks.single:SingleFit.representative": "_released.evaluation:representative",
     "tasks.single:SingleFit.rows": "_released.evaluation:rows",
-    "tasks.single:SingleFit.test": "_released.evaluation:test",
-    "tasks.single:SingleFit.train": "_released.evaluation:train",
+    "tasks.single:log": "tasks.job:log",
     "tasks.train:PACKAGES": "runs.folder:PACKAGES",
     "training.advice": "evaluation.recommend",
     "training.advice:Advice": "evaluation.recommend:Recommendation",
@@ -174,6 +171,9 @@ MOVED = {
 # Options that came after format 1. At these values they are no part of what identifies a run, so
 # that a run stored without them is still skipped, resumed and compared as the same run.
 ADDED_OPTIONS: dict[str, Any] = {
+    "backbone": {"name": "none"},
+    "optimizer": {"name": "adamw", "_target_": "torch.optim.AdamW"},
+    "scheduler": {"name": "none"},
     "callbacks": {},
     "refit": False,
     "forecast": True,

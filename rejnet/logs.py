@@ -1,4 +1,4 @@
-"""The warnings of a piece of work, kept so that its report can repeat them."""
+"""The warnings of a piece of work: kept so that its report can repeat them, or silenced."""
 
 import logging
 from collections.abc import Iterator
@@ -28,3 +28,19 @@ def collected_warnings() -> Iterator[list[str]]:
     finally:
         for handler in (collector, *unheard):
             log.removeHandler(handler)
+
+
+@contextmanager
+def without_warnings(*packages: str) -> Iterator[None]:
+    """Silence these packages of rejnet, or else the whole of it."""
+    logs = [
+        logging.getLogger(name) for name in [f"rejnet.{each}" for each in packages] or ["rejnet"]
+    ]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)

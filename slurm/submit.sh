@@ -6,12 +6,13 @@ if [[ ${1:-} == doctor ]]; then
   : "${NODES=1}" # unless this submission asks for more
   [[ $# -gt 1 && $2 != *=* ]] || set -- doctor runs "${@:2}"
 fi
-if (($# < 2)) || [[ ! $1 =~ ^(gpu|ddp|array|doctor)$ || $2 == *=* ]]; then
+if (($# < 2)) || [[ ! $1 =~ ^(gpu|ddp|array|benchmark|doctor)$ || $2 == *=* ]]; then
   cat >&2 <<'USAGE'
 usage: slurm/submit.sh KIND FOLDER [OPTION=VALUE ...]
   gpu     one run on one GPU
   ddp     one run over NODES nodes with GPUS each
   array   the unfinished runs of a sweep, RUNS_PER_TASK to a task, then a comparison
+  benchmark  the trials of task=benchmark, in PARTS tasks, then its tables
   doctor  check a node's GPUs, and FOLDER, which is runs unless given
 example: slurm/submit.sh array runs/sweep model=lr,m2,rmtnet++ 'seed=range(10)'
 USAGE
@@ -35,13 +36,13 @@ fi
 REJNET_HOME=$(cd "$(dirname "$0")/.." && pwd)
 set -a
 source "$REJNET_HOME/slurm/site.env"
-: "${RUNS_PER_TASK:=1}" "${WORKERS:=1}"
+: "${RUNS_PER_TASK:=1}" "${WORKERS:=1}" "${PARTS:=10}"
 PYTHONPATH=$REJNET_HOME${PYTHONPATH:+:$PYTHONPATH}
 set +a
 export REJNET_HOME
 source "$REJNET_HOME/slurm/resumable.sh"
 [[ -z $MEMORY ]] || unset {SLURM,SBATCH}_MEM_PER_{CPU,GPU} # Slurm refuses them beside --mem
-for name in RUNS_PER_TASK WORKERS; do
+for name in RUNS_PER_TASK WORKERS PARTS; do
   [[ ${!name} =~ ^[1-9][0-9]{0,8}$ ]] || {
     echo "Error: $name=${!name} cannot be used. Give a whole number from 1, here or in slurm/site.env." >&2
     exit 1
@@ -76,6 +77,19 @@ doctor)
     "$REJNET_HOME/slurm/doctor.sbatch" "$folder" "$@")
   echo "job $job"
   echo "Its findings will be in $folder/logs/doctor-$job.log"
+  ;;
+benchmark)
+  set -- "out='$folder'" "$@"
+  # The part after the last has no trials, so this only checks the options.
+  "$PYTHON" -m rejnet evaluate task=benchmark "part=$PARTS/$PARTS" "$@" >/dev/null
+  partition=$PARTITION
+  [[ $gpus ]] || partition=$cpu_partition
+  array=$(submit "$partition" $gpus --array="0-$((PARTS - 1))${AT_ONCE:+%$AT_ONCE}" \
+    --output="$folder/logs/%A_%a.log" "$REJNET_HOME/slurm/benchmark.sbatch" "$@")
+  echo "array $array tasks 0-$((PARTS - 1))"
+  job=$(submit "$cpu_partition" --dependency="afterany:$array" --output="$folder/logs/tables.log" \
+    "$REJNET_HOME/slurm/benchmark.sbatch" "$@")
+  echo "tables $job"
   ;;
 array)
   ((WORKERS <= RUNS_PER_TASK)) ||

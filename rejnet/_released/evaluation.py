@@ -65,13 +65,9 @@ def add_model(page: Any, fitted: Any, rows: Rows) -> None:
 
 
 # Of `SingleFit`
-train, test, representative, ordinary_test, holdout, rows, has_hidden_outcomes = (
-    property(attrgetter(f"evaluator.{name}"))
-    for name in (
-        *("train", "test", "representative", "ordinary_test"),
-        *("holdout", "holdout.rows", "holdout.has_hidden_outcomes"),
-    )
+holdout, rows, has_hidden_outcomes = (
+    property(attrgetter(f"evaluator.holdout{name}"))
+    for name in ("", ".rows", ".has_hidden_outcomes")
 )
-
 
 cutoff = property(lambda result: usual_cutoff(result.fitted, result.trained_on))  # of `Result`

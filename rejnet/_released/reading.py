@@ -1,4 +1,7 @@
-"""`legacy=True`: reading a file as version 0.1.0 did, without the rules that came after it."""
+"""`legacy=True`: reading a file as version 0.1.0 did, without the rules that came after it.
+
+A table also takes `legacy="0.2.0"`, to retest a run of that version.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -10,6 +13,7 @@ LATER_RULES: frozenset[Any] = frozenset(
     {
         "dates in digits",
         "labels like numbers",
+        "numbers among words",
         "padding",
         "placeholder rows",
         "stray words",
@@ -17,6 +21,7 @@ LATER_RULES: frozenset[Any] = frozenset(
         "outcome checks",
     }
 )
+AFTER_0_2: frozenset[Any] = frozenset({"numbers among words"})
 legacy = property(lambda form: form.skipped >= LATER_RULES)
 
 
@@ -24,10 +29,11 @@ def set_legacy(form: Form, value: bool) -> None:
     vars(form)["skipped"] = LATER_RULES if value else frozenset()
 
 
-def set_tables_legacy(table: Any, value: bool) -> None:
-    table.form = replace(
-        table.form, skipped=LATER_RULES if flag("data.legacy", value) else frozenset()
-    )
+def set_tables_legacy(table: Any, value: bool | str) -> None:
+    if value == "0.2.0":
+        table.form = replace(table.form, skipped=AFTER_0_2)
+    elif flag("data.legacy", value):
+        table.form = replace(table.form, skipped=LATER_RULES)
 
 
 def unpickle_form(_: Form, state: dict[str, Any]) -> None:

@@ -16,9 +16,14 @@ def add_options(spec: dict[str, Any]) -> None:
 
 
 def earlier_readings(data: Mapping[str, Any], others: list[dict[str, Any]]) -> None:
-    """Version 0.1.0, which had no data.undecided, read some files otherwise than today."""
+    """Version 0.1.0, which had no data.undecided, read some files otherwise than today.
+
+    So did 0.2.0, which had no data.group.
+    """
     if "malformed" in data and "undecided" not in data:
         others.append({**data, "legacy": True})
+    elif "malformed" in data and "group" not in data and not data.get("legacy"):
+        others.append({**data, "legacy": "0.2.0"})
 
 
 def name_simulation(callback: Any, state: dict[str, Any], arrays: Mapping[str, Any]) -> None:

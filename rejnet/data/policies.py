@@ -16,6 +16,8 @@ from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, number
 
+NO_COLUMN = "policy=replay needs policy.column. Name a score, grade or rule."
+
 
 class Policy:
     """The base of every `policy=` choice. By itself it keeps the data's own decisions."""
@@ -232,12 +234,14 @@ class Replay(Policy):
         exploration: The share of the rejects who get a trial loan.
     """
 
-    column: str | None = None
+    column: str | None = ""
     rejection_rate: float = 0.3
     direction: Any = "auto"
     exploration: float = 0.0
 
     def __post_init__(self) -> None:
+        if self.column == "":
+            raise InputError(NO_COLUMN)
         number("policy.rejection_rate", self.rejection_rate, 0, 1, strict=True)
         number("policy.exploration", self.exploration, 0, 1)
         self.direction = check_direction("policy.direction", self.direction)
@@ -247,7 +251,7 @@ class Replay(Policy):
         everyone = replace(portfolio.revealed(), rejected=np.zeros(len(portfolio), bool))
         roles, direction = everyone.roles, self.direction
         if (column := roles.view if self.column is None else self.column) is None:
-            raise InputError("policy=replay needs policy.column. Name a score, grade or rule.")
+            raise InputError(NO_COLUMN)
         values = everyone.column(str(column), "policy.column")
         name = str(values.name)
         if name == roles.score and direction == "auto":

@@ -4,9 +4,7 @@ Rank is cross-validated on all applicants, with a PD standing in for each reject
 is measured on real outcomes, in a rehearsal in which the lender had been stricter.
 """
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +18,7 @@ from rejnet.errors import InputError, check_int, number
 from rejnet.evaluation.level import level_ratio
 from rejnet.evaluation.rehearsal import rereject
 from rejnet.evaluation.rejects import RejectOutcomes
+from rejnet.logs import without_warnings
 from rejnet.metrics.doubly_robust import linear_auc
 from rejnet.metrics.scores import brier
 from rejnet.models.anchored import Anchored
@@ -101,7 +100,8 @@ class Recommender:
     ) -> Recommendation:
         rows, methods = self._usable(rows, seed), list(recipes)
         meter = Progress("Comparing", self.seeds * (self.folds + 1) * len(recipes))
-        with _without_warnings():
+        # They would describe the made-up rejects, and come again with every fit.
+        with without_warnings("inference", "models"):
             turns = [
                 self._turn(rows, list(recipes.values()), stream(seed, f"rehearsal {turn}"), meter)
                 for turn in range(self.seeds)
@@ -219,20 +219,6 @@ def choose(
         gains = gains[rivals]
     best, simple = gains.idxmax(), gains[gains.index.isin(plain)]
     return str(simple.idxmax() if gains[best] - simple.max() <= min_gain else best)
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """A method's warnings would describe the made-up rejects, and come again with every fit."""
-    logs = [logging.getLogger(f"rejnet.{name}") for name in ("inference", "models")]
-    levels = [log.level for log in logs]
-    for log in logs:
-        log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
 
 
 def _require_outcomes(train: Rows) -> None:

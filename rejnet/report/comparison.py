@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rejnet.charts import Chart, Series
+from rejnet.report.latex import as_latex
 from rejnet.report.page import Page, cell
 
 CURVES = {
@@ -28,6 +29,15 @@ class Leaderboard:
     board: pd.DataFrame
     shared_seeds: int
     cycles: Mapping[str, pd.DataFrame]  # by configuration, the best first
+    has_baseline: bool = False  # whether gains are over a method that the user named
+
+    def overview(self, metric: str) -> pd.DataFrame:
+        titles = {"Accepts-only": "Baseline"} if self.has_baseline else {}
+        return overview(self.board, metric).rename(columns=titles)
+
+
+def latex(leaderboards: list[Leaderboard], metric: str) -> str:
+    return "\n".join(as_latex(each.overview(metric), each.title) for each in leaderboards)
 
 
 def overview(board: pd.DataFrame, metric: str) -> pd.DataFrame:
@@ -59,7 +69,8 @@ def _headline(leaderboards: list[Leaderboard], metric: str) -> str:
     text = f"{best.configuration} leads with a mean {metric} of {cell(best[f'{metric}_mean'])}"
     if math.isnan(best.gain) or best.baseline == best.configuration:
         return text + "."
-    text += f", {best.gain:+.3f} from {best.baseline} on the accepts alone"
+    text += f", {best.gain:+.3f} from {best.baseline}"
+    text += "" if leaderboards[0].has_baseline else " on the accepts alone"
     if math.isnan(best.gain_low):
         return text + ". One seed cannot show whether that is chance."
     doubt = ", which may be chance" if best.gain_low <= 0 <= best.gain_high else ""
@@ -71,9 +82,9 @@ def comparison_page(standings: list[Leaderboard], others: pd.DataFrame, metric: 
     if len(others):
         page.warnings.append("Some runs failed or are missing. They are listed at the end.")
     page.text(
-        "Differences are paired by run, from the accepts-only model named. The gap is the "
-        "oracle's lead over that model. Seeds share their data, so the intervals cover the luck of "
-        "splitting and training, and not that of the sample itself."
+        "Differences are paired by run, from the model named beside them. The gap is the "
+        "oracle's lead over accepts-only. Seeds share their data, so the intervals cover the luck "
+        "of splitting and training, and not that of the sample itself."
     )
     for ranked in standings:
         board = ranked.board
@@ -82,7 +93,7 @@ def comparison_page(standings: list[Leaderboard], others: pd.DataFrame, metric: 
             page.text(f"Ranks use only the {ranked.shared_seeds} run(s) that all rows have.")
         if "test_rejected/auc_mean" not in board and (board.cycle == "none").all():
             page.text("No reject has a known outcome here, so these figures describe accepts only.")
-        page.table(overview(board, metric))
+        page.table(ranked.overview(metric))
         page.charts([_gains(board, metric), _exploration(board, metric), *_curves(ranked.cycles)])
     if len(others):
         page.heading("Failed and missing runs")
@@ -97,7 +108,7 @@ def _gains(board: pd.DataFrame, metric: str) -> Chart:
     )
     caption = "Lines are 95% intervals over the runs."
     return Chart(
-        "Against accepts-only", f"Difference in {metric}", "", [bars] * bool(len(shown)), caption
+        "Paired differences", f"Difference in {metric}", "", [bars] * bool(len(shown)), caption
     )
 
 

@@ -10,7 +10,7 @@ import hashlib
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
@@ -23,7 +23,9 @@ from rejnet.options import find_class
 from rejnet.runs.folder import digest, essential, flatten
 
 # The rest of rejnet takes long to parse, so a file of it that these name counts as a whole.
-METHODS = ("rejnet.models.", "rejnet.inference.", "rejnet.networks.", "rejnet.anchoring.")
+METHODS = tuple(
+    f"rejnet.{each}." for each in ("models", "inference", "networks", "anchoring", "stats")
+)
 EVERYTHING = "*"
 Name = tuple[str, str]  # a module, and a name at its top level
 _read: dict[str, tuple[Any, "_Module"]] = {}
@@ -36,20 +38,34 @@ def record(settings: Mapping[str, Any]) -> dict[str, str | None]:
 
 @lru_cache(maxsize=64)
 def _record(classes: tuple[type, ...]) -> dict[str, str | None]:
+    modules = sorted(
+        (cls.__module__ for cls in classes), key=lambda name: _package(name) == "rejnet"
+    )
+    files = (path for path in map(_file, modules) if path and not _installed(path))
+    home = next(files, None)
+    return {"sha256": _source_hash(classes), "commit": _commit(home.parent) if home else None}
+
+
+def of_methods(settings: Mapping[str, Any]) -> str:
+    """The hash without the rest of rejnet, which all methods share."""
+    return _source_hash([each for cls in _classes(settings) for each in cls.__mro__], METHODS)
+
+
+def _source_hash(classes: Sequence[type], ours: tuple[str, ...] = ("rejnet",)) -> str:
+    """Of rejnet's own modules, only those that begin with one of `ours` count."""
     # A plug-in is installed like a library, and is told from one by what it is built on.
     packages = {_package(cls.__module__) for cls in classes if _builds_on_rejnet(cls)}
     roots = [(cls.__module__, cls.__qualname__.partition(".")[0]) for cls in classes]
     seen, texts, pending = set(), set(), list(roots)
     while pending:
-        if (each := pending.pop()) not in seen and _counts(each[0], packages):
+        each = pending.pop()
+        wanted = _package(each[0]) != "rejnet" or each[0].startswith(ours)
+        if wanted and each not in seen and _counts(each[0], packages):
             seen.add(each)
             own, named = _module(each[0]).source_of(each[1])
             texts |= own
             pending += named
-    modules = sorted((name for name, _ in roots), key=lambda name: _package(name) == "rejnet")
-    files = (path for path in map(_file, modules) if path and not _installed(path))
-    home = next(files, None)
-    return {"sha256": digest(sorted(texts)), "commit": _commit(home.parent) if home else None}
+    return digest(sorted(texts))
 
 
 def _classes(settings: Mapping[str, Any]) -> Iterator[type]:
@@ -142,7 +158,7 @@ class _Module:
                 named += self._imported(node)
             elif isinstance(node, ast.ClassDef | ast.FunctionDef) and _is_text(node.body[0]):
                 del node.body[0]
-        return ast.unparse(statement), named
+        return " ".join(_words(statement)), named
 
     def _imported(self, node: ast.ImportFrom) -> Iterator[Name]:
         with suppress(ImportError):
@@ -152,6 +168,22 @@ class _Module:
                     yield module, "**"  # whichever name is looked for
                 elif _package(module) not in sys.stdlib_module_names:
                     yield from [(module, each.name), (f"{module}.{each.name}", EVERYTHING)]
+
+
+def _words(node: Any) -> Iterator[str]:
+    """As `ast.dump`, but the same on every Python: later ones add empty fields and empty texts."""
+    if isinstance(node, ast.AST):
+        yield f"({type(node).__name__}"
+        for name, value in ast.iter_fields(node):
+            if isinstance(node, ast.JoinedStr):
+                value = [each for each in value if getattr(each, "value", None) != ""]
+            if value is not None and value != []:
+                yield from (name, *_words(value))
+        yield ")"
+    elif isinstance(node, list):
+        yield from (word for each in node for word in _words(each))
+    else:
+        yield ascii(node)
 
 
 def _top_level(body: list[ast.stmt]) -> Iterator[ast.stmt]:

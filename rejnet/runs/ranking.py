@@ -8,24 +8,12 @@ import pandas as pd
 
 from rejnet.metrics.direction import direction
 from rejnet.runs.collecting import Comparison, Configuration
-from rejnet.stats.intervals import t_quantile
+from rejnet.stats.intervals import mean_interval
 
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
+NET_PARTS = ["backbone.", "optimizer.", "scheduler."]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
 OF_CYCLES = ["cycle/profit", "cycle/explored", "cycle/exploration_cost"]
-
-
-def mean_interval(differences: pd.Series, folds: int | None = None) -> tuple[float, float, float]:
-    """The mean and its 95% Student interval, which one seed cannot give.
-
-    `folds` share most of their training rows, which widens it (Nadeau and Bengio, 2003).
-    """
-    known = differences.dropna()
-    if len(known) < 2:
-        return known.mean(), np.nan, np.nan
-    margin = t_quantile(len(known) - 1) * known.sem()
-    margin *= np.sqrt(1 + len(known) / (folds - 1)) if folds else 1
-    return known.mean(), known.mean() - margin, known.mean() + margin
 
 
 def labels(members: list[Configuration]) -> list[str]:
@@ -53,7 +41,7 @@ def _twin(
     """The member with `inference` and no exploration that is like `each` in all else."""
 
     def rest(member: Configuration) -> dict[str, Any]:
-        varied = ("inference.", "explore.", *["model."] * any_model)
+        varied = ("inference.", "explore.", *["model.", *NET_PARTS] * any_model)
         return {k: v for k, v in member.options.items() if not k.startswith(varied)}
 
     candidates = [
@@ -93,8 +81,22 @@ def _gain(each: Configuration, differences: pd.Series) -> tuple[float, float, fl
     return mean_interval(by_test, each.options.get("split.folds"))
 
 
-def leaderboard(league: Comparison, metric: str) -> pd.DataFrame:
-    """A row for each member, the best first. The index is its place in `league.members`."""
+def find(league: Comparison, baseline: str) -> list[int]:
+    """The members that `baseline` names: by their label, or as MODEL or MODEL:INFERENCE."""
+    model, _, inference = baseline.partition(":")
+    method = model, inference or "none", "none"
+    return [place for place, name in enumerate(labels(league.members)) if name == baseline] or [
+        place
+        for place, each in enumerate(league.members)
+        if tuple(map(each.name, ("model", "inference", "explore"))) == method
+    ]
+
+
+def leaderboard(league: Comparison, metric: str, against: int | None = None) -> pd.DataFrame:
+    """A row for each member, the best first. The index is its place in `league.members`.
+
+    Gains are over the member `against`, or else over each one's own learner on the accepts alone.
+    """
     names, rows = labels(league.members), []
     sign = -1 if direction(metric, "max") == "min" else 1
     for name, each in zip(names, league.members, strict=True):
@@ -105,7 +107,9 @@ def leaderboard(league: Comparison, metric: str) -> pd.DataFrame:
                 row[f"{key}_mean"], row[f"{key}_std"] = each.metric(key).agg(["mean", "std"])
         values = each.metric(metric)
         row["baseline"], baseline = _reference(league, each, "none", metric, names)
-        row["gain"], row["gain_low"], row["gain_high"] = _gain(each, values - baseline)
+        other = baseline if against is None else league.members[against].metric(metric)
+        row["baseline"] = row["baseline"] if against is None else names[against]
+        row["gain"], row["gain_low"], row["gain_high"] = _gain(each, values - other)
         oracle = _reference(league, each, "oracle", metric, names)[1]
         paired = pd.DataFrame({"won": values - baseline, "gap": oracle - baseline}).dropna().mean()
         row["gap_recovered"] = paired.won / paired.gap if sign * paired.gap > 0 else np.nan

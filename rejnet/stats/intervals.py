@@ -1,10 +1,13 @@
 """Weighted estimates with 95% intervals."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Z = float(ndtri(0.975))  # standard errors on each side of a 95% interval
 ENDS = ("", "_low", "_high")  # of the names of a metric and its interval
@@ -72,3 +75,16 @@ def slope(
         return Interval()
     value = lever @ effect / spread
     return Interval.normal(value, np.linalg.norm(lever * (effect - value * scale * cause)) / spread)
+
+
+def mean_interval(differences: "pd.Series", folds: int | None = None) -> tuple[float, float, float]:
+    """The mean and its 95% Student interval, which one seed cannot give.
+
+    `folds` share most of their training rows, which widens it (Nadeau and Bengio, 2003).
+    """
+    known = differences.dropna()
+    if len(known) < 2:
+        return known.mean(), np.nan, np.nan
+    margin = t_quantile(len(known) - 1) * known.sem()
+    margin *= np.sqrt(1 + len(known) / (folds - 1)) if folds else 1
+    return known.mean(), known.mean() - margin, known.mean() + margin

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from rejnet.errors import InputError, suggest
-from rejnet.files import write_csv
+from rejnet.files import write_csv, write_text
 from rejnet.registry.building import make_tracker
-from rejnet.report.comparison import Leaderboard, comparison_page, overview
+from rejnet.report.comparison import Leaderboard, comparison_page, latex
 from rejnet.report.page import as_text
 from rejnet.runs.collecting import Comparison, collect
-from rejnet.runs.ranking import absent_seeds, leaderboard, mean_cycles
+from rejnet.runs.ranking import absent_seeds, find, labels, leaderboard, mean_cycles
 from rejnet.runs.tracking import tracked
 from rejnet.tasks.array import planned
 from rejnet.tasks.console import printable
@@ -28,6 +29,8 @@ def run(settings: Mapping[str, Any]) -> None:
     if not folder.is_dir():
         raise InputError(f"run={folder} is not a folder. Give the one that holds the runs.")
     output = checked_output(settings, "leaderboard.csv", "report.html", source=folder)
+    if (output.path / "leaderboard.tex").exists():  # it is ours only beside a leaderboard
+        replace(output, files=["leaderboard.csv", "leaderboard.tex"]).require_own_files()
     comparisons, others = collect(folder, planned(folder))
     others = pd.concat([others, *map(absent_seeds, comparisons)], ignore_index=True)
     for row in others.itertuples():
@@ -42,8 +45,10 @@ def run(settings: Mapping[str, Any]) -> None:
     ]
     if metric not in (known := {name for each in runs for name in each.metrics}):
         raise InputError(f"No run has the metric {metric!r}. {suggest(metric, sorted(known))}")
+    baselines = _baselines(comparisons, settings.get("baseline"))
     leaderboards = [
-        _ranked(i, comparison, comparisons, metric) for i, comparison in enumerate(comparisons, 1)
+        _ranked(i, comparison, comparisons, metric, against)
+        for i, (comparison, against) in enumerate(zip(comparisons, baselines, strict=True), 1)
     ]
     boards = pd.concat({each.title: each.board for each in leaderboards}, names=["test_data"])
     table = boards.reset_index(0).reset_index(drop=True)
@@ -55,24 +60,45 @@ def run(settings: Mapping[str, Any]) -> None:
     out = output.path
     with output.writing(), tracked(tracker, out, {"sweep": folder.resolve().name}, "compare"):
         page.write(out / "report.html")
+        write_text(out / "leaderboard.tex", latex(leaderboards, metric))
         write_csv(out / "leaderboard.csv", table)
         tracker.table("leaderboard", table)
     for each in leaderboards:
-        print(printable(f"\n{each.title}\n{as_text(overview(each.board, metric))}"))
-    print(printable(f"\n{page.headline}\nWrote leaderboard.csv and report.html to {out}."))
+        print(printable(f"\n{each.title}\n{as_text(each.overview(metric))}"))
+    print(
+        printable(f"\n{page.headline}\nWrote leaderboard.csv and .tex, and report.html, to {out}.")
+    )
+
+
+def _baselines(comparisons: list[Comparison], baseline: Any) -> list[int | None]:
+    """Its place in each comparison. One that lacks it keeps to the accepts-only models."""
+    if baseline is None:
+        return [None] * len(comparisons)
+    found = [find(each, str(baseline)) for each in comparisons]
+    for comparison, places in zip(comparisons, found, strict=True):
+        if len(places) > 1:
+            names = " and ".join(repr(labels(comparison.members)[place]) for place in places)
+            raise InputError(f"baseline={baseline} fits {names}. Give one of those, in quotes.")
+    if not any(found):
+        known = [name for each in comparisons for name in labels(each.members)]
+        raise InputError(f"baseline={baseline} is not among the runs. {suggest(baseline, known)}")
+    return [places[0] if places else None for places in found]
 
 
 def _ranked(
-    number: int, comparison: Comparison, comparisons: list[Comparison], metric: str
+    number: int,
+    comparison: Comparison,
+    comparisons: list[Comparison],
+    metric: str,
+    against: int | None,
 ) -> Leaderboard:
-    board = leaderboard(comparison, metric)
+    board = leaderboard(comparison, metric, against)
     curves = {
         name: mean_cycles(comparison.members[index]) for index, name in board.configuration.items()
     }
     cycles = {name: table for name, table in curves.items() if table is not None}
-    return Leaderboard(
-        f"{number}. {_title(comparison, comparisons)}", board, len(comparison.shared), cycles
-    )
+    title = f"{number}. {_title(comparison, comparisons)}"
+    return Leaderboard(title, board, len(comparison.shared), cycles, against is not None)
 
 
 def _mixed_code(comparison: Comparison, ranked: Leaderboard) -> Iterator[str]:

@@ -23,7 +23,7 @@ from rejnet.tasks import threads
 from rejnet.tasks.output import checked_file
 from rejnet.tasks.single import SingleFit
 from rejnet.tasks.test import job_as_trained
-from rejnet.training import devices
+from rejnet.training import devices, parts
 from rejnet.training.fit import Recipe
 from rejnet.training.module import FitInputs
 
@@ -42,7 +42,7 @@ def run(settings: Mapping[str, Any]) -> None:
     job = job_as_trained(saved, folder)
     assert isinstance(job, SingleFit)
     # Applications hold no hidden outcome, and nothing else of the portfolio is used.
-    known = (job.portfolio if saved.get("refit") else job.evaluator.train).applications
+    known = (job.portfolio if saved.get("refit") else job.train).applications
     with threads.limited(settings["threads"]):
         inferred = recipe.infer(fitted.encoder.encode(known))
     table = inferred_table(known, inferred.labelled)
@@ -84,6 +84,8 @@ def _recipe(saved: Mapping[str, Any], folder: RunFolder) -> Recipe:
         )
     for group, base in BASES.items():  # `make_recipe` would import whatever the folder names
         find_class(saved[group], base, group, trusted=False, trust=saved["trust"])
+    for group, spec in parts.chosen(saved).items():
+        find_class(spec, parts.BASES[group], group, trusted=False, trust=saved["trust"])
     trainer = devices.alone(saved["trainer"])
     recipe = make_recipe({**saved, "trainer": trainer})
     if recipe.inference.sees_hidden_outcomes:

@@ -21,7 +21,18 @@ from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
 
 
+def _of_evaluator(name: str) -> Any:
+    return property(
+        lambda job: getattr(job.evaluator, name),
+        lambda job, value: setattr(job.evaluator, name, value),
+    )
+
+
 class SingleFit(Job):
+    train, test, representative, ordinary_test = map(
+        _of_evaluator, ("train", "test", "representative", "ordinary_test")
+    )
+
     def __init__(self, settings: Mapping[str, Any], portfolio: Portfolio) -> None:
         super().__init__(settings, portfolio)
         split = construct(Split, settings["split"], "split")
@@ -35,7 +46,7 @@ class SingleFit(Job):
         self.evaluator.holdout.check(self.recipe)
 
     def test_fingerprint(self) -> str:
-        return self.evaluator.test.fingerprint()
+        return self.test.fingerprint()
 
     def run(self, folder: RunFolder, tracker: Tracker) -> Result | None:
         settings = self.settings

@@ -115,7 +115,9 @@ def test_a_rule_keeps_its_own_rate_and_rows_without_it_are_left_out(load, loans)
 
 def test_replay_needs_a_column_and_every_outcome(load, loans):
     with pytest.raises(InputError, match=r"policy\.column"):
-        Replay().apply(load(loans), 0)
+        Replay()
+    with pytest.raises(InputError, match=r"needs policy\.column"):
+        Replay(None).apply(load(loans), 0)
     with pytest.raises(InputError, match="needs every outcome"):
         Replay("points").apply(load(judged(loans)), 0)
 

@@ -1,4 +1,4 @@
-"""A run that version 0.1.0 trained on a file that it misread can be retested, and scores alike."""
+"""A run that an earlier version trained on a file that it misread can be retested, and scores alike."""
 
 import numpy as np
 import pandas as pd
@@ -27,3 +27,19 @@ def test_it_finds_its_test_rows_again_and_scores_them_as_before(command, tmp_pat
     command("evaluate", "task=score", f"run={run}", f"input={path}", f"output={scores}")
     by_rating = pd.read_csv(scores)["pd"].groupby(table["rating"]).first()
     assert by_rating["1+"] == by_rating["1"] != by_rating["3"]
+
+
+def test_so_does_a_run_that_took_a_column_of_words_for_a_number(command, tmp_path, capsys):
+    random = np.random.default_rng(0)
+    trend = [*random.choice(["rising", "falling", "steady"], 600), *range(1000, 1020)]
+    table = pd.DataFrame({"trend": trend, "debt": random.random(620)})
+    table.assign(bad=random.integers(2, size=620)).to_csv(path := tmp_path / "a.csv", index=False)
+    options = ["data=table", f"data.path={path}", "data.target=bad", "+data.legacy=0.2.0"]
+    command("train", "model=lr", *options, "report=false", f"out={tmp_path / 'run'}")
+    config = yaml.safe_load((tmp_path / "run/config.yaml").read_text())
+    del config["data"]["legacy"], config["data"]["group"]
+    (tmp_path / "run/config.yaml").write_text(yaml.safe_dump(config))
+    capsys.readouterr()
+    command("evaluate", f"run={tmp_path / 'run'}")
+    said = "".join(capsys.readouterr())
+    assert "Train again" in said and "differs" not in said

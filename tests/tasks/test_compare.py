@@ -90,3 +90,17 @@ def test_sweeps_expand_as_hydra_expands_them():
         [f"model={model}", f"seed={seed}"] for model in ("lr", "rmtnet++") for seed in (0, 1)
     ]
     assert compose(jobs[0])["data"]["protected"] == ["sex"]
+
+
+def test_differences_are_from_a_named_baseline_and_the_table_is_in_latex(command, tmp_path):
+    lean = ["data.rows=600", "references=false", "forecast=false", "report=false"]
+    command("train", "-m", "model=lr,tree", "seed=0,1", *lean, f"out={tmp_path}/runs")
+    compare = ["evaluate", "task=compare", f"run={tmp_path}/runs", f"out={tmp_path}/board"]
+    command(*compare, "baseline=tree")
+    board = pd.read_csv(tmp_path / "board/leaderboard.csv").set_index("configuration")
+    means = board["test/auc_mean"]
+    assert board.gain.to_dict() == pytest.approx((means - means["tree"]).to_dict())
+    assert set(board.baseline) == {"tree"} and board.gain_low["lr"] < board.gain["lr"]
+    assert f"lr & 2 & {means['lr']:.3f}" in (tmp_path / "board/leaderboard.tex").read_text()
+    with pytest.raises(SystemExit, match="baseline=xgb is not among the runs"):
+        command(*compare, "baseline=xgb")

@@ -1,0 +1,108 @@
+"""A method of the benchmark, its controls, and what tells one version of it from another."""
+
+import shlex
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+from rejnet.errors import InputError, one_of
+from rejnet.inference.base import AcceptsOnly
+from rejnet.registry.building import named, recipe_for
+from rejnet.registry.search_path import CONFIGS, choices
+from rejnet.runs.code import of_methods
+from rejnet.runs.folder import digest
+from rejnet.training.devices import is_distributed
+from rejnet.training.fit import Recipe
+
+# Their constants, or those of the parts that they share, were chosen on four of the books.
+TUNED = {"anchored", "anchored_net", "scorecard", "rmtnet", "rmtnet++"}
+TUNED |= {"mlp", "cross_stitch", "mmoe", "ple"}
+
+
+@dataclass(frozen=True)
+class Method:
+    """What the benchmark ranks. Make one with `Method.of`, or from any `Recipe`.
+
+    Args:
+        name: Its row's name.
+        recipe: The model, the inference and how they are trained. The trial sets the seed.
+        settings: How its options were chosen, in a few words.
+    """
+
+    name: str
+    recipe: Recipe
+    settings: str = "its author's"
+
+    def __post_init__(self) -> None:
+        self.recipe.model.require_packages()
+        if self.recipe.inference.sees_hidden_outcomes:
+            raise InputError(f"{self.name}: the oracle is a control of every method. Leave it out.")
+        if is_distributed(self.recipe.trainer):
+            raise InputError(f"{self.name}: each trial trains in one process. Leave out ddp.")
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        """From `MODEL` or `MODEL:INFERENCE`, and then any options of `train.py`, after spaces."""
+        try:
+            name, *options = shlex.split(text)
+        except ValueError:
+            raise InputError(f"Cannot read the method {text!r}. Write MODEL:INFERENCE.") from None
+        model, _, inference = name.partition(":")
+        parts = {"model": model, "inference": inference or "none"}
+        for group, choice in parts.items():
+            one_of(group, choice, choices(group))
+        fixed = {"seed", "model", "inference"}
+        for option in (each.lstrip("+").partition("=")[0] for each in options):
+            if option in fixed or not _is_of_a_recipe(option):
+                raise InputError(
+                    f"{text}: {option} is set by the trial or by the method's name. Give options "
+                    "of the model, the inference or the training, such as model.members=2."
+                )
+        recipe = recipe_for(*parts.values(), options)
+        ours = all((CONFIGS / group / f"{each}.yaml").exists() for group, each in parts.items())
+        if getattr(recipe.model, "grid", ()):
+            settings = "searched on each trial's validation accepts"
+        elif options or not ours:
+            settings = "given by hand" if options else cls.settings
+        else:
+            tuned = TUNED & {model, inference}
+            settings = "tuned on four of the lenders" if tuned else "fixed, and not tuned"
+        return cls(" ".join([name.removesuffix(":none"), *options]), recipe, settings)
+
+    @cached_property
+    def control(self) -> Recipe:
+        """The same learner without inference; or the nearest, if it cannot do without rejects."""
+        recipe, model = self.recipe, self.recipe.model
+        if model.needs_rejects:
+            model = named("model", "mlp" if recipe.is_net else "lr")
+        sample = replace(recipe.sample, rejects=None)
+        return replace(recipe, model=model, inference=AcceptsOnly(), sample=sample)
+
+    @property
+    def ignores_rejects(self) -> bool:
+        return type(self.recipe.inference) is AcceptsOnly and not self.recipe.model.uses_rejects
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """A hash of the options and the source of the method, and one of its controls'."""
+        return {"code": _version(self.recipe), "control_code": _version(self.control)}
+
+
+def _is_of_a_recipe(option: str) -> bool:
+    group = option.partition(".")[0]
+    return group in {*Recipe.__dataclass_fields__, "backbone", "optimizer", "scheduler"}
+
+
+def _version(recipe: Recipe) -> str:
+    options = vars(recipe) | {"model": recipe.model.spec, "inference": recipe.inference.spec}
+    return digest([options | {"seed": None}, of_methods(options)])[:16]
+
+
+def built_in() -> list[str]:
+    """Each of our models, and each inference over XGBoost; the scorecard with anchoring too."""
+    own = {
+        group: [name for name in choices(group) if (CONFIGS / group / f"{name}.yaml").exists()]
+        for group in ("model", "inference")
+    }
+    inferred = [f"xgb:{name}" for name in own["inference"] if name not in ("none", "oracle")]
+    return [*own["model"], *inferred, "scorecard:anchored"]

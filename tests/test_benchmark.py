@@ -1,0 +1,205 @@
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from rejnet import Recipe
+from rejnet.benchmark import Benchmark, Method, running, stored
+from rejnet.benchmark.methods import built_in
+from rejnet.benchmark.trials import LENDERS, POLICIES, Trial
+from rejnet.data import Synthetic
+from rejnet.data.download import DataUnavailable
+from rejnet.evaluation.lenders import Results
+from rejnet.report.latex import as_latex
+from rejnet.tasks import threads
+
+THREE = ["taiwan", "heloc", "home_credit"]
+
+
+def made_up(name, shift=0):
+    """A small book with every outcome, whose view is the debt ratio."""
+    if name not in THREE:
+        raise DataUnavailable(f"Get {name} from its publisher.")
+    book = Synthetic(rows=500).load(100 + THREE.index(name) + shift)
+    known = replace(book.revealed(), rejected=np.zeros(500, bool), policy=np.zeros(500, int))
+    view = known.features.assign(view=np.random.default_rng(0).normal(known.outcome))
+    roles = replace(known.roles, view="view", view_direction="higher_is_riskier")
+    return replace(book, applications=replace(known, features=view, roles=roles))
+
+
+@pytest.fixture(scope="module")
+def measured():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "load_lender", made_up)
+        methods = [Method.of(name) for name in ("lr", "lr:all_bad")]
+        patch.setattr(stored, "built_in", list)
+        return Benchmark(lenders=THREE, seeds=[0]).measure(methods)
+
+
+@pytest.fixture
+def store(measured, monkeypatch, tmp_path):
+    """Made-up lenders, with stored results for two methods."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(running, "load_lender", made_up)
+    monkeypatch.setattr(stored, "FOLDER", tmp_path / "stored")
+    monkeypatch.setattr(stored, "built_in", lambda: ["lr", "lr:all_bad"])
+    stored.save("real", measured)
+    fits, fit = [], Recipe.fit
+    monkeypatch.setattr(Recipe, "fit", lambda *a, **k: fits.append(a[0].name) or fit(*a, **k))
+    return fits
+
+
+def test_a_trial_rejects_its_shares_and_its_controls_differ_only_in_outcomes():
+    trial = Trial("real", "taiwan", "30% and 60%", 0, made_up("taiwan"))
+    known = trial.evaluator.portfolio.applications
+    shares = pd.Series(known.rejected).groupby(known.policy).mean()
+    assert shares.to_numpy() == pytest.approx([0.3, 0.6], abs=0.06)
+    assert "view" not in known.features and np.isnan(known.outcome[known.rejected]).all()
+    accepts, oracle = trial.controls().values()
+    assert accepts.known.all() and oracle.known.all() and not oracle.rejected.any()
+    assert (len(accepts), len(oracle)) == (trial.train.known.sum(), len(trial.train))
+
+
+def test_a_trials_figures_are_those_of_a_run_with_the_same_learner_as_control(measured):
+    trial = Trial("real", "heloc", "60%", 0, made_up("heloc"))
+    recipe, control = (Method.of(name).recipe for name in ("lr:all_bad", "lr"))
+    run = trial.evaluator.evaluate(recipe, control).metrics
+    row = measured.query("method == 'lr:all_bad' and lender == 'heloc' and policy == '60%'").iloc[0]
+    keys = {"auc": "test/auc", "level": "test/level"}
+    keys |= {"accepts_auc": "accepts_only/auc", "oracle_auc": "oracle/auc"}
+    assert list(row[list(keys)]) == pytest.approx([run[key] for key in keys.values()])
+
+
+def test_only_what_was_asked_is_run_and_it_resumes(store, command, tmp_path, capsys):
+    options = ["task=benchmark", "methods=[lr:fuzzy model.l2=0.5]", "seeds=[0]", "baseline=lr"]
+    command("evaluate", *options, "threads=1", "part=0/5")
+    first = store.count("lr with fuzzy")
+    assert first == 3 and not (tmp_path / "benchmark/table.csv").exists()
+    command("evaluate", *options, "threads=1")
+    assert store.count("lr with fuzzy") == 9 and "lr with all_bad" not in store
+    table, trials = (pd.read_csv(f"benchmark/{name}.csv") for name in ("table", "trials"))
+    assert dict(zip(table.method, table.source, strict=True)) == {
+        "lr:fuzzy model.l2=0.5": "this run",
+        "lr": "stored",
+        "lr:all_bad": "stored",
+    }
+    own = trials[trials.source == "this run"].set_index("lender")
+    assert set(own.index) == set(THREE) and set(table.lenders) == {2}
+    mean = own.drop("home_credit").auc.mean()
+    assert table.set_index("method").auc["lr:fuzzy model.l2=0.5"] == pytest.approx(mean)
+    said = capsys.readouterr().err
+    assert "home_credit counts in no mean" in said and "russia is left out. Get russia" in said
+    assert "data:image/png" in (tmp_path / "benchmark/report.html").read_text()
+
+
+def test_a_stored_control_is_not_fitted_again(store):
+    Benchmark(lenders=["heloc"], seeds=[0]).run(["lr:random_bad"], baseline="lr")
+    assert store.count("lr with random_bad") == 3 and "lr" not in store
+
+
+def test_a_changed_trial_is_not_compared(store, monkeypatch):
+    monkeypatch.setattr(running, "load_lender", lambda name: made_up(name, 7 * (name == "heloc")))
+    results = Benchmark(lenders=THREE[:2], seeds=[0]).run(["tree"], baseline="lr")
+    trials = results.trials
+    assert set(trials.lender[trials.compared]) == set(trials.lender[trials.source == "stored"])
+    assert set(trials.lender[trials.compared]) == {"taiwan"} and len(results.table) == 3
+    assert "Trials of heloc are not those of the stored results" in results.notes[0]
+    alone = Benchmark(lenders=["heloc"], seeds=[0]).run(["tree"], baseline="lr").table
+    assert dict(zip(alone.method, alone.source, strict=True)) == dict.fromkeys(
+        ["tree", "lr"], "this run"
+    )
+
+
+def test_a_change_to_a_method_makes_its_own_results_stale_and_no_others(store, monkeypatch):
+    from rejnet.runs import code
+
+    source_of = code._Module.source_of
+
+    def changed(module, name):
+        texts, named = source_of(module, name)
+        return texts | {"mended"} if module.name.endswith("all_bad") else texts, named
+
+    monkeypatch.setattr(code._Module, "source_of", changed)
+    results = Benchmark(lenders=["heloc"], seeds=[0]).run([], baseline="lr")
+    assert list(results.table.method) == ["lr"] and results.notes[0].endswith("lr:all_bad.")
+    assert Method.of("lr").versions["code"] != Method.of("lr model.l2=0.5").versions["code"]
+
+
+def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
+    gains = {"a": [0.01, 0.03], "b": [0.0], "c": [0.04, 0.05, 0.06]}
+    rows = [
+        {"method": method, "lender": lender, "auc": 0.7 + gain * (method == "new")}
+        for method in ("new", "old", "broken")
+        for lender in gains
+        for gain in gains[lender]
+    ]
+    trials = pd.DataFrame(rows).assign(accepts_auc=0.7, oracle_auc=0.8, compared=True)
+    trials = trials.assign(settings="", source="", error=[None] * 17 + ["It diverged."])
+    results = Results.of(trials, "old")
+    new, old = results.table.itertuples()
+    interval = stats.ttest_1samp([0.02, 0, 0.05], 0).confidence_interval()
+    assert (new.difference_low, new.gain_high) == pytest.approx(interval)
+    assert (new.mean_rank, old.mean_rank) == pytest.approx((3.5 / 3, 5.5 / 3))
+    assert new.gap_recovered == pytest.approx(0.7 / 3)
+    assert results.notes == ["broken is not ranked, since it failed on c: It diverged."]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("methods=[xbg]", "Did you mean 'xgb'"),
+        ("methods=[xgb:oracle]", "a control of every method"),
+        ("methods=[xgb split.test=0.5]", "split.test is set by the trial"),
+        ("methods=[xgb model.dept=2]", "Did you mean 'depth'"),
+        ("lenders=[tiwan]", "Did you mean 'taiwan'"),
+        ("lenders=[russia]", "No lender's file is there"),
+        ("seeds=[]", "Give a list"),
+        ("suite=fake", "suite=fake is not known"),
+        ("part=3", "Write 3/10"),
+    ],
+)
+def test_bad_options_are_refused(option, message, store, command):
+    with pytest.raises(SystemExit, match=message):
+        command("evaluate", "task=benchmark", "baseline=lr", "threads=1", option)
+
+
+def test_each_row_says_how_its_settings_were_chosen():
+    said = [Method.of(name).settings for name in ("xgb:anchored", "xgb:ips", "xgb model.depth=2")]
+    assert said == ["tuned on four of the lenders", "fixed, and not tuned", "given by hand"]
+    assert Method.of("rmtnet++").control.model.name == "mlp"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_table_compiles_whatever_its_text(tmp_path):
+    names = ["[a]_b & 5% #1 $x^2$", "\\input{none} ~ <é> 漢", "*rmtnet++ ±"]
+    (tmp_path / "table.tex").write_text(as_latex(pd.DataFrame({"a_b": names, "n": np.nan}), "x\ny"))
+    page = r"\documentclass{article}\begin{document}\input{table}\end{document}"
+    ran = subprocess.run(["pdflatex", "-halt-on-error", page], cwd=tmp_path, capture_output=True)
+    assert ran.returncode == 0, ran.stdout.decode()
+
+
+def test_the_stored_results_are_of_todays_code():
+    rows, stale = stored.load("real")
+    assert not stale, "run python -m benchmarks.lenders"
+    assert {"xgb", "anchored", "rmtnet++"} <= set(rows.method) <= set(built_in())
+    assert set(rows.groupby(["method", "seed"]).size()) == {len(LENDERS) * len(POLICIES["real"])}
+    assert (rows.groupby(stored.TRIAL).fingerprint.nunique() == 1).all()
+
+
+@pytest.mark.slow
+def test_stored_trials_give_the_stored_figures_again(real_data, monkeypatch):
+    """The hash of a method leaves out what all share, such as the training loop. This guards it."""
+    kept, names = stored.load("real")[0], ["xgb:parceling", "anchored", "rmtnet++"]
+    monkeypatch.setattr(stored, "built_in", list)
+    with threads.limited(1):
+        again = Benchmark(lenders=["south_africa"], seeds=[0]).measure([*map(Method.of, names)])
+    both = again.merge(kept, on=["method", *stored.TRIAL, "fingerprint"], suffixes=("", "_then"))
+    assert len(both) == 9
+    for figure in ("auc", "level", "accepts_auc", "oracle_auc"):
+        # Another processor rounds otherwise, which can move the epoch at which a net stops.
+        close = 0.01 if figure == "level" else 0.003
+        assert both[figure].to_numpy() == pytest.approx(both[f"{figure}_then"], abs=close)
