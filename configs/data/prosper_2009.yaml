@@ -1,4 +1,4 @@
-# Prosper, 2009 to 2010: 7,623 matured loans. The lender's view is ProsperScore.
+# Prosper: 7,623 matured loans of 2009 and 2010. The lender's view is ProsperScore.
 defaults: [table, _self_]
 
 name: prosper_2009

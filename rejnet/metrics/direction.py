@@ -5,7 +5,7 @@ import re
 LOWER = {"brier", "cost", "error", "level", "loss", "mae", "mse", "nll", "rmse"}
 LOWER |= {"default", "rejection"}  # rates of them, and the loss terms of that name
 HIGHER = {"auc", "pauc", "auroc", "gini", "ks", "measure", "accuracy", "precision", "recall"}
-HIGHER |= {"acc", "f1", "kickout", "profit", "approval"}
+HIGHER |= {"acc", "auk", "f1", "kickout", "profit", "approval"}
 
 
 def direction(metric: object, otherwise: str = "min") -> str:
