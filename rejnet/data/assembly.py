@@ -94,7 +94,7 @@ class Assembly:
         self.account: dict[str, tuple[str, str, str]] = {}
         self.notes = [note for file in table.files for note in file.sheet.remarks.notes]
         self.details: dict[str, pd.Series] = {}
-        self.legacy = table.files[0].sheet.form.legacy
+        self.applies = table.files[0].sheet.form.applies
         self._check_roles()
 
     def _check_roles(self) -> None:
@@ -121,7 +121,7 @@ class Assembly:
         self._drop_undecided()
         outcomes, rejected = self._outcomes()
         weight, propensity = self._weights(rejected), self._propensities()
-        if not self.legacy:
+        if self.applies("outcome checks"):
             accepts = ~rejected * (1.0 if weight is None else weight)
             self.meanings.outcome_words.check_direction(outcomes, accepts)
         outcome, hidden = self._hide(outcomes.values, rejected)
@@ -157,7 +157,9 @@ class Assembly:
     def _drop_undecided(self) -> None:
         """Without a decision column, data.undecided names values of the outcome."""
         undecided, name = self.meanings.undecided, self.roles.get("decision", self.roles["target"])
-        known_words = "decision" in self.roles and undecided != () and not self.legacy
+        known_words = (
+            "decision" in self.roles and undecided != () and self.applies("undecided words")
+        )
         if not (known_words or undecided):
             return
         masks, notes = [], []
@@ -190,7 +192,7 @@ class Assembly:
             accept, undecided = self.meanings.accept, self.meanings.undecided
             rejected[first], note = read_rejected(raw, accept, known[first], undecided)
             self.account.setdefault(decision, ("decision", "decision", note))
-        if not self.legacy:
+        if self.applies("outcome checks"):
             words.check_missing_words(outcomes, ~rejected)
         if not decision and len(table.files) == 1:
             rejected = ~known & ~outcomes.running
