@@ -29,7 +29,7 @@ class Configurable:
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        _defined[_target(cls)] = cls
+        remember(cls)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         instance = super().__new__(cls)
@@ -79,6 +79,12 @@ class Configurable:
         return {"name": self.name, "_target_": _target(type(self)), **self.options}
 
 
+def remember(cls: type) -> str:
+    """Its `_target_`, by which `find_class` then knows it, wherever it was defined."""
+    _defined[_target(cls)] = cls
+    return _target(cls)
+
+
 def _target(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
 
@@ -96,6 +102,9 @@ def find_class(
     A `spec` from a run folder is not `trusted`. Importing a module runs it, so it may then only
     name one that is imported already, or is in rejnet, a plug-in or a package of `trust`.
     """
+    for option, part in () if trusted else spec.items():  # such as a net's backbone
+        if isinstance(part, Mapping) and "_target_" in part:
+            find_class(part, object, f"{group}.{option}", trusted=False, trust=trust)
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
     module, name = _moved.current(module, name)

@@ -1,0 +1,1 @@
+name: none  # the model's own layers alone
