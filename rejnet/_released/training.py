@@ -1,11 +1,13 @@
 """Stopped fits of formats 1 and 2, and the callbacks whose work is now `FitState`'s."""
 
+import warnings
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 
 from rejnet.training.archive import from_json, to_json
+from rejnet.training.module import RESUME_ONLY
 
 Tensors = dict[str, torch.Tensor]
 
@@ -26,11 +28,12 @@ def stopped_fit(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) ->
         if "parts" in state
         else _format_1_parts(trainer, state, tensors)
     )
-    weights = {k: tensors.get(k, v) for k, v in trainer.lightning_module.state_dict().items()}
+    weights = {k: v for k, v in tensors.items() if k.startswith("net.")}
     stopping = {k: v for k, v in tensors.items() if k.startswith(("best.", "lowest", "waited"))}
     steps = state.get("global_step", state["steps"])
     checkpoint = {
         "pytorch-lightning_version": pl.__version__,
+        RESUME_ONLY: {},
         "epoch": state["epoch"],
         "global_step": steps,
         "batches": (state["steps"], steps),
@@ -53,8 +56,9 @@ def _format_1_parts(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors
         moments.setdefault(int(index), {})[part] = tensors[name]
     trainer.strategy.setup_optimizers(trainer)  # to wind on; Lightning will make its own
     schedulers = [each.scheduler for each in trainer.lr_scheduler_configs]
-    for scheduler in schedulers * state["epoch"]:
-        scheduler.step()  # type: ignore[call-arg]
+    with warnings.catch_warnings(action="ignore"):  # that the optimiser has not stepped
+        for scheduler in schedulers * state["epoch"]:
+            scheduler.step()  # type: ignore[call-arg]
     parts = {f"scheduler {index}": each.state_dict() for index, each in enumerate(schedulers)}
     optimiser = trainer.optimizers[0].state_dict() | {"state": moments}
     return parts | {"optimiser": optimiser, "scaler": state["scaler"]}

@@ -7,7 +7,12 @@ from typing import Any
 from unittest.mock import patch
 
 from rejnet.checks.inference import INFERENCE_CHECKS
-from rejnet.checks.models import MODEL_CHECKS, NET_CHECKS, Subject
+from rejnet.checks.models import (
+    MODEL_CHECKS,
+    NET_CHECKS,
+    Subject,
+    compiles_whole_and_once_for_each_phase,
+)
 from rejnet.errors import one_of
 from rejnet.progress import progress
 from rejnet.registry.building import named
@@ -18,18 +23,20 @@ def model_checks(model: Any) -> list[Callable[[Subject], None]]:
     return MODEL_CHECKS + NET_CHECKS * isinstance(model, NeuralModel)
 
 
-def check_model(model: Any, skip: Collection[str] = ()) -> None:
+def check_model(model: Any, skip: Collection[str] = (), *, compile: bool = False) -> None:
     """Run the checks that rejnet's own models pass, on small invented data.
 
     Args:
         model: An instance, a class, or a name as on the command line.
         skip: The names of checks to leave out.
+        compile: Also check that a net compiles with no graph break, and once for each phase.
 
     Raises:
         AssertionError: It names every check that failed, and why.
     """
     model = _instance("model", model)
-    _run(model_checks(model), Subject(model), skip)
+    asked = [compiles_whole_and_once_for_each_phase] * (compile and isinstance(model, NeuralModel))
+    _run([*model_checks(model), *asked], Subject(model), skip)
 
 
 def check_inference(inference: Any, skip: Collection[str] = ()) -> None:

@@ -3,11 +3,13 @@
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
+import pytorch_lightning as pl
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -17,6 +19,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.metrics.scores import auc
 from rejnet.runs.saving import load_model, save_model
+from rejnet.training.callbacks import Resume
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
 
@@ -27,9 +30,9 @@ class Subject:
 
     model: Any
 
-    def recipe(self, **trainer: Any) -> Recipe:
-        """Two epochs on the CPU, and as many as pre-training takes."""
-        epochs = 2 + self.model.get_params().get("pretrain_epochs", 0)
+    def recipe(self, epochs: int = 2, **trainer: Any) -> Recipe:
+        """A few epochs on the CPU, and as many as pre-training takes."""
+        epochs += self.model.get_params().get("pretrain_epochs", 0)
         options = {"max_epochs": epochs, "accelerator": "cpu", **trainer}
         return Recipe(self.model, trainer=options, batch_size=256)
 
@@ -128,11 +131,55 @@ def one_step_per_execution_gives_the_same_model(subject: Subject) -> None:
 
 
 def keeps_cudas_rules(subject: Subject) -> None:
+    clip = 1.0 if subject.model.automatic_optimization else None
     with SimulatedCuda() as cuda:
-        fitted = subject.recipe(gradient_clip_val=1.0).fit(ROWS, callbacks=[cuda.steps])
+        fitted = subject.recipe(gradient_clip_val=clip).fit(ROWS, callbacks=[cuda.steps])
         fitted.predict(ROWS), fitted.model.charts(ROWS), fitted.pack()
     require(cuda.step_operations, "no training step was seen")
     require(not cuda.nondeterministic, f"no deterministic CUDA kernel: {cuda.nondeterministic}")
+
+
+def a_stopped_fit_resumes_to_the_same_model(subject: Subject) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        # The first fit leaves what a kill in its last epoch would, and the second goes on from it.
+        path, recipe = Path(folder, "net.safetensors"), subject.recipe(3)
+        whole, resumed = (recipe.fit(ROWS, callbacks=[Resume(path, 0)]) for _ in range(2))
+    same = repr(resumed.model.history) == repr(whole.model.history)
+    require(
+        same and np.array_equal(resumed.score(FRAME), whole.score(FRAME)),
+        "the resumed fit differs. Keep what changes in training in a buffer, or save it in "
+        "on_save_checkpoint",
+    )
+
+
+def a_lightning_checkpoint_opens_with_the_same_scores(subject: Subject) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        saving = pl.callbacks.ModelCheckpoint(folder)
+        model = replace(subject.recipe(), patience=None).fit(ROWS, callbacks=[saving]).model
+        opened = type(model).load_from_checkpoint(saving.best_model_path, "cpu")
+    assert_allclose(opened.predict(ROWS), model.predict(ROWS), atol=1e-6)
+
+
+def graphs_by_epoch(subject: Subject, backend: str = "aot_eager") -> list[int]:
+    """How many graphs each epoch of a fit with `compile=true` compiles. A break is an error."""
+    from torch._dynamo.testing import CompileCounterWithBackend
+
+    counter, counts = CompileCounterWithBackend(backend), [0]
+    note = pl.callbacks.LambdaCallback(
+        on_train_epoch_end=lambda *_: counts.append(int(counter.frame_count))
+    )
+    torch.compiler.reset()
+    with patch("torch.compile", partial(torch.compile, backend=counter, fullgraph=True)):
+        replace(subject.recipe(3), compile=True).fit(ROWS, callbacks=[note])
+    return np.diff(counts).tolist()
+
+
+def compiles_whole_and_once_for_each_phase(subject: Subject) -> None:
+    graphs = graphs_by_epoch(subject)
+    require(
+        max(graphs) == 1 and not graphs[-1],
+        f"its epochs compile {graphs} graphs. Let the loss read no number that keeps changing",
+    )
 
 
 MODEL_CHECKS: list[Callable[[Subject], None]] = [
@@ -149,4 +196,6 @@ NET_CHECKS: list[Callable[[Subject], None]] = [
     mixed_precision_trains_like_full,
     one_step_per_execution_gives_the_same_model,
     keeps_cudas_rules,
+    a_stopped_fit_resumes_to_the_same_model,
+    a_lightning_checkpoint_opens_with_the_same_scores,
 ]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import cache
 from typing import Any, Self
+from unittest.mock import patch
 
 import pytorch_lightning as pl
 import torch
@@ -90,6 +91,13 @@ class SimulatedCuda:
     def __enter__(self) -> Self:
         self.stack.enter_context(_Placement(self))
         self.stack.enter_context(_Operations(self))
+        log = pl.LightningModule.log
+
+        def log_outside_the_step(*args: Any, **options: Any) -> None:
+            with patch.object(self, "in_step", False):  # what Lightning copies is not the net's
+                log(*args, **options)
+
+        self.stack.enter_context(patch.object(pl.LightningModule, "log", log_outside_the_step))
         return self
 
     def __exit__(self, *_: Any) -> None:

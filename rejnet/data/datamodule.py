@@ -96,9 +96,13 @@ class CreditDataModule(pl.LightningDataModule):
 
         If the Trainer's model is fitted already, its own encoder is used.
         """
-        rows, encoder = self._encoded, getattr(self._model, "encoder", None)
+        encoder = getattr(self._model, "encoder", None)
+        if part == "all" and encoder is not None and self.trainer and self.trainer.predicting:
+            return Rows.concatenate(self._read_for(encoder))  # to be scored, so no split is needed
+        rows = self._encoded
         if encoder is not None and encoder is not rows.encoder:
-            x = rows.x if encoder == rows.encoder else self._read_for(encoder)
+            same = encoder == rows.encoder
+            x = rows.x if same else np.concatenate([each.x for each in self._read_for(encoder)])
             rows = self._encoded = replace(rows, encoder=encoder, x=x)
         if part in ("all", "test"):
             return rows if part == "all" else rows[self.is_test]
@@ -106,11 +110,11 @@ class CreditDataModule(pl.LightningDataModule):
         train, valid = hold_out(rest, self.validation, stream(self.seed, "validation"))
         return {"train": train, "valid": valid}[part]
 
-    def _read_for(self, encoder: Encoder) -> np.ndarray:
+    def _read_for(self, encoder: Encoder) -> list[Rows]:
         frame = self.frame
         if list(frame) == list(map(str, range(len(encoder.kinds)))) and not encoder.categories:
             frame = frame.set_axis(list(encoder.kinds), axis=1)  # an array, so by place
-        return np.concatenate([rows.x for _, rows in read_applicants(frame, encoder)])
+        return [rows for _, rows in read_applicants(frame, encoder)]
 
     def setup(self, stage: str | None = None) -> None:
         if stage == "fit" and self._model is not None:

@@ -14,6 +14,8 @@ from rejnet.errors import InputError
 from rejnet.files import write_bytes
 from rejnet.training.module import Arrays
 
+KINDS: dict[str, Any] = {"tuple": tuple, "set": set, "array": torch.Tensor.numpy}
+
 
 def _digest(arrays: Arrays) -> np.ndarray:
     digest = hashlib.sha256()
@@ -45,14 +47,18 @@ def to_json(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
         return {"tensor": name}
     if isinstance(value, dict):
         return {"items": [[to_json(k, tensors), to_json(v, tensors)] for k, v in value.items()]}
-    if isinstance(value, list | tuple):
+    if isinstance(value, tuple | set):
+        return {"set" if isinstance(value, set) else "tuple": to_json(list(value), tensors)}
+    if isinstance(value, list):
         return [to_json(each, tensors) for each in value]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return {"array": to_json(torch.tensor(value), tensors)}
     if isinstance(value, np.generic | Path):
         return str(value) if isinstance(value, Path) else value.item()
     if value is None or isinstance(value, str | int | float):
         return value
     raise InputError(
-        f"A callback or scheduler keeps a {type(value).__name__} in its state_dict, which a "
+        f"A hook, callback or scheduler saves a {type(value).__name__}, which a "
         "checkpoint cannot hold. Keep tensors and plain values there, or raise checkpoint_seconds."
     )
 
@@ -64,4 +70,7 @@ def from_json(value: Any, tensors: dict[str, torch.Tensor]) -> Any:
         return value
     if "tensor" in value:
         return tensors[value["tensor"]]
-    return {key: from_json(item, tensors) for key, item in value["items"]}
+    if "items" in value:
+        return {from_json(k, tensors): from_json(v, tensors) for k, v in value["items"]}
+    ((kind, content),) = value.items()
+    return KINDS[kind](from_json(content, tensors))

@@ -74,26 +74,36 @@ def _per_batch_needs(model: pl.LightningModule) -> Iterator[str]:
         yield "LBFGS"
     if any(each.interval == "step" for each in trainer.lr_scheduler_configs):
         yield "A scheduler with interval='step'"
+    yield from batch_hooks(model)
+
+
+def batch_hooks(model: pl.LightningModule) -> Iterator[str]:
+    """The hooks and callbacks, other than rejnet's, that act within or around each step."""
     yield from _own_hooks(model, MODULE_HOOKS)
-    for callback in internals.callbacks(trainer):
+    for callback in internals.callbacks(model.trainer):
         yield from _own_hooks(callback, CALLBACK_HOOKS)
-        if _counts_batches(callback):
+        if _counts_batches(callback, model):
             yield type(callback).__name__
 
 
+def is_users(method: Any) -> bool:
+    """Whether it comes from neither rejnet nor Lightning."""
+    package = (getattr(method, "__module__", None) or "").partition(".")[0]
+    return package not in ("rejnet", "pytorch_lightning")
+
+
 def _own_hooks(owner: Any, hooks: list[str]) -> Iterator[str]:
-    for hook in hooks:
-        package = getattr(getattr(owner, hook), "__module__", None) or ""
-        if package.partition(".")[0] not in ("rejnet", "pytorch_lightning"):
-            yield f"{type(owner).__name__}.{hook}"
+    return (f"{type(owner).__name__}.{hook}" for hook in hooks if is_users(getattr(owner, hook)))
 
 
-def _counts_batches(callback: pl.Callback) -> bool:
+def _counts_batches(callback: pl.Callback, model: pl.LightningModule) -> bool:
     """Of Lightning's own callbacks, whether this one as it is set up acts on single batches."""
     if isinstance(callback, stock.ModelCheckpoint):
         return internals.saves_by_step(callback)
     if isinstance(callback, stock.LearningRateMonitor):
         return callback.logging_interval == "step"
+    if isinstance(callback, stock.StochasticWeightAveraging):  # its last epoch takes no steps
+        return callback.pl_module_contains_batch_norm(model)
     if isinstance(callback, stock.ProgressBar | stock.Timer):
         return False
     modules = {getattr(getattr(callback, hook), "__module__", "") for hook in CALLBACK_HOOKS}

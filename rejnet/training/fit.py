@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
+import torch
 from pytorch_lightning.loggers import Logger
 
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample, hold_out, stream
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.base import AcceptsOnly, Inference
-from rejnet.inference.labels import odds_facts
+from rejnet.inference.labels import has_both_outcomes, odds_facts
+from rejnet.metrics.scores import log_loss
 from rejnet.training import devices
 from rejnet.training.calibration import FITTED, Calibration, Curve, prior
 from rejnet.training.fitted import Fitted
 from rejnet.training.module import WITHOUT_REJECTS, CreditModel, FitInputs, require_both_outcomes
 from rejnet.training.neural import NeuralModel
+from rejnet.training.optimizers import monitor_of
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +87,9 @@ class Recipe:
     def needs_validation(self) -> bool:
         model = self.model
         searches = bool(getattr(model, "grid", ())) and not getattr(model, "cross_validates", False)
-        return searches or (model.stops_early and self.patience is not None)
+        monitor = monitor_of(getattr(model, "swapped", {}).get("scheduler")) or ""
+        watched = searches or monitor.startswith("valid/")
+        return watched or (model.stops_early and self.patience is not None)
 
     def new_model(self) -> CreditModel:
         return self.model.clone()
@@ -114,6 +119,7 @@ class Recipe:
         warm: Fitted | None = None,
         callbacks: Sequence[pl.Callback] = (),
         logger: Logger | None = None,
+        validate: bool = False,
     ) -> Fitted:
         """Hold out, sample, infer, train and calibrate.
 
@@ -123,16 +129,20 @@ class Recipe:
             callbacks: Lightning callbacks. They see the final fit, and not those that the inference
                 method makes.
             logger: A Lightning logger, likewise.
+            validate: Give `model/validation_loss` even if the model trains on every loan. A second
+                copy is then trained without the validation rows, and scored on them.
         """
         inferred = self.infer(rows, callbacks)
         curve, held, facts = inferred.curve, inferred.held, inferred.facts
         start = warm.model if warm else None
         model = inferred.learner.train(inferred.labelled, self.trainer, start, callbacks, logger)
+        loss = inferred.learner.validation_loss(model, inferred.labelled, validate)
         if held is not None:
             curve = self.calibration.fit(model.predict(held), held.outcome, held.weight)
         curve = model.absorb(curve)
         facts |= {f"model/{name}": value for name, value in model.facts().items()}
-        return Fitted(model.spec, rows.encoder, model, curve, facts)
+        facts |= {} if loss is None else {"model/validation_loss": loss}
+        return Fitted(model.spec, rows.encoder, model, curve, facts, inference_model=inferred.model)
 
     def infer(self, rows: Rows, callbacks: Sequence[pl.Callback] = ()) -> "Inferred":
         """The steps of `fit` that come before the last training."""
@@ -153,7 +163,10 @@ class Recipe:
         labelled = accepts if idle else inference.infer(accepts, rejects, learner)
         own = inference.facts | odds_facts(inference.name, labelled, accepts)
         facts |= {f"inference/{name}": value for name, value in own.items()}
-        return Inferred(labelled, learner, held, curve, facts)
+        model = getattr(inference, "model", None)
+        return Inferred(
+            labelled, learner, held, curve, facts, model if isinstance(model, CreditModel) else None
+        )
 
 
 @dataclass(frozen=True)
@@ -163,6 +176,7 @@ class Inferred:
     held: Rows | None  # to calibrate on
     curve: Curve  # the calibration that needs no held-out rows
     facts: dict[str, float]
+    model: CreditModel | None = None  # the inference method's own
 
 
 @dataclass
@@ -190,6 +204,28 @@ class Learner:
     def refit(self, rows: Rows, *, warm: bool = False, epochs: int | None = None) -> "Learner":
         return replace(self, labelled=rows, warm=self.model if warm else None, epochs=epochs)
 
+    def validation_loss(self, model: CreditModel, labelled: Rows, insist: bool) -> float | None:
+        """The log loss of `model`'s PDs on loans that did not train it. A search has its own."""
+        recipe, valid = self.recipe, self.valid
+        if getattr(model, "search_results", None) is not None:
+            return None
+        if not valid:
+            if model.cross_validated_loss is not None or not insist:
+                return model.cross_validated_loss
+            valid = hold_out(self.labelled, recipe.validation, stream(recipe.seed, "validation"))[1]
+            rest = labelled[~np.isin(labelled.origin, valid.origin)]
+            if not (valid and has_both_outcomes(rest)):
+                return None
+            before = logging.root.manager.disable
+            logging.disable(logging.WARNING)  # they would be about a model that is not kept
+            try:
+                model = self.train(rest, devices.alone(recipe.trainer))
+            except InputError:  # too few rows are left, which must not cost the run
+                return None
+            finally:
+                logging.disable(before)
+        return float(log_loss(model.predict(valid), valid.outcome, valid.weight))
+
     def train(
         self,
         labelled: Rows,
@@ -199,7 +235,10 @@ class Learner:
         logger: Logger | None = None,
     ) -> CreditModel:
         """`settings` are the Trainer's keywords."""
-        recipe, model = self.recipe, self.recipe.new_model()
+        recipe = self.recipe
+        with torch.random.fork_rng(devices=[]):  # a constructor may make layers too
+            torch.default_generator.manual_seed(recipe.seed + 1)
+            model = recipe.new_model()
         shared = ("seed", "patience", "compile", "steps_per_execution")
         inputs = FitInputs.of(
             labelled + self.unlabelled if model.uses_rejects else labelled,

@@ -31,6 +31,14 @@ def resume_from(trainer: pl.Trainer, checkpoint: dict[str, Any]) -> None:
     loop.batch_progress.increment_by(batches)
 
 
+def run_last(trainer: pl.Trainer, last: pl.Callback) -> None:
+    """From the next hook on. Those that write checkpoints stay behind it."""
+    vars(trainer)["callbacks"] = sorted(
+        callbacks(trainer),
+        key=lambda each: (isinstance(each, pl.callbacks.Checkpoint), each is last),
+    )
+
+
 def callbacks(trainer: pl.Trainer) -> list[pl.Callback]:
     return vars(trainer)["callbacks"]
 
@@ -47,6 +55,14 @@ def saves_by_step(callback: pl.callbacks.ModelCheckpoint) -> bool:
 def unscales_itself(optimiser: Any) -> bool:
     """As a fused one does. For any other, Lightning unscales the gradients before clipping."""
     return getattr(optimiser, "_step_supports_amp_scaling", False)
+
+
+def spawns(trainer: pl.Trainer) -> bool:
+    return getattr(trainer.strategy, "_start_method", "popen") != "popen"
+
+
+def averaged_model(callback: pl.callbacks.WeightAveraging) -> Any:
+    return callback._average_model and callback._average_model.module
 
 
 def leave_signals_alone(trainer: pl.Trainer) -> None:

@@ -7,6 +7,7 @@ from torch import Tensor
 from torch.nn.parallel import DistributedDataParallel
 
 from rejnet.training import shapes
+from rejnet.training.execution import batch_hooks
 
 if TYPE_CHECKING:
     from rejnet.training.neural import NeuralModel
@@ -38,6 +39,9 @@ class Running:
         model = self.model
         # A compiled loss would be compiled again for each size, and DDP's wrapper fixes the sizes.
         wrapped = isinstance(model.trainer.strategy.model, DistributedDataParallel)
+        # Nor may other code meet the cut net, as it would to keep an average of the weights.
+        if wrapped or model.inputs.compile or any(batch_hooks(model)):
+            return False
         try:
             self.cut()
             shapes.check(model, model.inputs.train)
@@ -45,7 +49,7 @@ class Running:
             return False
         finally:
             self.put_back()
-        return not (wrapped or model.inputs.compile)
+        return True
 
     def cut(self) -> None:
         if self.live is None:

@@ -29,6 +29,8 @@ from rejnet.training.validation import Validation
 
 Arrays = dict[str, np.ndarray]
 KEPT_HOOKS = "configure_callbacks", "on_save_checkpoint", "on_load_checkpoint", "on_test_epoch_end"
+# A key of the checkpoints that a stopped run resumes from. They need not open as a model.
+RESUME_ONLY = "resume_only"
 WITHOUT_REJECTS = (
     "needs rejects, and the training data has none. Give data.rejects=FILE, leave the outcome "
     "empty for rejects, or simulate them with policy=scorecard."
@@ -79,7 +81,8 @@ def _with_super(cls: Any, hook: str) -> Callable[..., Any]:
     def both(self: Any, *args: Any) -> Any:
         inherited, result = getattr(super(cls, self), hook)(*args), own(self, *args)
         given = [result] if isinstance(result, pl.Callback) else result or []
-        return result if inherited is None else [*given, *inherited]
+        kinds = set(map(type, given))
+        return [*given, *(each for each in inherited or () if type(each) not in kinds)] or None
 
     return both
 
@@ -97,6 +100,8 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
         minimises_log_loss: Whether its loss is the weighted log loss. Methods that train it jointly
             with a second model rely on that.
         encoder: The encoder of its training rows, once it has them.
+        cross_validated_loss: A model that cross-fits sets it to the log loss of its loans, each
+            scored by a part that left it out.
     """
 
     uses_rejects = False
@@ -104,6 +109,7 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
     stops_early = False
     minimises_log_loss = True
     encoder: Encoder | None = None
+    cross_validated_loss: float | None = None
     _inputs: FitInputs | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -193,11 +199,13 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
 
     def configure_callbacks(self) -> list[pl.Callback]:
         """What a model cannot do without is in callbacks, so that a subclass may take any hook."""
-        present = set(map(type, internals.callbacks(self.trainer)))
-        return [each for each in self.own_callbacks() if type(each) not in present]
+        present = internals.callbacks(self.trainer)
+        if _AdaptToLoader not in map(type, present):  # first, since others may copy the built model
+            present.insert(0, _AdaptToLoader())
+        return [each for each in self.own_callbacks() if type(each) not in map(type, present)]
 
     def own_callbacks(self) -> list[pl.Callback]:
-        return [_AdaptToLoader(), Validation()]
+        return [Validation()]
 
     def train_dataloader(self) -> Iterable[Any]:
         return Chunks([self.inputs.train])
@@ -209,7 +217,9 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
     def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
         return as_rows(batch, self.encoder)
 
-    def validation_step(self, batch: Any, batch_idx: int = 0) -> dict[str, Tensor] | None:
+    def validation_step(
+        self, batch: Any, batch_idx: int = 0, dataloader_idx: int = 0
+    ) -> dict[str, Tensor] | None:
         loans = batch.accepts
         if self.trainer.sanity_checking or not len(loans):
             return None
@@ -235,11 +245,13 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Text and tensors only, so that it loads with `weights_only`."""
         assert self.encoder is not None
-        checkpoint["rejnet"] = {
-            "encoder": json.dumps(self.encoder.to_json()),
-            "arrays": {name: torch.tensor(value) for name, value in self.arrays().items()},
-            "history": self.history,
-        }
+        checkpoint["rejnet"] = {"history": self.history}
+        if RESUME_ONLY not in checkpoint:
+            arrays = {name: torch.tensor(value) for name, value in self.arrays().items()}
+            checkpoint["rejnet"] |= {
+                "arrays": arrays,
+                "encoder": json.dumps(self.encoder.to_json()),
+            }
 
     @property
     def _resuming(self) -> bool:
@@ -249,7 +261,7 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
         _moved.upgrade("checkpoint", self, checkpoint)
         saved = checkpoint["rejnet"]
         self.history = saved["history"]
-        if "encoder" not in saved:  # it is `Resume`'s, whose run has checked its data
+        if RESUME_ONLY in checkpoint:  # its run has checked that the data is the same
             return
         encoder = Encoder.from_json(json.loads(saved["encoder"]))
         if not self._resuming:

@@ -1,10 +1,10 @@
 """The base of all nets: stacked members, batches cut on the device, no host sync in a step."""
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
-from operator import itemgetter
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,14 @@ from rejnet.data.datamodule import Chunks
 from rejnet.data.encoder import Encoder
 from rejnet.data.loaders import as_rows
 from rejnet.data.rows import Rows
-from rejnet.errors import check_int, number
-from rejnet.networks.layers import Batch, cross_entropy
-from rejnet.training import internals, shapes
-from rejnet.training.execution import Execution, Executions
-from rejnet.training.module import Arrays, CreditModel, FitInputs
-from rejnet.training.search import PerMemberAdamW, Setting, best_setting, grid, members_of, widen
+from rejnet.errors import InputError, check_int, number
+from rejnet.networks.backbones import Stacked
+from rejnet.networks.layers import Batch, Linear, cross_entropy
+from rejnet.options import Spec
+from rejnet.training import internals, optimizers, parts, shapes, weights
+from rejnet.training.execution import Execution, Executions, is_users
+from rejnet.training.module import RESUME_ONLY, Arrays, CreditModel, FitInputs
+from rejnet.training.search import Setting, best_setting, grid, members_of, widen
 from rejnet.training.state import FitState
 from rejnet.training.stepper import Stepper
 from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
@@ -30,6 +32,7 @@ from rejnet.training.validation import Validation
 
 Terms = dict[str, Tensor]  # named parts of a loss, [members] each, which add up to it
 SCORING_ROWS = 2048
+RATE = re.compile(r"(^|_)(lr|learning_rate)(_|$)")
 
 
 def tensor(values: np.ndarray) -> Tensor:
@@ -66,12 +69,16 @@ class NeuralModel(CreditModel):
     Args:
         members: Copies of the net with different starting weights. They are trained in one pass,
             and their probabilities are averaged.
-        learning_rate: AdamW's learning rate.
-        weight_decay: AdamW's weight decay.
+        learning_rate: The optimiser's learning rate, and the peak of a schedule.
+        weight_decay: Decoupled as in AdamW, whichever the optimiser.
         steps_per_execution: Optimiser steps in one Lightning step. None makes it a whole epoch
             where it can, which is faster. 1 is ordinary Lightning. The result is the same.
         search: A grid that is trained in one pass, such as `{"learning_rate": [0.001, 0.01]}`. The
             setting with the lowest validation loss is kept.
+        backbone: What `make_backbone` builds. Give a name as on the command line, a class, a
+            `functools.partial` of one, or a dict with a `_target_` and its options.
+        optimizer: Likewise. The default is AdamW.
+        scheduler: Likewise. Its `interval`, `frequency` and `monitor` go to Lightning.
 
     Attributes:
         net: What `build` returned.
@@ -87,11 +94,14 @@ class NeuralModel(CreditModel):
     kept_loss = math.nan  # the members' mean validation loss at the epochs that they kept
     searchable: tuple[str, ...] = ("learning_rate", "weight_decay")
     grid: Sequence[Setting] = ()
+    swapped: Mapping[str, Spec] = {}  # the backbone, optimizer and scheduler, unless the default
+    most_epochs = math.inf  # where the net itself ends a fit, so that a schedule ends with it
     cross_validates = False  # whether `setting_losses` can do without validation rows
     unstacked: tuple[str, ...] = ()  # parts of the net that have no member axis
     searching = False  # whether the net now holds every setting of `grid`
     search_results: pd.DataFrame | None = None
     net: Any
+    built: Sequence[str] = ()  # the modules that it had after `build`, as a saved model will
     fit_state: FitState  # while a Trainer runs it
 
     def __init__(
@@ -102,7 +112,13 @@ class NeuralModel(CreditModel):
         weight_decay: float = 0.0,
         steps_per_execution: int | None = None,
         search: Mapping[str, Sequence[float]] | None = None,
+        backbone: parts.Part = None,
+        optimizer: parts.Part = None,
+        scheduler: parts.Part = None,
     ) -> None:
+        given = {"backbone": backbone, "optimizer": optimizer, "scheduler": scheduler}
+        vars(self)["swapped"] = parts.chosen(given)  # first, since `options` reads it
+        optimizers.refuse_own_hook(type(self), self.swapped)
         super().__init__()
         self.members = check_int("model.members", members)
         self.learning_rate = number("model.learning_rate", learning_rate, strict=True)
@@ -113,6 +129,32 @@ class NeuralModel(CreditModel):
         self.per_member: dict[str, Tensor] = {}
         self.policies = 1
         self.epoch = self.steps = 0  # finished, over all its fits
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """A part is among them only if it was given, and then as a spec."""
+        options = super().options
+        for group in parts.BASES:
+            if group not in self._given:
+                options.pop(group, None)
+            elif group in self.swapped and not isinstance(options[group], str):
+                options[group] = dict(self.swapped[group])
+        return options
+
+    def require_packages(self) -> None:
+        if "backbone" in self.swapped:
+            parts.check_backbone(self.swapped["backbone"])
+        optimizers.check(self)
+
+    def make_backbone(self, d_in: int, d_out: int) -> nn.Module:
+        """A new copy for each member of what `backbone=` chose, or else of a linear layer.
+
+        It is for `build` to use, and maps [rows, d_in] or [members, rows, d_in] to [members, rows,
+        d_out].
+        """
+        if "backbone" not in self.swapped:
+            return Linear(self.members, d_in, d_out)
+        return parts.make_backbone(self.swapped["backbone"], self.members, d_in, d_out)
 
     @abstractmethod
     def build(self, encoder: Encoder) -> nn.Module:
@@ -195,6 +237,12 @@ class NeuralModel(CreditModel):
         self.epoch = self.steps = 0
         torch.manual_seed(lesson.seed)
         self.net = self.build(lesson.train.encoder)
+        if "backbone" in self.swapped and not any(isinstance(m, Stacked) for m in self.modules()):
+            raise InputError(
+                f"model={self.name} takes no backbone. Call self.make_backbone(d_in, d_out) in its "
+                "build, or leave out backbone=."
+            )
+        self.built = [name for name, _ in self.named_children()]
         with torch.no_grad():
             self.initialise(lesson.train)
             if isinstance(lesson.warm, NeuralModel):
@@ -208,13 +256,20 @@ class NeuralModel(CreditModel):
         for name in ("data", "valid", "steps_per_epoch", "fit_state"):
             vars(self).pop(name, None)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        # `lr_find` sets the attribute, and copies and saved models are built from the options.
+        tuned = isinstance(value, float) and vars(self).get("_trainer") and RATE.search(name)
+        if tuned and name in self.get_params():
+            self._given[name] = self.hparams[name] = float(value)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: each for name, each in super().__getstate__().items() if name != "fit_state"}
 
     def inherit(self, earlier: "NeuralModel") -> None:
         """Take over an earlier fit's weights wherever their shape still fits."""
-        mine = self.net.state_dict()
-        for name, value in earlier.net.state_dict().items():
+        mine = weights.of(self)
+        for name, value in weights.of(earlier).items():
             if name in mine and mine[name].shape == value.shape:
                 mine[name].copy_(value)
 
@@ -279,12 +334,12 @@ class NeuralModel(CreditModel):
 
     def configure_optimizers(self) -> Any:
         used = [value for value in self.parameters() if value.numel()]
-        if self.searching:
-            rates = itemgetter("learning_rate", "weight_decay")
-            return PerMemberAdamW(used, self.learning_rate, lambda: rates(self.per_member))
-        return torch.optim.AdamW(
-            used, self.learning_rate, weight_decay=self.weight_decay, fused=True
-        )
+        optimiser = optimizers.make_optimizer(self, used)
+        if "scheduler" not in self.swapped:
+            return optimiser
+        length = partial(optimizers.fit_length, self)
+        schedule = optimizers.make_scheduler(self.swapped["scheduler"], optimiser, length)
+        return {"optimizer": optimiser, "lr_scheduler": schedule}
 
     def train_dataloader(self) -> Executions:
         return self.fit_state.loader()
@@ -316,13 +371,38 @@ class NeuralModel(CreditModel):
         internals.count_steps(self.trainer, len(earlier))
         return self.stepper.forward(last)
 
-    def backward(self, loss: Tensor, *_: Any, **options: Any) -> None:
-        self.stepper.backward(loss, **options)
+    def backward(self, loss: Tensor, *args: Any, **options: Any) -> None:
+        if is_users(self.training_step):  # it may toggle optimisers, or want an input's gradient
+            loss.backward(*args, **options)
+        else:
+            self.stepper.backward(loss, **options)
+
+    def log(self, name: str, value: Any, *args: Any, **options: Any) -> None:
+        super().log(name, value, *args, **options)
+        if "fit_state" in vars(self):
+            self.fit_state.note(name, value)
+
+    def clip_gradients(
+        self,
+        optimizer: Any,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        """Each member by itself, and with a fused optimiser too."""
+        optimizer = getattr(optimizer, "optimizer", optimizer)
+        self.stepper.clip_gradients(
+            optimizer,
+            unscaled=not internals.unscales_itself(optimizer),
+            limit=gradient_clip_val,
+            algorithm=gradient_clip_algorithm,
+        )
 
     def configure_gradient_clipping(self, optimizer: Any, *_: Any, **__: Any) -> None:
-        self.stepper.clip_gradients(optimizer, unscaled=not internals.unscales_itself(optimizer))
+        self.clip_gradients(optimizer)
 
-    def validation_step(self, batch: Batch, batch_idx: int = 0) -> dict[str, Tensor]:
+    def validation_step(
+        self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0
+    ) -> dict[str, Tensor]:
         weight = batch["weight"]
         logits = (
             self._in_parts(self.logits, batch) if len(weight) else weight.expand(self.members, 0)
@@ -332,10 +412,12 @@ class NeuralModel(CreditModel):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         super().on_save_checkpoint(checkpoint)
         checkpoint["rejnet"] |= {"epoch": self.epoch, "steps": self.steps}
-        if self.searching:
+        if self.searching and RESUME_ONLY not in checkpoint:
             checkpoint["rejnet"]["best_setting"] = best_setting(self), len(self.grid), self.members
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if not self._resuming:
+            parts.require_imported(self.swapped)
         saved = checkpoint["rejnet"]
         if "best_setting" in saved and not self._resuming:  # it was saved in mid-search
             best, settings, members = saved["best_setting"]
@@ -343,6 +425,14 @@ class NeuralModel(CreditModel):
                 holder[key] = members_of(self, best, settings, members, holder[key])
         super().on_load_checkpoint(checkpoint)
         self.epoch, self.steps = saved["epoch"], saved["steps"]
+        given = checkpoint["state_dict"]
+        if RESUME_ONLY in checkpoint:  # `Resume` sees to the parts that hooks have yet to make
+            weights.load(self, weights.renamed(given))
+            checkpoint["state_dict"] = {k: given.get(k, v) for k, v in self.state_dict().items()}
+        elif not self._resuming:  # a part that only a fit makes, such as a loss, is not needed
+            own = self.state_dict()
+            for name in [k for k in given if k not in own and not k.startswith("net.")]:
+                del given[name]
 
     # Scoring and saving
 
@@ -372,17 +462,24 @@ class NeuralModel(CreditModel):
             chosen = {name: getattr(self, name) for name in self.grid[0]}
             return {"epochs": self.epoch, "validation_loss": self.kept_loss, **chosen}
         seen = [each["valid/log_loss"] for each in self.history if "valid/log_loss" in each]
-        return {"epochs": self.epoch} | ({"validation_loss": min(seen)} if seen else {})
+        kept = [self.kept_loss] if math.isfinite(self.kept_loss) else seen[-1:]
+        return {"epochs": self.epoch} | ({"validation_loss": kept[0]} if kept else {})
 
     def arrays(self) -> Arrays:
-        weights = {name: value.cpu().numpy() for name, value in self.net.state_dict().items()}
-        return weights | {"_policies": np.array([self.policies])}
+        arrays = {name: value.cpu().numpy() for name, value in weights.of(self).items()}
+        return arrays | {"_policies": np.array([self.policies])}
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         self.policies = int(arrays["_policies"][0])
-        sizes = {len(v) for k, v in arrays.items() if k[0] != "_" and v.ndim}
+        given = {k: torch.tensor(v) for k, v in arrays.items() if k[0] != "_" or "." in k}
+        outside = {k: given.pop(k) for k in list(given) if k.startswith(weights.OUTSIDE)}
+        sizes = {len(value) for value in given.values() if value.ndim}
         if self.members > 1 and len(sizes) == 1:  # the default may have been another when saved
             self.members = sizes.pop()
         with torch.random.fork_rng(devices=[]):
             self.net = self.build(encoder)
-        self.net.load_state_dict({k: torch.tensor(v) for k, v in arrays.items() if k[0] != "_"})
+            self.configure_model()
+        self.built = [name for name, _ in self.named_children()]
+        extra = {k: v for k, v in self.net.state_dict().items() if not torch.is_tensor(v)}
+        self.net.load_state_dict(extra | given)
+        weights.load(self, outside)

@@ -7,6 +7,8 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
+from rejnet.training.execution import is_users
+
 STEPS_TO_DOUBLE = 2048  # about as in torch's GradScaler, and exact in binary
 POWERS = -30, 16  # the range of a member's scale, as powers of two times the GradScaler's
 LOWEST_SHARED_SCALE = 128
@@ -24,7 +26,8 @@ class MemberScaling:
 
     def __init__(self, trainer: pl.Trainer, scaler: Any) -> None:
         self.trainer, self.scaler = trainer, scaler
-        self.by_member = trainer.lightning_module.training_step.__module__.startswith("rejnet.")
+        model = trainer.lightning_module
+        self.by_member = not (is_users(model.training_step) or is_users(model.backward))
         if self.by_member:
             scaler.set_growth_interval(2**31 - 1)
 

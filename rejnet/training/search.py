@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from rejnet.errors import InputError, suggest
+from rejnet.training import weights as stored
 
 if TYPE_CHECKING:
     from rejnet.training.neural import NeuralModel
@@ -43,19 +44,19 @@ def grid(model: "NeuralModel", search: Any) -> list[Setting]:
 
 def widen(model: "NeuralModel") -> None:
     """Give each setting a copy of the members, so that all start as a fit of their own would."""
-    count, start = len(model.grid), model.net.state_dict()
+    count, start = len(model.grid), stored.of(model)
     model.members *= count
     model.net = model.build(model.inputs.train.encoder)
-    stacked = model.net.state_dict()
+    stacked = stored.of(model)
     for name, value in start.items():
         if stacked[name].shape != value.shape:
             start[name] = value.repeat(count, *[1] * (value.dim() - 1))
-    if any(len(value) != model.members for value in model.net.parameters()):
+    if any(value.shape[:1] != (model.members,) for value in model.parameters()):
         raise InputError(
             f"model.search needs a net with the member axis first in every parameter, which "
             f"{model.name} lacks. Sweep instead, with -m."
         )
-    model.net.load_state_dict(start)
+    stored.load(model, start)
 
 
 def members_of(
@@ -108,7 +109,7 @@ class PerMemberAdamW(torch.optim.AdamW):
 def spread(model: "NeuralModel") -> None:
     """Give each member its setting's values, for a fit."""
     rates = {"learning_rate", "weight_decay"}
-    if rates & model.grid[0].keys() and not isinstance(model.trainer.optimizers[0], PerMemberAdamW):
+    if rates & model.grid[0].keys() and not hasattr(model.trainer.optimizers[0], "rates"):
         raise InputError(
             f"model.search cannot set the rates of {model.name}'s own optimiser. Start "
             "from super().configure_optimizers(), or sweep with -m."
@@ -128,10 +129,10 @@ def keep_best(model: "NeuralModel") -> None:
     best, results = best_setting(model), pd.DataFrame(model.grid)
     results["validation_loss"] = by_setting.where(by_setting.isfinite(), torch.nan).tolist()
     model.search_results = results.assign(chosen=results.index == best)
-    state = members_of(model, best, len(results), model.members, model.net.state_dict())
+    state = members_of(model, best, len(results), model.members, stored.of(model))
     model.members //= len(results)
     with torch.random.fork_rng(devices=[]):
         model.net = model.build(model.inputs.train.encoder).to(model.device)
-    model.net.load_state_dict(state)
+    stored.load(model, state)
     vars(model).update(model.grid[best], per_member={}, searching=False)
     model.kept_loss = float(by_setting[best])

@@ -58,6 +58,24 @@ def check(model: "NeuralModel", rows: Rows) -> bool:
     return bool(logged)
 
 
+def check_reopening(model: "NeuralModel") -> None:
+    """A module that a hook makes during the fit is not there when the saved model is opened."""
+    late = [name for name, _ in model.named_children() if name not in model.built]
+    if not late or model._inputs is None or model.searching:
+        return
+    rows = model.inputs.train[:8]
+    with torch.random.fork_rng(devices=[]):
+        opened = model.clone()
+        try:
+            opened.restore(rows.encoder, model.arrays())
+            opened.to(model.device).predict(rows)
+        except (AttributeError, TypeError) as error:
+            raise InputError(
+                f"{model.name} scores with self.{late[0]}, which a saved model would lack. Make it "
+                "in __init__ or build(), and give it its values later."
+            ) from error
+
+
 def _require(value: Any, shape: list[int], what: str, axes: str) -> None:
     given = list(value.shape) if isinstance(value, Tensor) else type(value).__name__
     if given != shape:

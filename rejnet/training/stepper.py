@@ -12,6 +12,7 @@ from rejnet.networks.layers import Batch
 from rejnet.training.scaling import MemberScaling
 
 Loss = Callable[[Batch], dict[str, Tensor]]
+Gradients = Sequence[Tensor | None]
 
 
 class Stepper:
@@ -27,7 +28,8 @@ class Stepper:
         if compiled:
             mode = "reduce-overhead" if compiled == "cuda_graphs" else None
             self.loss = torch.compile(loss, mode=mode)
-        self.graphs = compiled == "cuda_graphs"
+        self.compiled, self.graphs = bool(compiled), compiled == "cuda_graphs"
+        self.agreed = False  # whether the last backward pass was `backward`'s
         self.mixed = "mixed" in trainer.precision
         self.scaler = getattr(trainer.precision_plugin, "scaler", None)
         self.seen: list[dict[str, Tensor]] = []  # each step's terms, until they are recorded
@@ -60,6 +62,9 @@ class Stepper:
         """The sum over terms and members, whose gradient is each member's own."""
         if self.graphs:
             torch.compiler.cudagraph_mark_step_begin()
+        if self.compiled:  # batches differ by a row, and one graph should serve them all
+            for value in batch.values():
+                torch._dynamo.maybe_mark_dynamic(value, 0)
         terms = self.loss(batch)
         # A CUDA graph reuses the memory of its outputs.
         self.seen.append(
@@ -71,32 +76,66 @@ class Stepper:
         return every.sum()
 
     def backward(self, total: Tensor, **options: Any) -> None:
-        gradients: Sequence[Tensor] = torch.autograd.grad(
-            total, self.weights, materialize_grads=True, **options
-        )
-        if self.trainer.world_size > 1:
-            # One all-reduce. The strategy's own `reduce` would put a barrier before it.
-            flat = torch.cat([each.flatten() for each in gradients])
-            torch.distributed.all_reduce(flat)
-            parts = flat.div_(self.trainer.world_size).split([each.numel() for each in gradients])
-            gradients = [part.view_as(each) for part, each in zip(parts, gradients, strict=True)]
-        if self.scaling is not None:
-            gradients = self.scaling.unscale(gradients)
-        for value, gradient in zip(self.weights, gradients, strict=True):
-            # The fused optimiser reads memory in order.
-            value.grad = gradient.contiguous() if value.grad is None else value.grad + gradient
+        """A weight that the loss does not use gets no gradient, so the optimiser leaves it be."""
+        gradients = torch.autograd.grad(total, self.weights, allow_unused=True, **options)
+        for value, gradient in zip(self.weights, self._agree(gradients), strict=True):
+            if gradient is not None:  # the fused optimiser reads memory in order
+                value.grad = gradient.contiguous() if value.grad is None else value.grad + gradient
+        self.agreed = True
 
-    def clip_gradients(self, optimiser: Any, *, unscaled: bool = False) -> None:
-        if not self.clip:
+    def after_backward(self) -> None:
+        """Where torch's own `backward` has made the gradients, do to them what ours would."""
+        if not self.agreed and (self.trainer.world_size > 1 or self.scaling is not None):
+            self.find_weights()
+            gradients = self._agree([value.grad for value in self.weights])
+            for value, gradient in zip(self.weights, gradients, strict=True):
+                value.grad = None if gradient is None else gradient.contiguous()
+
+    def _agree(self, gradients: Gradients) -> Gradients:
+        """The same in every process, and at the one scale that the optimiser expects."""
+        if self.trainer.world_size > 1:
+            gradients = _mean_of_processes(gradients, self.weights)
+        if self.scaling is None:
+            return gradients
+        unscaled = iter(self.scaling.unscale([each for each in gradients if each is not None]))
+        return [None if each is None else next(unscaled) for each in gradients]
+
+    def clip_gradients(
+        self,
+        optimiser: Any,
+        *,
+        unscaled: bool = False,
+        limit: float | None = None,
+        algorithm: str | None = None,
+    ) -> None:
+        if not (limit := limit or self.clip):
             return
         if self.scaler is not None and not unscaled:
             self.scaler.unscale_(optimiser)
-        if self.trainer.gradient_clip_algorithm == "value":
-            torch.nn.utils.clip_grad_value_(self.weights, self.clip)
+        weights = [each for group in optimiser.param_groups for each in group["params"]]
+        if (algorithm or self.trainer.gradient_clip_algorithm) == "value":
+            torch.nn.utils.clip_grad_value_(weights, limit)
         elif getattr(self.trainer.lightning_module, "members", 1) == 1:
-            torch.nn.utils.clip_grad_norm_(self.weights, self.clip)
+            torch.nn.utils.clip_grad_norm_(weights, limit)
         else:
-            clip_members([v.grad for v in self.weights if v.grad is not None], self.clip)
+            clip_members([v.grad for v in weights if v.grad is not None], limit)
+
+
+def _mean_of_processes(gradients: Gradients, weights: Sequence[Tensor]) -> Gradients:
+    """In one all-reduce: the strategy's own `reduce` would put a barrier before it.
+
+    A weight that is idle here may be in use elsewhere, so a mark for each goes along. Only a
+    process with an idle weight has to wait to read them.
+    """
+    pairs, one = list(zip(gradients, weights, strict=True)), weights[0].new_ones(1)
+    parts = [(torch.zeros_like(v) if each is None else each).flatten() for each, v in pairs]
+    flat = torch.cat([*parts, *(one * 0 if each is None else one for each in gradients)])
+    torch.distributed.all_reduce(flat)
+    *means, marks = flat.div_(torch.distributed.get_world_size()).split(
+        [*map(len, parts), len(parts)]
+    )
+    used = marks.tolist() if any(each is None for each in gradients) else [1] * len(parts)
+    return [m.view_as(v) if mark else None for m, v, mark in zip(means, weights, used, strict=True)]
 
 
 def clip_members(gradients: list[Tensor], limit: float) -> None:

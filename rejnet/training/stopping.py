@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from rejnet.errors import check_int
+from rejnet.training import weights
 
 
 class MemberStopping:
@@ -14,30 +15,33 @@ class MemberStopping:
 
     def __init__(self, net: nn.Module, members: int, patience: int) -> None:
         self.patience, self.net = patience, net
-        self.best = {name: value.clone() for name, value in net.state_dict().items()}
+        self.best = self.copy()
         device = next(net.parameters()).device
         self.lowest = torch.full((members,), torch.inf, device=device)
         self.waited = torch.zeros(members, dtype=torch.long, device=device)
 
     @property
     def live(self) -> dict[str, Tensor]:
-        return self.net.state_dict()
+        return weights.of(self.net)
 
-    def update(self, loss: Tensor) -> None:
+    def copy(self) -> dict[str, Tensor]:
+        return {name: value.clone() for name, value in self.live.items()}
+
+    def update(self, loss: Tensor, validated: dict[str, Tensor] | None = None) -> None:
+        """`validated` is a `copy` of the weights that gave `loss`, in case they have changed."""
         better = (loss < self.lowest) & (self.waited < self.patience)
         self.lowest.copy_(torch.where(better, loss, self.lowest))
         self.waited.add_(1).masked_fill_(better, 0)
-        for name, value in self.live.items():
+        for name, value in (validated or self.copy()).items():
+            best = self.best.get(name, value)
             # A buffer with no part for each member, such as a count of batches, follows any.
-            shared = not value.dim() or len(value) % len(better)
-            mask = better.any() if shared else better.repeat_interleave(len(value) // len(better))
-            best = self.best[name]
-            torch.where(
-                mask.view(-1, *[1] * (value.dim() - 1)) if value.dim() else mask,
-                value,
-                best,
-                out=best,
-            )
+            if best.shape != value.shape:
+                self.best[name] = value if better.any() else best
+            elif not value.dim() or len(value) % len(better):
+                self.best[name] = value.where(better.any(), best)
+            else:
+                mask = better.repeat_interleave(len(value) // len(better))
+                self.best[name] = value.where(mask.view(-1, *[1] * (value.dim() - 1)), best)
 
     @property
     def finished(self) -> bool:
@@ -45,10 +49,9 @@ class MemberStopping:
 
     def restore_best(self) -> None:
         if self.lowest.isfinite().any():
-            self.net.load_state_dict(self.best)
+            weights.load(self.net, self.best)
 
     def tensors(self) -> dict[str, Tensor]:
-        """The state itself, not a copy: resuming writes into it."""
         best = {f"best.{name}": value for name, value in self.best.items()}
         return best | {"lowest": self.lowest, "waited": self.waited}
 
@@ -69,7 +72,8 @@ class MemberEarlyStopping(pl.Callback):
         """For the net's `FitState`, which does the stopping. Checkpoints hold it from here."""
         self.stopping = MemberStopping(net, members, self.patience)
         for name, value in self.loaded.items():
-            self.stopping.tensors()[name].copy_(value)
+            holder = self.stopping.best if name.startswith("best.") else vars(self.stopping)
+            holder[name.removeprefix("best.")] = value.to(self.stopping.lowest.device)
         self.loaded = {}
         return self.stopping
 

@@ -15,6 +15,7 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
+from rejnet.metrics.scores import log_loss
 from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.policy import learn_held_out
 from rejnet.models.anchored.stored import policy_arrays, restore_policies, section
@@ -100,6 +101,9 @@ class Anchored(ClassicalModel):
             learn=partial(learn_held_out, prior=prior),
             prior=prior,
         )
+        if (loans := rows.known & (rows.decision_weight > 0)).any():  # not on inferred outcomes
+            rows, pds = rows[loans], self.policies.applicants(rows[loans], risk[loans])
+            self.cross_validated_loss = float(log_loss(pds, rows.outcome, rows.weight))
 
     def predict(self, rows: Rows) -> np.ndarray:
         return self.policies.applicants(rows, self.learner(rows))

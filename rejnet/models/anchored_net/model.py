@@ -21,11 +21,14 @@ from rejnet.data.groups import ALONE
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
+from rejnet.metrics.scores import log_loss
 from rejnet.models.anchored_net.anchoring import AnchorBuffers, Anchoring
 from rejnet.models.embedded import EmbeddedModel
 from rejnet.networks.anchored import LoanRange, Towers
 from rejnet.networks.layers import Batch, cross_entropy
+from rejnet.training.module import RESUME_ONLY
 from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
+from rejnet.training.parts import Part
 from rejnet.training.search import best_setting
 
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever pattern a file's order has
@@ -73,6 +76,9 @@ class AnchoredNet(EmbeddedModel):
         hidden: int = 24,
         steps_per_execution: int | None = None,
         search: Mapping[str, Sequence[float]] | None = None,
+        backbone: Part = None,
+        optimizer: Part = None,
+        scheduler: Part = None,
     ) -> None:
         super().__init__(
             members=check_int("model.members", members, 2),
@@ -83,12 +89,15 @@ class AnchoredNet(EmbeddedModel):
             hidden=hidden,
             steps_per_execution=steps_per_execution,
             search=search,
+            backbone=backbone,
+            optimizer=optimizer,
+            scheduler=scheduler,
         )
         self.trust = check_trust(trust)
         self.slope = number("model.slope", slope, 0, 10)
         self.refit = flag("model.refit", refit)
         self.fair = flag("model.fair", fair)
-        self.epochs = check_int("model.epochs", epochs)
+        self.epochs = self.most_epochs = check_int("model.epochs", epochs)
         self.prior = number("model.prior", prior, strict=True)
         self.sparsity = number("model.sparsity", sparsity)
         self.dropout = number("model.dropout", dropout, 0, 0.9)
@@ -101,14 +110,15 @@ class AnchoredNet(EmbeddedModel):
         members, columns = self.members, len(encoder.wide_names)
         # Numbers and their flags also go straight in: an embedding is slow to learn a rare gap.
         direct = sum(1 + len(each.states) for each in encoder.numbers)
-        default = Towers(
-            members, 1, columns, direct, self.embedding(encoder), self.hidden, self.dropout
-        )
+        embedding = self.column_embedding(encoder)
+        default = Towers(members, 1, columns, direct, embedding, self.hidden, self.dropout)
+        if "backbone" in self.swapped:
+            default.swap_hidden_layer(self.make_backbone(embedding.width + direct, self.hidden))
         if self.sparsity:
             embedded = np.arange(len(encoder.columns)).repeat(self.embedding_size)
             default.scale_columns(torch.from_numpy(np.r_[embedded, encoder.wide_sources[:direct]]))
         # With an embedding in common, the default tower would agree with any policy.
-        own = self.embedding(encoder, size=1)
+        own = self.column_embedding(encoder, size=1)
         rejection = Towers(
             members, self.policies, columns, direct, own, POLICY_HIDDEN, POLICY_DROPOUT
         )
@@ -234,6 +244,10 @@ class AnchoredNet(EmbeddedModel):
         if self.trainer.world_size > 1:  # processes may round differently
             for buffer in self.net.anchor.buffers():
                 torch.distributed.broadcast(buffer, 0)
+        loans = self.inputs.train.accepts
+        if len(loans := loans[loans.decision_weight > 0]):  # not on inferred outcomes
+            risk = self.predict_members(loans)[self.fold_of(loans), np.arange(len(loans))]
+            self.cross_validated_loss = float(log_loss(risk, loans.outcome, loans.weight))
 
     def facts(self) -> dict[str, float]:
         state = {name: value.cpu().numpy() for name, value in self.net.anchor.state_dict().items()}
@@ -251,13 +265,17 @@ class AnchoredNet(EmbeddedModel):
         return [*super().own_callbacks(), _Anchoring()]
 
     def configure_optimizers(self) -> Any:
+        if "scheduler" in self.swapped:
+            return super().configure_optimizers()
         optimiser, epochs = super().configure_optimizers(), self.epochs
         cosine = torch.optim.lr_scheduler.LambdaLR(
             optimiser, lambda epoch: (1 + math.cos(math.pi * min(epoch / epochs, 1))) / 2
         )
         return [optimiser], [cosine]
 
-    def validation_step(self, batch: Batch, batch_idx: int = 0) -> dict[str, Tensor]:
+    def validation_step(
+        self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0
+    ) -> dict[str, Tensor]:
         """The default tower alone: these rows are loans, and no anchor is there in mid-fit."""
         if not len(batch["weight"]):
             return super().validation_step(batch)
@@ -265,9 +283,10 @@ class AnchoredNet(EmbeddedModel):
         return {"logits": logits, "outcome": batch["outcome"], "weight": batch["weight"]}
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if self._resuming and self._inputs is not None:  # so that any checkpoint is a whole model
+        # So that any of Lightning's checkpoints is a whole model.
+        if self._resuming and self._inputs is not None and RESUME_ONLY not in checkpoint:
             self.anchor()
-            checkpoint["state_dict"] = self.state_dict()
+            checkpoint["state_dict"] |= self.net.anchor.state_dict(prefix="net.anchor.")
         super().on_save_checkpoint(checkpoint)
 
 

@@ -31,6 +31,7 @@ ENOUGH_ACCEPTS, FULL_BETA, FULL_REJECT_ODDS = 500, 100.0, 10.0
 # The two components start alike, so rejects that have a say first blur the classifier. A handful
 # of validation rows can favour such an epoch, so early stopping waits up to this many more.
 SETTLING_EPOCHS = 8
+HALF_LIFE = 4.0
 
 
 def _positive_or_auto(option: str, value: Any, meanwhile: float) -> float:
@@ -45,10 +46,24 @@ def _widths(option: str, value: Any) -> list[int]:
     return [check_int(option, each) for each in value]
 
 
+def _join_late(adam: torch.optim.Adam) -> None:
+    """Weights that were idle in pre-training take up the others' count of steps.
+
+    The defaults were chosen with the first steps that Adam then gives them.
+    """
+    weights = [each for group in adam.param_groups for each in group["params"]]
+    if started := next((adam.state[each] for each in weights if adam.state.get(each)), None):
+        for each in (each for each in weights if not adam.state.get(each)):
+            adam.state[each] = {name: torch.zeros_like(each) for name in started}
+            adam.state[each]["step"] = started["step"].clone()
+
+
 class _Pretraining(pl.Callback):
     def on_train_epoch_start(self, trainer: pl.Trainer, model: Any) -> None:
         # A flag, since a compiled step that read the epoch would be compiled again for each.
         model.pretraining = model.within(model.pretrain_epochs)
+        if not model.pretraining and isinstance(adam := trainer.optimizers[0], torch.optim.Adam):
+            _join_late(adam)
 
 
 class M1(NeuralModel):
@@ -97,7 +112,7 @@ class M1(NeuralModel):
         beta: float | str = "auto",
         l2: float = 1.0,
         reject_odds: float | str = "auto",
-        half_life: float | None = 4.0,
+        half_life: float | None = HALF_LIFE,
         pretrain_epochs: int = 3,
         rejects_per_epoch: int | None = 50_000,
         equal_sides: bool = True,
@@ -118,6 +133,8 @@ class M1(NeuralModel):
         self.equal_sides = flag("model.equal_sides", equal_sides)
         if half_life is not None:
             number("model.half_life", half_life, strict=True)
+        if "scheduler" in self.swapped and half_life not in (None, HALF_LIFE):
+            raise InputError("scheduler= takes the place of model.half_life. Leave out one.")
         self.half_life = half_life
         self.pretrain_epochs = check_int("model.pretrain_epochs", pretrain_epochs, 0)
         if rejects_per_epoch is not None:
@@ -129,10 +146,13 @@ class M1(NeuralModel):
         return Columns(encoder, all_gaussian=self.likelihood == "gaussian")
 
     def build(self, encoder: Encoder) -> nn.Module:
-        columns = self._columns(encoder)
+        columns, inputs, backbone = self._columns(encoder), len(encoder.wide_names), None
+        if "backbone" in self.swapped:
+            width = next(iter(self.classifier_hidden), 1)
+            backbone = self.make_backbone(inputs, width), width
         return MixtureVAE(
             self.members,
-            len(encoder.wide_names),
+            inputs,
             Likelihood(columns.numbers, columns.choices, self.min_std),
             latent_size=self.latent_size,
             hidden=self.hidden,
@@ -140,6 +160,7 @@ class M1(NeuralModel):
             shortcut=self.shortcut,
             auxiliary_size=self.auxiliary_size,
             auxiliary_hidden=self.auxiliary_hidden,
+            backbone=backbone,
         )
 
     def initialise(self, rows: Rows) -> None:
@@ -200,6 +221,8 @@ class M1(NeuralModel):
         return max(1, min(steps, int(by_process.min())))
 
     def configure_optimizers(self) -> Any:
+        if "scheduler" in self.swapped:
+            return super().configure_optimizers()
         optimiser = super().configure_optimizers()
         halving = ExponentialLR(optimiser, 0.5 ** (1 / (self.half_life or math.inf)))
         return {"optimizer": optimiser, "lr_scheduler": halving}
