@@ -4,6 +4,9 @@ defaults:
   - data: synthetic
   - policy: none
   - model: rmtnet++
+  - backbone: none
+  - optimizer: adamw
+  - scheduler: none
   - inference: none
   - calibration: none
   - cycle: none

@@ -134,15 +134,17 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         """What `fit` carries out. Without a `random_state`, each call draws another seed."""
         from rejnet.models.scikit_learn import ScikitLearnModel
         from rejnet.registry.building import recipe_for
+        from rejnet.training import parts
 
         if isinstance(self.overrides, str):
             raise InputError(f"overrides takes a list: [{self.overrides!r}].")
         overrides = list(self.overrides or ())
+        known = [*Recipe.__dataclass_fields__, *parts.BASES]
         for name in (each.lstrip("+~").partition("=")[0] for each in overrides):
-            if name.partition(".")[0] not in Recipe.__dataclass_fields__:
+            if name.partition(".")[0] not in known:
                 raise InputError(
                     f"overrides: {name} has no meaning in RejectClassifier. "
-                    f"It takes options of: {', '.join(Recipe.__dataclass_fields__)}."
+                    f"It takes options of: {', '.join(known)}."
                 )
         if not isinstance(self.inference, str | Inference):
             raise InputError(f"inference={self.inference!r} is neither a name nor an Inference.")

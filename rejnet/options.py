@@ -15,6 +15,7 @@ from rejnet.files import plain
 
 Built = TypeVar("Built")
 Spec = Mapping[str, Any]  # `name`, `_target_` and the constructor's keywords, as in a YAML
+NET_PARTS = ("backbone", "optimizer", "scheduler")  # options that name a class of their own
 _defined: WeakValueDictionary[str, type] = WeakValueDictionary()  # in a notebook or a function too
 
 
@@ -102,20 +103,18 @@ def find_class(
     A `spec` from a run folder is not `trusted`. Importing a module runs it, so it may then only
     name one that is imported already, or is in rejnet, a plug-in or a package of `trust`.
     """
-    for option, part in () if trusted else spec.items():  # such as a net's backbone
-        if isinstance(part, Mapping) and "_target_" in part:
-            find_class(part, object, f"{group}.{option}", trusted=False, trust=trust)
+    for option in () if trusted else NET_PARTS:  # which the net imports when it needs them
+        part = spec.get(option)
+        inner = str(part.get("_target_", "")) if isinstance(part, Mapping) else ""
+        if inner and inner not in _defined:
+            _require_trust(inner.rpartition(".")[0], f"{option}._target_ is {inner}", trust)
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
     module, name = _moved.current(module, name)
     if target in _defined:
         return _require_subclass(_defined[target], base, f"{group}._target_={target}")
-    if not (trusted or module in sys.modules or _is_trusted(module, trust)):
-        package = module.partition(".")[0]
-        raise InputError(
-            f"{group}._target_ is {target}, which is not part of rejnet and will not be run. If "
-            f"you trust that package, add 'trust=[{package}]', or in Python trust=[{package!r}]."
-        )
+    if not trusted:
+        _require_trust(module, f"{group}._target_ is {target}", trust)
     try:
         cls = vars(importlib.import_module(module)).get(name)
         if cls is None and (trusted or module.startswith("rejnet.")):  # a lazy export
@@ -126,6 +125,15 @@ def find_class(
             "its folder to PYTHONPATH."
         ) from error
     return _require_subclass(cls, base, f"{group}._target_={target}")
+
+
+def _require_trust(module: str, named: str, trust: Sequence[str]) -> None:
+    if not (module in sys.modules or _is_trusted(module, trust)):
+        package = module.partition(".")[0]
+        raise InputError(
+            f"{named}, which is not part of rejnet and will not be run. If you trust that "
+            f"package, add 'trust=[{package}]', or in Python trust=[{package!r}]."
+        )
 
 
 def _require_subclass(cls: Any, base: type, named: str) -> Any:

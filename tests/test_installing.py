@@ -114,7 +114,7 @@ def test_pip_stops_at_once_on_another_python(monkeypatch, minor):
 def test_every_pin_is_in_its_allowed_range():
     pins = dict(re.findall(r"(?m)^(\S+)==(\S+)", (ROOT / "constraints.txt").read_text()))
     for each in REQUIRED:
-        if each.name not in ("rejnet", "tabm"):
+        if each.name != "rejnet":
             assert pins[canonicalize_name(each.name)] in each.specifier, each
 
 

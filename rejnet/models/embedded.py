@@ -9,7 +9,7 @@ from torch import Tensor
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.errors import check_int, flag
-from rejnet.networks.embedding import Embedding
+from rejnet.networks.embedding import Embedding, EmbeddingWithBackbone, Inputs
 from rejnet.training.neural import NeuralModel, tensor
 
 
@@ -50,8 +50,18 @@ class EmbeddedModel(NeuralModel):
         self.hidden = check_int("model.hidden", hidden)
         self.layers = check_int("model.layers", layers, 2)  # the output layer counts
 
-    def embedding(self, encoder: Encoder, size: int | None = None) -> Embedding:
-        """A new layer for `build` to use. It maps a batch to [members, its `width`, rows]."""
+    def embedding(self, encoder: Encoder, size: int | None = None) -> Inputs:
+        """A new layer for `build` to use. It maps a batch to [members, its `width`, rows].
+
+        With a backbone, the columns' vectors pass through that, and `width` is `hidden`.
+        """
+        columns = self.column_embedding(encoder, size)
+        if "backbone" not in self.swapped:
+            return columns
+        backbone = self.make_backbone(columns.width, self.hidden)
+        return EmbeddingWithBackbone(columns, backbone, self.hidden)
+
+    def column_embedding(self, encoder: Encoder, size: int | None = None) -> Embedding:
         bins = [len(each.edges(self.bins)) - 1 for each in encoder.numbers]
         states = [len(each.states) for each in encoder.numbers]
         levels = [max(each.width, 1) for each in encoder.categories]

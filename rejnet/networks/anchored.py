@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor, nn
 
+from rejnet.networks.backbones import matrices
 from rejnet.networks.embedding import Embedding
 from rejnet.networks.layers import Batch, Linear, uniform
 
@@ -40,11 +41,15 @@ class Towers(nn.Module):
         self.bias = nn.Parameter(torch.zeros(members, targets, 1))
         self.register_parameter("scale", None)
 
+    def swap_hidden_layer(self, backbone: nn.Module) -> None:
+        del self.inner, self.shift
+        self.backbone = backbone
+
     def scale_columns(self, sources: Tensor) -> None:
         """Give each column a learned factor. `sources` has the column of each hidden input."""
         spread = nn.functional.one_hot(sources).T.float()
         self.register_buffer("spread", spread, persistent=False)
-        self.scale = nn.Parameter(torch.ones(len(self.inner), 1, len(spread)))
+        self.scale = nn.Parameter(torch.ones(len(self.outer), 1, len(spread)))
 
     def start_at(self, log_odds: Tensor) -> None:
         self.linear.bias.copy_(log_odds)
@@ -52,14 +57,18 @@ class Towers(nn.Module):
 
     def forward(self, x: Tensor, batch: Batch) -> Tensor:
         """Log-odds, [K, targets, 2, rows]."""
-        direct = x[:, : self.direct].T.expand(len(self.inner), -1, -1)
+        direct = x[:, : self.direct].T.expand(len(self.outer), -1, -1)
         embedded = torch.cat([self.embedding(batch), direct], 1)
         if self.training and self.dropout:
             # One draw serves all members, since on a CPU drawing costs more than the layer.
             kept = torch.rand(embedded.shape[1:], device=x.device) >= self.dropout
             embedded = embedded * (kept / (1 - self.dropout))
-        inner = self.inner if self.scale is None else self.inner * (self.scale @ self.spread)
-        hidden = torch.baddbmm(self.shift, inner, embedded).relu()
+        if hasattr(self, "backbone"):
+            inputs = embedded.mT if self.scale is None else embedded.mT * (self.scale @ self.spread)
+            hidden = self.backbone(inputs).mT.relu()
+        else:
+            inner = self.inner if self.scale is None else self.inner * (self.scale @ self.spread)
+            hidden = torch.baddbmm(self.shift, inner, embedded).relu()
         deep = (self.outer @ hidden.unflatten(1, (self.outer.shape[1], -1))).squeeze(2) + self.bias
         return torch.stack([self.linear(x).mT.float(), deep.float()], 2)
 
@@ -67,7 +76,8 @@ class Towers(nn.Module):
         """Minus the log of a normal prior with these standard deviations, [K]."""
         weights = [self.embedding.numbers, self.embedding.categories, self.outer]
         # The more inputs, the less each is expected to matter.
-        weights.append(self.inner * (self.inner.shape[2] / USUAL_WIDTH) ** 0.5)
+        inner = matrices(self.backbone) if hasattr(self, "backbone") else [self.inner]
+        weights += [each * (each.shape[-1] / USUAL_WIDTH) ** 0.5 for each in inner]
         squares = torch.cat([each.flatten(1) for each in weights], 1).square().sum(1)
         return (squares / deep**2 + self.linear.weight.square().sum((1, 2)) / linear**2) / 2
 

@@ -79,3 +79,17 @@ class Embedding(nn.Module):
         members, columns, size, slots = table.shape
         stacked = table.permute(1, 2, 0, 3).reshape(columns, size * members, slots)
         return torch.bmm(stacked, basis).view(columns * size, members, -1)
+
+
+class EmbeddingWithBackbone(nn.Module):
+    """Stands where an `Embedding` does, and gives what a stacked backbone makes of it."""
+
+    def __init__(self, columns: Embedding, backbone: nn.Module, width: int) -> None:
+        super().__init__()
+        self.columns, self.backbone, self.width = columns, backbone, width
+
+    def forward(self, batch: Batch) -> Tensor:
+        return self.backbone(self.columns(batch).mT).mT
+
+
+Inputs = Embedding | EmbeddingWithBackbone  # either maps a batch to [K, its `width`, rows]

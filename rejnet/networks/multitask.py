@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from rejnet.networks.embedding import Embedding
+from rejnet.networks.embedding import Inputs
 from rejnet.networks.layers import Batch, uniform
 from rejnet.networks.rmtnet import Logits
 
@@ -105,7 +105,7 @@ class MultiTaskNet(nn.Module):
 
     def __init__(
         self,
-        embedding: Embedding,
+        embedding: Inputs,
         layers: Sequence[nn.Module],
         members: int,
         tasks: int,

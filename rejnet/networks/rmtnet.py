@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from rejnet.networks.embedding import Embedding
+from rejnet.networks.embedding import Inputs
 from rejnet.networks.layers import Batch, uniform
 
 
@@ -27,7 +27,7 @@ class RejectAwareNet(nn.Module):
 
     def __init__(
         self,
-        embedding: Embedding,
+        embedding: Inputs,
         members: int,
         policies: int,
         hidden: int,

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid, softplus
 
+from rejnet.networks.backbones import matrices
 from rejnet.networks.layers import uniform
 from rejnet.networks.likelihood import Likelihood
 
@@ -91,13 +92,17 @@ class MixtureVAE(nn.Module):
         shortcut: bool = True,
         auxiliary_size: int = 0,
         auxiliary_hidden: Sequence[int] = (),
+        backbone: tuple[nn.Module, int] | None = None,  # before the classifier, and its d_out
     ) -> None:
         super().__init__()
         self.likelihood = likelihood
+        read = inputs
+        if backbone is not None:
+            self.backbone, read = backbone
         self.encoder = Tower(members, [inputs, *hidden, 2 * latent_size], conditioned=True)
         widths = [latent_size, *reversed(hidden), likelihood.width]
         self.decoder = Tower(members, widths, conditioned=auxiliary_size > 0)
-        self.classifier = Tower(members, [inputs + auxiliary_size, *classifier_hidden, 1])
+        self.classifier = Tower(members, [read + auxiliary_size, *classifier_hidden, 1])
         self.shortcut = nn.Parameter(torch.zeros(members, inputs)) if shortcut else None
         widths = [inputs, *auxiliary_hidden, 2 * auxiliary_size]
         self.auxiliary = Tower(members, widths) if auxiliary_size else None
@@ -119,9 +124,10 @@ class MixtureVAE(nn.Module):
 
     def classify(self, x: Tensor, *, draw: bool = False) -> tuple[Tensor, Tensor]:
         """The log-odds of default and the KL term of `a`, which is at its mean unless drawn."""
-        inputs, belief = x[None, :, None], None
+        columns, belief = x[None, :, None], None
+        inputs = self.backbone(x.T).mT[:, :, None] if hasattr(self, "backbone") else columns
         if self.auxiliary is not None:
-            belief = Gaussian.of(self.auxiliary(inputs))
+            belief = Gaussian.of(self.auxiliary(columns))
             a = belief.draw() if draw else belief.mean
             inputs = torch.cat([inputs.expand(len(a), -1, -1, -1), a], 1)
         logit = self.classifier(inputs).flatten(1).float()
@@ -134,6 +140,8 @@ class MixtureVAE(nn.Module):
         weights = list(self.classifier.weights)
         if self.auxiliary is not None:
             weights += self.auxiliary.weights
+        if hasattr(self, "backbone"):
+            weights += matrices(self.backbone)
         if self.shortcut is not None:
             weights.append(self.shortcut)
         return torch.cat([each.flatten(1) for each in weights], 1).square().sum(1)

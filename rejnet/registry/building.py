@@ -15,13 +15,15 @@ from rejnet.errors import InputError, one_of
 from rejnet.evaluation.holdout import reference_for
 from rejnet.inference.base import Inference
 from rejnet.metrics.direction import direction
-from rejnet.options import Spec, build, construct, find_class
+from rejnet.options import Spec, build, construct, find_class, keywords
 from rejnet.registry.configs import compose
 from rejnet.registry.search_path import choices
 from rejnet.runs.tracking import LoggerTracker, Tracker
+from rejnet.training import parts
 from rejnet.training.calibration import Calibration
 from rejnet.training.fit import Recipe
 from rejnet.training.module import CreditModel
+from rejnet.training.neural import NeuralModel
 
 BASES = {"model": CreditModel, "inference": Inference}
 PLAIN = {"calibration": Calibration, "sample": Sample}
@@ -36,7 +38,30 @@ def make_part(name: str, value: Any) -> Any:
 
 def make_recipe(settings: Mapping[str, Any]) -> Recipe:
     names = [name for name in Recipe.__dataclass_fields__ if name in settings]
-    return Recipe(**{name: make_part(name, settings[name]) for name in names})
+    fields = {name: make_part(name, settings[name]) for name in names}
+    fields["model"] = _with_parts(fields["model"], parts.chosen(settings))
+    return Recipe(**fields)
+
+
+def _with_parts(model: CreditModel, given: Mapping[str, Any]) -> CreditModel:
+    """`model` with the `backbone=`, `optimizer=` and `scheduler=` among `given`."""
+    for group, part in given.items():
+        if not (spec := parts.as_spec(group, part)) and group not in getattr(model, "swapped", ()):
+            continue
+        choice = f"{group}={part['name']}"
+        if not isinstance(model, NeuralModel):
+            raise InputError(
+                f"{choice} is for nets, and model={model.name} is not one. Leave it out, or choose "
+                "a net such as model=mlp."
+            )
+        if group in keywords(type(model)):
+            model = model.clone(**{group: spec})
+        if model.swapped.get(group) != spec:
+            raise InputError(
+                f"{choice} does not reach model={model.name}. Let its constructor take **options "
+                "and pass them to super().__init__, or leave the choice out."
+            )
+    return model
 
 
 def named(group: str, name: str) -> Any:
@@ -66,6 +91,10 @@ def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[s
         names = (each.partition("=")[0].split(".")[1] for each in own[group])
         instances[group] = instance.clone(**{name: parsed[name] for name in names})
         settings[group] = compose(["model=mlp"])[group]
+    if "model" in instances:
+        said = {each.lstrip("+").partition("=")[0] for each in words} | set(parts.chosen(settings))
+        given = {group: settings[group] for group in parts.BASES if group in said}
+        instances["model"] = _with_parts(instances["model"], given)
     return replace(make_recipe(settings), **instances)
 
 

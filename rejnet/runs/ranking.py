@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from rejnet.metrics.direction import direction
+from rejnet.options import NET_PARTS
 from rejnet.runs.collecting import Comparison, Configuration
 from rejnet.stats.intervals import mean_interval
 
 GROUPS = ["data", "policy", "model", "inference", "cycle", "explore"]
-NET_PARTS = ["backbone.", "optimizer.", "scheduler."]
 SUMMARISED = ["test/auc", "test/ks", "test/brier", "test_accepted/auc", "test_rejected/auc"]
 OF_CYCLES = ["cycle/profit", "cycle/explored", "cycle/exploration_cost"]
 

@@ -27,6 +27,9 @@ TRAINING_GROUPS = [
     "data",
     "policy",
     "model",
+    "backbone",
+    "optimizer",
+    "scheduler",
     "inference",
     "calibration",
     "cycle",
@@ -39,7 +42,8 @@ TRAINING_GROUPS = [
 USAGE = """usage: rejnet COMMAND [OPTION=VALUE ...]
 
   train      train and test a model, or simulate a lending cycle
-  evaluate   task=test, score, infer, export, compare, audit, recommend, plan or learning_curve
+  evaluate   task=test, score, infer, export, compare, benchmark, audit, recommend, plan
+             or learning_curve
   array      list or run the tasks of a sweep, for a SLURM array
   doctor     check that this machine can train, and say what to mend
 

@@ -12,6 +12,7 @@ from rejnet.runs.folder import flatten
 
 EXEMPT = {"defaults", "name", "_target_", "task", "url", "sha256", "obtain"}
 GROUPS = ["data", "policy", "model", "inference", "calibration", "cycle", "explore", "task"]
+GROUPS += ["backbone", "optimizer", "scheduler"]
 
 
 @pytest.fixture

@@ -57,7 +57,7 @@ def test_two_processes(command, tmp_path, subtests):
     for model in ("rmtnet++", "m2"):
         with subtests.test(model):
             two_processes_match_one_and_count_each_row_once(model, command, tmp_path)
-    for model in ("RMTNet", "M2", "AnchoredNet"):
+    for model in ("RMTNet", "M2", "AnchoredNet", "MLP"):
         with subtests.test(model):
             a_user_s_own_trainer_keeps_the_ranks_equal_without_a_barrier(*(r[model] for r in ranks))
     with subtests.test("an epoch has no more steps than the smaller shard has rows"):

@@ -12,7 +12,7 @@ from lightning_fabric.plugins.environments.lightning import find_free_network_po
 
 from rejnet import CreditDataModule
 from rejnet.checks.planted import planted
-from rejnet.models import M2, AnchoredNet, RMTNet
+from rejnet.models import M2, MLP, AnchoredNet, RMTNet
 from rejnet.registry.configs import compose
 from rejnet.tasks import train
 from rejnet.tasks.console import show_log
@@ -28,6 +28,11 @@ class Steps(pl.Callback):
 
     def on_train_batch_end(self, *_):
         self.barriers += torch.distributed.barrier.call_count - self.before
+
+
+class Normed(torch.nn.Sequential):
+    def __init__(self, d_in, d_out):
+        super().__init__(torch.nn.Linear(d_in, d_out), torch.nn.BatchNorm1d(d_out))
 
 
 def fitted(model, batch_size, **options):
@@ -72,7 +77,8 @@ def process(rank, folder, options, ports):
     train.run(compose([*refit, f"out={folder / 'refit'}"]))
     os.environ["MASTER_PORT"] = str(ports.pop())
     with mock.patch("torch.distributed.barrier", wraps=torch.distributed.barrier):
-        models = RMTNet(), M2(), AnchoredNet(epochs=3, bins=4)
+        swapped = MLP(backbone=Normed, optimizer="sgd", scheduler="one_cycle", learning_rate=0.1)
+        models = RMTNet(), M2(), AnchoredNet(epochs=3, bins=4), swapped
         results = {model.name: under_a_plain_trainer(model) for model in models}
     # Batches of one row would make more steps than either process has rows.
     fitted(model := InTurns(rejects_per_epoch=100), 1, max_steps=1)
