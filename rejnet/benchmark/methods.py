@@ -58,7 +58,7 @@ class Method:
                     f"{text}: {option} is set by the trial or by the method's name. Give options "
                     "of the model, the inference or the training, such as model.members=2."
                 )
-        recipe = recipe_for(*parts.values(), options)
+        recipe = recipe_for(model, parts["inference"], options)
         ours = all((CONFIGS / group / f"{each}.yaml").exists() for group, each in parts.items())
         if getattr(recipe.model, "grid", ()):
             settings = "searched on each trial's validation accepts"
