@@ -57,6 +57,10 @@ def unscales_itself(optimiser: Any) -> bool:
     return getattr(optimiser, "_step_supports_amp_scaling", False)
 
 
+def is_scripting() -> bool:
+    return pl.LightningModule._jit_is_scripting
+
+
 def spawns(trainer: pl.Trainer) -> bool:
     return getattr(trainer.strategy, "_start_method", "popen") != "popen"
 

@@ -1,5 +1,6 @@
 """The base of all nets: stacked members, batches cut on the device, no host sync in a step."""
 
+import inspect
 import math
 import re
 from abc import abstractmethod
@@ -262,6 +263,13 @@ class NeuralModel(CreditModel):
         tuned = isinstance(value, float) and vars(self).get("_trainer") and RATE.search(name)
         if tuned and name in self.get_params():
             self._given[name] = self.hparams[name] = float(value)
+
+    def __dir__(self) -> list[str]:
+        """TorchScript reads all that is listed in search of methods, and `data` needs a fit."""
+        names = super().__dir__()
+        if internals.is_scripting():
+            return [name for name in names if callable(inspect.getattr_static(self, name, None))]
+        return names
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: each for name, each in super().__getstate__().items() if name != "fit_state"}

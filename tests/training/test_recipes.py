@@ -340,6 +340,15 @@ def test_resuming_a_finished_search_still_keeps_the_best_setting(tmp_path):
     np.testing.assert_array_equal(pds(resumed), pds(whole))
 
 
+@pytest.mark.filterwarnings("ignore")  # torch would have its users move on from TorchScript
+def test_a_fitted_net_is_traced_to_torchscript():
+    model = fitted(Stock(), max_epochs=1)
+    rows = model.encoder.encode_new(FRAME)
+    traced = model.to_torchscript(method="trace", example_inputs=model.features(rows[:3]))
+    risk = traced(model.features(rows))[0].sigmoid().detach()
+    np.testing.assert_allclose(risk, model.predict(rows), atol=1e-6)
+
+
 class Manual(Stock):
     def __init__(self):
         super().__init__()
