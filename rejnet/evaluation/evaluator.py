@@ -67,10 +67,11 @@ class Evaluator:
     ) -> Evaluation | None:
         """Under DDP only rank 0 has one. With no `estimation` there is no forecast.
 
-        `watching` gives the callbacks and the logger of the fit called `net`, and of the `refit`.
+        `watching` gives keywords of `Recipe.fit`, for the fit called `net` and for the `refit`.
         """
         holdout = everyone = self.holdout
-        fitted = saved = _fit(holdout, recipe, watching("net"))
+        # A net without early stopping would take twice as long, so that is left to the caller.
+        fitted = saved = _fit(holdout, recipe, {"validate": not recipe.is_net, **watching("net")})
         if refit:
             known = self.portfolio.applications
             everyone = Holdout(Encoder.fit(known).encode(known), self.portfolio.truth)

@@ -16,6 +16,7 @@ from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.job import Job, Result, warn_of
 from rejnet.tasks.loading import once_per_sweep
+from rejnet.tasks.tuning import is_tuning
 from rejnet.training.callbacks import EpochProgress, Resume
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
@@ -60,7 +61,8 @@ class SingleFit(Job):
             if fit == "refit":
                 return {"callbacks": callbacks}
             callbacks += make_callbacks(settings.get("callbacks", {}), folder.path)
-            return {"callbacks": callbacks, "logger": tracker.logger}
+            tuned = {"validate": True} if is_tuning() else {}
+            return {"callbacks": callbacks, "logger": tracker.logger, **tuned}
 
         found = self.evaluator.evaluate(
             self.recipe,

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,12 @@ OBJECTIVE = "model/validation_loss"  # what Hydra's tuning sweepers get; never a
 
 def is_study(hydra: Any) -> bool:
     return "optuna" in str(hydra.sweeper.get("_target_"))
+
+
+def is_tuning() -> bool:
+    """Whether a sweeper or a W&B agent waits for this run's validation loss."""
+    study = HydraConfig.initialized() and is_study(HydraConfig.get())
+    return study or "WANDB_SWEEP_ID" in os.environ
 
 
 def trial(train: Callable[[], Mapping[str, float | None]]) -> float:

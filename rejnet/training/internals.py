@@ -1,8 +1,13 @@
-"""All that rejnet reads or writes of Lightning's private state. Check it before a new version."""
+"""All that rejnet reads or writes of Lightning's and torch's private state.
+
+Check it before a new version of either.
+"""
 
 from typing import Any
 
 import pytorch_lightning as pl
+import torch
+from torch.optim.optimizer import _global_optimizer_post_hooks, _global_optimizer_pre_hooks
 
 
 def count_steps(trainer: pl.Trainer, steps: int) -> None:
@@ -71,3 +76,28 @@ def averaged_model(callback: pl.callbacks.WeightAveraging) -> Any:
 
 def leave_signals_alone(trainer: pl.Trainer) -> None:
     vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
+
+
+def step(optimiser: Any) -> None:
+    """`optimiser.step()`. A plain fused AdamW goes straight to its kernel, with the same result.
+
+    In a small net, the Python around that kernel is a tenth of a whole step.
+    """
+    group, *others = optimiser.param_groups
+    hooks = [optimiser._optimizer_step_pre_hooks, optimiser._optimizer_step_post_hooks]
+    hooks += [_global_optimizer_pre_hooks, _global_optimizer_post_hooks]
+    plain = type(optimiser) is torch.optim.AdamW and group["fused"] and not group["amsgrad"]
+    weights = [each for each in group["params"] if each.grad is not None]
+    states = [optimiser.state.get(each) for each in weights]
+    alike = len({(each.dtype, each.device) for each in weights}) == 1
+    if others or any(hooks) or not (plain and alike and all(states)):
+        return optimiser.step()
+    means, squares, steps = (
+        [each[k] for each in states] for k in ("exp_avg", "exp_avg_sq", "step")
+    )
+    options = {name: group[name] for name in ("lr", "weight_decay", "eps", "amsgrad", "maximize")}
+    options["beta1"], options["beta2"] = group["betas"]
+    with torch.no_grad():
+        torch._foreach_add_(steps, 1)
+        gradients = [each.grad for each in weights]
+        torch._fused_adamw_(weights, gradients, means, squares, [], steps, **options)

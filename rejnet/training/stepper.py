@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from rejnet.networks.layers import Batch
+from rejnet.training import internals
 from rejnet.training.scaling import MemberScaling
 
 Loss = Callable[[Batch], dict[str, Tensor]]
@@ -50,7 +51,7 @@ class Stepper:
             self.backward(total if self.scaler is None else self.scaler.scale(total))
             self.clip_gradients(optimiser)
             if self.scaler is None:
-                optimiser.step()
+                internals.step(optimiser)
             else:
                 self.scaler.step(optimiser)
                 self.scaler.update()

@@ -226,3 +226,14 @@ def test_without_references_and_forecast_only_the_runs_own_model_is_fitted(comma
     dropped = {key.partition("/")[0] for key in full.keys() - bare.keys()}
     assert {"strategy", "rejects", "bound", "bayes"} < dropped
     assert not (RunFolder("bare").path / "strategy.csv").exists()
+
+
+def test_a_model_that_holds_no_rows_out_has_a_validation_loss_too(command, monkeypatch):
+    net = ["model=mlp", "patience=null", "trainer.max_epochs=1"]
+    command("train", "model=xgb", *BARE, "out=trees")
+    command("train", *net, *BARE, "out=net")
+    monkeypatch.setenv("WANDB_SWEEP_ID", "a")
+    command("train", *net, *BARE, "out=tuned")
+    trees, plain, tuned = (RunFolder(name).metrics() for name in ("trees", "net", "tuned"))
+    assert 0.1 < trees["model/validation_loss"] < 1 and 0.1 < tuned.pop("model/validation_loss") < 1
+    assert tuned == plain
