@@ -19,7 +19,7 @@ from rejnet.tasks import cli, threads
 from rejnet.tasks.loading import load_portfolio
 
 LEAN = ["references=false", "forecast=false", "report=false"]
-CASES = {"Defaults": [], "`report=false`": LEAN[2:], f"`{' '.join(LEAN)}`": LEAN}
+CASES = {"Defaults": [], f"`{' '.join(LEAN)}`": LEAN}
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
@@ -45,19 +45,21 @@ def bare_fit(options: list[str], seed: int) -> float:
 
 def ratios(options: list[str], runs: int) -> dict[str, float]:
     """A sweep of one run is subtracted, since it pays for what is done once."""
-    fits = sum(bare_fit(options, seed) for seed in range(1, runs + 1))
     figures = {}
     for name, extra in CASES.items():
+        # Before and after, since a machine's speed drifts.
+        fits = sum(bare_fit(options, seed) for seed in range(1, runs + 1, 2))
         one, many = (
             cpu_seconds(partial(sweep, [*options, *extra], range(count))) for count in (1, runs + 1)
         )
+        fits += sum(bare_fit(options, seed) for seed in range(2, runs + 1, 2))
         figures[name] = (many - one) / fits
     return figures
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=6)
+    parser.add_argument("--runs", type=int, default=8)
     parser.add_argument("--models", nargs="+", default=["rmtnet++"])
     given = parser.parse_args()
     cpu_seconds(partial(sweep, ["data.rows=600"], range(1)))  # imports and first calls

@@ -61,11 +61,18 @@ def check_data(portfolio: Portfolio, settings: Mapping[str, Any] = {}) -> DataCh
             names = [str(name) for name in group["column"]]
             more = f" and {len(names) - 8} more" if len(names) > 8 else ""
             log.info("  %s (%s): %s%s", use, kind, ", ".join(names[:8]), more)
-    inputs = [settings.get(name) for name in ("data", "policy")]
-    inputs.append(settings.get("recorded", {}).get("data_sha256"))
-    data_check = once_per_sweep(
-        settings, "check", inputs, lambda: check(portfolio.applications), 64
+    inputs = [settings.get("data"), settings.get("policy")]
+    fingerprint = settings.get("recorded", {}).get("data_sha256")
+    checked, data_check = once_per_sweep(
+        settings,
+        "check",
+        # Where only the terminal gets it, the first draw of the same data speaks for the sweep.
+        [*inputs, fingerprint if settings.get("report") or settings.get("forecast") else None],
+        lambda: (fingerprint, check(portfolio.applications)),
+        keep=64,
     )
+    if checked != fingerprint:
+        return DataCheck(data_check.stability[:0], [])
     if portfolio.applications.rejected.any() and len(data_check.stability):
         shifted = data_check.stability.nlargest(3, "psi")
         listed = ", ".join(f"{row.column} {row.psi:.2f}" for row in shifted.itertuples())

@@ -237,3 +237,8 @@ def test_a_model_that_holds_no_rows_out_has_a_validation_loss_too(command, monke
     trees, plain, tuned = (RunFolder(name).metrics() for name in ("trees", "net", "tuned"))
     assert 0.1 < trees["model/validation_loss"] < 1 and 0.1 < tuned.pop("model/validation_loss") < 1
     assert tuned == plain
+
+
+def test_a_bare_sweep_warns_of_its_data_once(command, capsys):
+    command("train", "-m", "model=lr", "seed=0,1", *BARE, "out=warned_once")
+    assert capsys.readouterr().err.count("too few defaults") == 1
