@@ -64,6 +64,7 @@ def test_a_trial_rejects_its_shares_and_its_controls_differ_only_in_outcomes():
     assert (len(accepts), len(oracle)) == (trial.train.known.sum(), len(trial.train))
 
 
+@pytest.mark.slow
 def test_a_trials_figures_are_those_of_a_run_with_the_same_learner_as_control(measured):
     trial = Trial("real", "heloc", "60%", 0, made_up("heloc"))
     recipe, control = (Method.of(name).recipe for name in ("lr:all_bad", "lr"))
@@ -74,6 +75,7 @@ def test_a_trials_figures_are_those_of_a_run_with_the_same_learner_as_control(me
     assert list(row[list(keys)]) == pytest.approx([run[key] for key in keys.values()])
 
 
+@pytest.mark.slow
 def test_only_what_was_asked_is_run_and_it_resumes(store, command, tmp_path, capsys):
     options = ["task=benchmark", "methods=[lr:fuzzy model.l2=0.5]", "seeds=[0]", "baseline=lr"]
     command("evaluate", *options, "threads=1", "part=0/5")
@@ -101,6 +103,7 @@ def test_a_stored_control_is_not_fitted_again(store):
     assert store.count("lr with random_bad") == 3 and "lr" not in store
 
 
+@pytest.mark.slow
 def test_a_changed_trial_is_not_compared(store, monkeypatch):
     monkeypatch.setattr(running, "load_lender", lambda name: made_up(name, 7 * (name == "heloc")))
     results = Benchmark(lenders=THREE[:2], seeds=[0]).run(["tree"], baseline="lr")
@@ -148,6 +151,7 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
     assert results.notes == ["broken is not ranked, since it failed on c: It diverged."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "message"),
     [

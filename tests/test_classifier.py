@@ -31,6 +31,7 @@ def test_unpenalised_logistic_matches_scikit_learn_inside_a_pipeline():
     np.testing.assert_allclose(ours.predict_proba(NUMBERS), theirs.predict_proba(scaled), atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", [Y, TRAIN.applications.outcome], ids=["minus one", "nan"])
 def test_grid_search_scores_on_accepts(y):
     grid = {"overrides": [["model.trees=1", "model.depth=1"], ["model.trees=30"]]}
@@ -38,6 +39,7 @@ def test_grid_search_scores_on_accepts(y):
     assert search.best_index_ == 1 and 0.7 < search.best_score_ < 1
 
 
+@pytest.mark.slow
 def test_a_clone_and_a_pickle_score_alike_and_columns_match_by_name():
     first = RejectClassifier("rmtnet++", overrides=["trainer.max_epochs=1"], random_state=0)
     policy = np.where(TRAIN.applications.policy, "new", "old")
@@ -87,6 +89,7 @@ def test_instances_take_nested_parameters_and_are_left_unfitted():
         ours.set_params(model__hiden=1)
 
 
+@pytest.mark.slow
 def test_a_name_and_its_instance_give_the_same_model_and_both_can_be_searched():
     by_name = RejectClassifier("xgb", "fuzzy", random_state=0).set_params(model__trees=5)
     by_instance = RejectClassifier(Boosting(trees=5), Fuzzy(), random_state=0)

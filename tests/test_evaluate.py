@@ -66,11 +66,13 @@ def test_python_and_the_command_give_the_same_metrics(
     assert classifier.random_state is None and not hasattr(classifier, "fitted_")
 
 
+@pytest.mark.slow
 def test_an_anchored_scorecard_fits_the_anchored_model_once(card):
     result, fits = card
     assert fits == 1 and {"rejects/default_rate", "bound/auc_low"} < result.metrics.keys()
 
 
+@pytest.mark.slow
 def test_the_rejects_have_one_judge_whatever_the_runs_options(table):
     def judged(*method):
         found = rejnet.evaluate(RejectClassifier(*method), *table, random_state=0, references=False)

@@ -48,6 +48,7 @@ def lender(rng, policies=1, trials=0.1):
     return Encoder.fit(applications).encode(applications), risk
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_trees_and_net_give_the_same_pds_from_the_same_scores(seed):
     rng, count = np.random.default_rng(seed), 1 + seed % 3

@@ -35,6 +35,7 @@ def oracle(simulate):
     return simulate("inference=oracle")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_rate_0_is_biased_and_rate_1_is_the_oracle(simulate, biased, oracle, strategy):
     same(biased.table, simulate(explore=strategy(rate=0)).table)
@@ -43,6 +44,7 @@ def test_rate_0_is_biased_and_rate_1_is_the_oracle(simulate, biased, oracle, str
     assert not biased.table["population/brier"].equals(oracle.table["population/brier"])
 
 
+@pytest.mark.slow
 def test_the_same_holds_for_a_net_that_reads_the_decisions(simulate):
     net = ["model=rmtnet++", "trainer.max_epochs=1"]
     oracle = simulate(*net, "inference=oracle", cycles=2)

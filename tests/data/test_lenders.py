@@ -151,6 +151,7 @@ def written(tmp_path, monkeypatch):
     return write
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lender", MADE_UP)
 def test_a_raw_file_gives_its_rows_and_features_and_new_files_are_read_alike(
     written, caplog, lender
@@ -178,6 +179,7 @@ def test_allys_features_and_view_are_worked_out_from_its_filings(written):
     assert set(next(data.read_new(path, {"pool": "category"})).pool) == {"2019"}
 
 
+@pytest.mark.slow
 def test_the_views_direction_is_stated_and_not_guessed_from_the_outcomes(written):
     written(russia)
     for bad in (0, 1):

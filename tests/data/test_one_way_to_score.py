@@ -118,6 +118,7 @@ def book(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_run_of_format_1_gets_its_columns_options_from_its_config(book, tmp_path, warned):
     run = shutil.copytree(book / "run", tmp_path / "run")
     stored = json.loads((run / "model/model.json").read_text())

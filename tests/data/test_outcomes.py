@@ -110,6 +110,7 @@ def test_a_word_that_only_rejects_have_needs_no_question(table):
     assert tally(table(content, decision="status", bad="90+")) == (1, 1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["good_bad", "GoodBad", "GB_flag", "paid_back", "no_default", "Creditability", "gut"]
 )

@@ -136,6 +136,7 @@ def test_only_a_method_that_overcomes_the_head_start_displaces_anchored():
         assert choose(gains, ["xgb", "lr"], 0.002, marked) == wanted
 
 
+@pytest.mark.slow
 def test_a_policy_that_says_nothing_of_risk_leads_to_the_accepts_alone():
     rows = encoded(table(by="noise")[0])
     advice = Recommender(1, 2).recommend(rows, short_list("lr", ["anchored"]), "lr", 0)
@@ -172,6 +173,7 @@ def test_bad_options_are_refused_and_nothing_is_written(command, tmp_path, optio
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["recommend", "plan"])
 def test_another_report_is_not_replaced(command, tmp_path, task):
     (tmp_path / "report.html").write_text("a run's")

@@ -25,6 +25,7 @@ def test_every_model_has_a_fixture_in_the_current_format():
     assert recorded == set(choices("model")), "run: python -m tests.formats.record"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", MODELS, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_a_stored_model_scores_as_it_did(folder):
     found = load_model(folder).score(pd.read_csv(HERE / "applicants.csv"))

@@ -212,6 +212,7 @@ def test_a_cycles_few_arrivals_are_handled(name, scarone, rows, recipe, learner)
             assert np.isfinite(list(method.facts.values())).all()
 
 
+@pytest.mark.slow
 def test_the_cycle_selects_scarones_variants(recipe):
     for chosen in (False, True):
         fuzzy, parceling, shallow = (

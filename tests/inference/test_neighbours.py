@@ -16,6 +16,7 @@ def test_narrow_or_short_data_is_searched_exactly(columns):
     assert (neighbours.nearest(known, new, 5, rng) == exact(known, new)).all()
 
 
+@pytest.mark.slow
 def test_wide_and_long_data_is_searched_in_part_and_loses_few_neighbours(monkeypatch):
     monkeypatch.setattr(neighbours, "CELL_ROWS", 50)
     compare, pairs = neighbours._by_comparing_all, []

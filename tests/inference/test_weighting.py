@@ -56,6 +56,7 @@ def test_weighting_removes_a_planted_bias(planted, recipe, name, source):
     assert fitted.facts["inference/logged_share"] == (source == "logged")
 
 
+@pytest.mark.slow
 def test_dr_corrects_a_learner_that_takes_no_negative_weights(planted, recipe):
     rows, revealed, _ = planted
     stumps = ["model=xgb", "model.depth=1", "model.trees=4", "model.learning_rate=0.5"]

@@ -158,6 +158,7 @@ def test_a_known_reject_is_riskier_than_a_new_applicant_with_the_same_file():
     assert new.mean() == pytest.approx(world.risk.mean(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_old_score_shows_whether_what_is_off_file_matters():
     leans = {}
     for matters in (True, False):

@@ -97,6 +97,7 @@ def test_trial_loans_revise_the_lean():
     assert shown.facts()["lean"] > blind.facts()["lean"] + 0.2
 
 
+@pytest.mark.slow
 def test_a_policys_bias_is_not_passed_on_through_a_proxy():
     world = World()
     rows = world.rows(world.index + world.group + 0.3 * world.rng.normal(size=COUNT) > 0.8)

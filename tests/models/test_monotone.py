@@ -52,6 +52,7 @@ def test_auto_follows_the_weights():
     assert directions("auto", replace(loans, weight=1 + 50 * contrary))[0] == -1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "monotone", "message"),
     [

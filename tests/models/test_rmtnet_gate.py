@@ -71,12 +71,14 @@ def test_a_constant_gate_lets_an_arbitrary_policy_into_the_scores():
     assert roc_auc_score(TRUTH, weighed) > roc_auc_score(TRUTH, constant) + 0.01
 
 
+@pytest.mark.slow
 def test_an_open_gate_brings_the_rejects_pds_nearer_their_default_rate():
     rows = book(SOUND)
     opened, shut = (fit(rows, gate=gate).predict(rows.rejects).mean() for gate in ("evidence", 0))
     assert abs(opened - TRUTH[SOUND].mean()) < abs(shut - TRUTH[SOUND].mean()) - 0.05
 
 
+@pytest.mark.slow
 def test_training_moves_a_learned_gate_alone():
     rows = book(SOUND)[:500]
     for gate, moves in {"evidence": False, 0.3: False, "learned": True}.items():

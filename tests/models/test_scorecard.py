@@ -31,6 +31,7 @@ def fit(table, outcome, weight=None, special=None, **options):
     return classifier.fit(pd.DataFrame(table), outcome, weight).fitted_
 
 
+@pytest.mark.slow
 def test_the_pd_follows_from_whole_points_on_the_chosen_scale():
     fitted = Recipe(Scorecard(base_score=700, base_odds=20, pdo=40)).fit(ROWS)
     points, risk = fitted.model.points(TEST), fitted.predict(TEST)
@@ -128,6 +129,7 @@ def test_points_pd_and_cutoffs_agree_after_calibration(name):
         np.testing.assert_allclose(points, 600 - 20 * (logit(risk) + np.log(50)) / np.log(2))
 
 
+@pytest.mark.slow
 def test_without_optbinning_a_stored_card_scores_and_training_names_the_extra(
     command, tmp_path, monkeypatch
 ):

@@ -47,6 +47,7 @@ def test_the_objective_matches_a_hand_worked_value_and_its_gradient():
     np.testing.assert_allclose(objective(line, *given)[1], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["linear", "rbf"])
 @pytest.mark.parametrize("c", [0.1, 10])
 def test_scores_match_libsvm(recipe, kernel, c):

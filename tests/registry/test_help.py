@@ -28,6 +28,7 @@ def explained(command, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_an_option_has_its_chosen_value_and_the_meaning_from_the_file_beneath(explained):
     options = explained("train", "model=gbdt", "cycle=conformal", "data=german", "out='$HOME'")
     assert options["model.learning_rate"] == ("0.1", "how much each tree adds")

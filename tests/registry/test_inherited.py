@@ -32,6 +32,7 @@ def heir(tmp_path, monkeypatch):
     user_dirs.remove(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("choice", "option"),
     [

@@ -57,6 +57,7 @@ def test_a_target_in_a_run_folder_is_never_run(command, run, file, group, target
         command("evaluate", f"run={run}")
 
 
+@pytest.mark.slow
 def test_targets_that_retesting_does_not_need_are_ignored(command, run, capsys):
     for group in ("model", "inference", "logger", "trainer"):
         edit(run / "config.yaml", lambda c, group=group: c[group].update(_target_="payload.Any"))

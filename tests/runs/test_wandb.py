@@ -182,6 +182,7 @@ def test_a_wandb_failure_costs_no_result(command, tmp_path, monkeypatch, capsys,
     assert not (tmp_path / ".sent").exists()  # so that the same command sends it later
 
 
+@pytest.mark.slow
 def test_wandb_is_untouched_unless_asked(command, tmp_path, monkeypatch):
     monkeypatch.setattr(Wandb, "start", lambda *_: pytest.fail("W&B was started"))
     command("train", "model=lr", "data.rows=600", "report=false", f"out={tmp_path}")

@@ -62,6 +62,7 @@ def test_later_loans_get_the_pds_of_scoring_however_they_are_written(run, comman
     assert "within chance" in (tmp_path / "later/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_downturn_fails_the_back_test_and_a_shift_is_named(run, tmp_path):
     later = loans(101, shift=1, worse=1)
     later.loc[:499, "status"] = None
@@ -74,6 +75,7 @@ def test_a_downturn_fails_the_back_test_and_a_shift_is_named(run, tmp_path):
     assert "too low" in page and "have drifted" in page and "Only accepts" in page
 
 
+@pytest.mark.slow
 def test_a_missing_column_is_named_and_earlier_results_stay(run, tmp_path):
     with pytest.raises(SystemExit, match="The model needs the column 'debt'"):
         run(loans(101).drop(columns="debt"))
@@ -86,6 +88,7 @@ def test_a_missing_column_is_named_and_earlier_results_stay(run, tmp_path):
     assert pd.read_csv("later/backtest.csv").equals(first)
 
 
+@pytest.mark.slow
 def test_a_model_of_made_up_data_is_tested_on_a_file(command, portfolio, tmp_path, capsys):
     command("train", "data.rows=600", *LEAN, f"out={tmp_path / 'run'}")
     portfolio.applications.features.assign(y=portfolio.truth).to_csv(tmp_path / "a.csv")

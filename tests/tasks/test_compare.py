@@ -92,6 +92,7 @@ def test_sweeps_expand_as_hydra_expands_them():
     assert compose(jobs[0])["data"]["protected"] == ["sex"]
 
 
+@pytest.mark.slow
 def test_differences_are_from_a_named_baseline_and_the_table_is_in_latex(command, tmp_path):
     lean = ["data.rows=600", "references=false", "forecast=false", "report=false"]
     command("train", "-m", "model=lr,tree", "seed=0,1", *lean, f"out={tmp_path}/runs")

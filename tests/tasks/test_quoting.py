@@ -39,6 +39,7 @@ def test_a_key_with_an_accent_is_pointed_to_the_form_that_works():
         compose(["data=table", "+data.special.durée=[-9]"])
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_over_values_in_any_script():
     jobs = expand(["data=table", "data.path=ä.csv,ö (1).csv", "data.bad=[é,è],坏"])
     assert [(data["path"], data["bad"]) for data in (compose(job)["data"] for job in jobs)] == [

@@ -50,6 +50,7 @@ def test_so_does_an_array(given, group, option, value):
     assert [compose(job)[group][option] for job in jobs] == [value, value]
 
 
+@pytest.mark.slow
 def test_an_option_that_one_swept_choice_lacks_is_refused_by_name_before_any_run(command, tmp_path):
     message = r"model.depth is not an option here.*model=lr"
     with pytest.raises(SystemExit, match=message):
@@ -83,6 +84,7 @@ def test_a_leaderboard_knows_the_same_directions():
     assert direction("test_rejected/h_measure") == direction("model/unheard_of", "max") == "max"
 
 
+@pytest.mark.slow
 def test_the_checkpoint_on_the_auc_is_of_the_best_epoch(command, tmp_path):
     kept = ["callbacks=model_checkpoint", "callbacks.model_checkpoint.monitor=valid/auc"]
     command("train", "model=mlp", "trainer.max_epochs=6", "logger=csv", "out=run", *kept, *BARE)
@@ -91,6 +93,7 @@ def test_the_checkpoint_on_the_auc_is_of_the_best_epoch(command, tmp_path):
     assert checkpoint.name.startswith(f"epoch={aucs.argmax()}-") and aucs.argmax() != aucs.argmin()
 
 
+@pytest.mark.slow
 def test_options_may_be_spelled_as_an_agent_or_another_project_does():
     assert compose(["patience=None", "logger=None", "experiment=None"]) == compose(
         ["patience=null"]

@@ -34,6 +34,7 @@ def test_prior_correction_by_hand():
     assert prior(0.3, 0.3) == Curve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["prior", "platt", "beta", "isotonic"])
 def test_calibration_undoes_balancing(name, recipe, rows):
     def mean_pd(calibration):

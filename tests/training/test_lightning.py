@@ -90,6 +90,7 @@ def test_the_validation_loss_is_the_weighted_log_loss():
     assert model.history[-1]["valid/log_loss"] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [M2(pretrain_epochs=1), Stock()], ids=["m2", "stock"])
 def test_ckpt_path_resumes_to_the_same_model(model, tmp_path):
     def saving():

@@ -144,6 +144,7 @@ def test_tabm_trains_each_row_on_one_submodel_and_scores_with_their_mean():
     torch.testing.assert_close(module.eval()(x), every.mean(1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["mlp", "rmtnet", "rmtnet++", "mmoe", "ple", "cross_stitch", "m1", "m2", "anchored_net"]
 )
@@ -237,6 +238,7 @@ def test_a_name_means_in_python_what_it_does_on_the_command_line():
             assert usual | by_name == usual | by_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said"),
     [
@@ -266,6 +268,7 @@ def test_a_missing_tabm_is_named_before_the_data_is_read(monkeypatch):
         check_options(compose(["backbone=tabm"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "said"),
     [
@@ -309,6 +312,7 @@ def outside(tmp_path, monkeypatch):
     sys.modules.pop("wide_nets", None)
 
 
+@pytest.mark.slow
 def test_an_outside_backbone_is_opened_only_if_it_is_trusted(outside, command):
     run = outside / "trained"
     command("train", "--config-dir", outside, "model=mlp", "backbone=wide", *BRIEF, f"out={run}")

@@ -189,6 +189,7 @@ class Thawing(Stock):
         return torch.optim.Adam([each for each in self.parameters() if each.requires_grad], 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "callback"),
     [

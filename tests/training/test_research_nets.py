@@ -36,6 +36,7 @@ class Kill(pl.Callback):
             raise TimeoutError
 
 
+@pytest.mark.slow
 @each_net
 def test_it_resumes_twice_to_the_result_of_an_unbroken_fit_and_reopens(net, tmp_path):
     whole, path = recipe(net()).fit(ROWS), tmp_path / "net.safetensors"
@@ -50,6 +51,7 @@ def test_it_resumes_twice_to_the_result_of_an_unbroken_fit_and_reopens(net, tmp_
     assert all({"train/loss", "valid/log_loss"} <= each.keys() for each in whole.model.history)
 
 
+@pytest.mark.slow
 @each_net
 def test_it_runs_in_a_cycle_from_warm_starts(net):
     known = TRAIN.applications
