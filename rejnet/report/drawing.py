@@ -94,7 +94,8 @@ def _sideways(
         place += 0.8 * ((slot + 0.5) / slots - 0.5)
         axes.barh(place, series.y, 0.8 / slots, color=colour, label=series.label)
     elif series.style == "guide":
-        axes.scatter(series.y, place, 9, color=colour, alpha=0.6, lw=0, label=series.label)
+        # Set off from the line of the interval, which would hide them.
+        axes.scatter(series.y, place + 0.2, 9, color=colour, alpha=0.6, lw=0, label=series.label)
     else:
         axes.scatter(series.y, place, 24, color=colour, label=series.label, zorder=3)
     if series.band is not None:

@@ -89,3 +89,13 @@ def test_a_senseless_count_is_refused_before_anything_is_submitted(script, tmp_p
     done = script("submit.sh", "array", "out", **{name: value})
     assert done.returncode == 1 and done.stderr.startswith(f"Error: {name}={value} cannot be used")
     assert not (tmp_path / "variables").exists()
+
+
+def test_the_benchmark_is_shared_among_its_parts_and_its_tables_wait_for_them(script, tmp_path):
+    done = script("submit.sh", "benchmark", "board", "methods=[lr]", PARTS="3")
+    assert done.stdout == "array 7 tasks 0-2\ntables 7\n"
+    parts, tables = (tmp_path / "submitted").read_text().splitlines()
+    assert "--array=0-2 " in parts and "--dependency=afterany:7 " in tables
+    for task, part in ({"SLURM_ARRAY_TASK_ID": "1"}, "part=1/3"), ({}, "task=benchmark"):
+        ran = script("benchmark.sbatch", "methods=[lr]", PARTS="3", **task)
+        assert part in ran.stdout and ("part=" in ran.stdout) == bool(task)
