@@ -124,6 +124,7 @@ def test_every_pin_is_in_its_allowed_range():
         ("optbinning", "0.21.0"),  # its ortools has no wheel for Python 3.13
         ("pyarrow", "23.0.0"),  # fails to join a frame's text columns
         ("scikit-learn", "1.8.0"),  # model=rf fails the check of weights
+        ("torch", "2.7.0"),  # DDP on the CPU hangs
         ("xgboost-cpu", "3.1.1"),  # model=anchored fails on a handful of rows
         ("wandb", "0.30.0"),  # ignores `resume` offline
     ],
