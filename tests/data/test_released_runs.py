@@ -1,4 +1,4 @@
-"""A run that an earlier version trained on a file that it misread can be retested, and scores alike."""
+"""A run trained on a file that an earlier version misread can be retested, and scores alike."""
 
 import numpy as np
 import pandas as pd

@@ -26,7 +26,7 @@ def test_sigterm_to_any_rank_at_any_time_ends_every_rank_with_143(tmp_path):
         capture_output=True,
         text=True,
     )
-    codes = json.loads(done.stdout)
+    codes = json.loads(done.stdout.splitlines()[-1])
     assert len(codes) == 5 and codes == {case: [143, 143] for case in codes}, done.stderr
     assert "Traceback" not in done.stderr and not list(tmp_path.glob("*/failed.txt"))
 
