@@ -219,10 +219,10 @@ def _kept(path: Path | None) -> Row | None:
 
 
 def _fit(method: Method, trial: Trial, known: list[Row]) -> Iterator[tuple[str, float]]:
-    recipe, start = replace(method.recipe, seed=trial.seed), time.perf_counter()
+    recipe, start = replace(method.recipe, seed=trial.seed), time.process_time()
     recipe.check(trial.train)
     risk = recipe.fit(trial.train).predict(trial.test)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     yield from trial.measure(risk).items()
     code = method.versions["control_code"]
     same = next((each for each in known if each["control_code"] == code and "auc" in each), None)

@@ -86,7 +86,7 @@ def benchmark_page(results: Results, suite: str) -> Page:
         means = results.by_lender.pivot(index="method", columns="lender", values=figure)
         page.table(means.reindex(results.table["method"]).reset_index(names="Method"), folded=title)
     titles = {"method": "Method", "source": "Source", "gap_recovered": "Gap recovered"}
-    titles |= {"auk": "Area under the kickout curve", "seconds": "Seconds for a fit"}
+    titles |= {"auk": "Area under the kickout curve", "seconds": "CPU seconds for a fit"}
     shown = results.table[list(titles)].rename(columns=titles)
     page.table(shown, folded="Further figures", percent={"Gap recovered": 0})
     return page
