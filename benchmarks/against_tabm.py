@@ -14,7 +14,7 @@ from tabm import TabM
 from threadpoolctl import threadpool_limits
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from benchmarks.masking import DATA, POLICIES, trial
+from benchmarks.masking import POLICIES, make_trial
 from benchmarks.tables import measure, publish, spread
 from rejnet import Recipe
 from rejnet.checks.planted import ROWS
@@ -30,6 +30,7 @@ from rejnet.training.neural import log_odds, tensor
 Score = Callable[[Rows], np.ndarray]
 # The package's own size is meant for a GPU.
 SIZES = {"tabm_small": {"k": 8, "d_block": 64}, "tabm": {}}
+DATA = ["taiwan", "home_credit", "hmeq", "heloc"]
 METHODS = ["tabm_small", "mlp", "rmtnet", "anchored_net", "anchored"]
 
 
@@ -79,7 +80,7 @@ def timed(method: str, rows: Rows, seed: int) -> tuple[Score, dict[str, float]]:
 
 
 def run(threads: int, seed: int, data: str, policy: str, method: str) -> dict[str, float]:
-    case = trial(data, policy, seed)
+    case = make_trial([f"data={data}", *POLICIES[policy]], seed)
     score, seconds = timed(method, case.train, seed)
     return {"AUC": auc(score(case.test), case.truth), **seconds}
 

@@ -12,20 +12,19 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.masking import POLICIES, Trial, make_trial
-from benchmarks.ranking import BASELINE, ORACLE, SEEDS, against_baseline, results
-from benchmarks.replay import BOOKS, REPLAYED, RULES, book_trial, case_of
-from benchmarks.tables import measure, publish, spread
+from benchmarks.tables import interval, measure, publish, spread
+from benchmarks.trials import REAL, across_lenders, figure, figures, lender_trial
+from rejnet.anchoring import current_prior
+from rejnet.anchoring.prior import SLOPE
 from rejnet.data.applications import Portfolio
 from rejnet.data.split import Split, stream
 from rejnet.evaluation.level import level_ratio, like_rejects
 from rejnet.evaluation.rejects import RejectOutcomes
-from rejnet.metrics.scores import auc
 from rejnet.models.anchored import Anchored
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
 
-SCORED_RANGE = "range with data.score"
-ONE_LEAN = 0.5  # about the best for all books at once, on other seeds
+SCORED, SEEDS = "with data.score", range(10, 15)
 GROUPS = {  # data, column, the value held against an applicant, whether the column is a feature
     "Taiwan, women": ("taiwan", "SEX", 2, False),
     "Taiwan, single": ("taiwan", "MARRIAGE", 2, False),
@@ -48,7 +47,7 @@ def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
     changes = {
         "The outcome model alone": {"leans": zero, "discounts": zero, "blend": unblended},
         "No lean": {"leans": zero},
-        "One lean for books of every size": {"leans": ONE_LEAN * fitted.trusts},
+        "One lean for every book": {"leans": SLOPE * current_prior().lean * fitted.trusts},
         "Nothing taken to be off file": {"selections": on_file},
         "No blend": {"blend": unblended},
         "No discount": {"discounts": zero},
@@ -65,79 +64,70 @@ def _range(name: str, case: Trial, model: Anchored) -> dict[str, float]:
     rate = RejectOutcomes(model, case.train).default_rate(case.test[rejected])
     truth = case.truth[rejected].mean()
     return {
-        f"{name}/held": rate.low <= truth <= rate.high,
-        f"{name}/high over low": rate.high / rate.low,
-        f"{name}/error": abs(np.log(rate.value / truth)),
+        f"held/{name}": rate.low <= truth <= rate.high,
+        f"width/{name}": rate.high / rate.low,
+        f"error/{name}": abs(np.log(rate.value / truth)),
     }
 
 
-def _measures(seed: int, book: str) -> dict[str, float]:
-    scored = book_trial(book, seed)
+def _measures(lender: str, policy: str, seed: int) -> dict[str, float]:
+    scored = lender_trial(lender, policy, seed, scored=policy in REAL)
     case = scored.without_old_score()
     model, test = _fit(case), case.test
     models = _variants(case, model) | {"anchored": model}
-    row = _range("range", case, model)
-    if not np.isnan(scored.test.old_score).all():
-        models["with data.score"] = _fit(scored)
-        row |= _range(SCORED_RANGE, scored, models["with data.score"])
-    risks = {"accepts only": case.scores("xgb")}
-    risks |= {name: each.predict(test) for name, each in models.items()}
+    row = _range("file", case, model)
+    if policy in REAL:
+        models[SCORED] = _fit(scored)
+        row |= _range(SCORED, scored, models[SCORED])
+    risks = {"xgb": case.scores("xgb")} | {k: each.predict(test) for k, each in models.items()}
     alike = like_rejects(case.train, test, seed)
     for name, risk in risks.items():
-        ratio = level_ratio(risk[alike], case.truth[alike], test.weight[alike])
-        row |= {f"{name}/auc": auc(risk, case.truth), f"{name}/level": abs(np.log(ratio))}
-        row[f"{name}/bias"] = np.log(ratio)
-    return row
-
-
-def _figure(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    return table.filter(regex=f"/{name}$").rename(columns=lambda key: key.partition("/")[0])
-
-
-def _results() -> pd.DataFrame:
-    rows = measure("anchored_level", {"seed": SEEDS, "book": BOOKS}, _measures)
-    return rows.assign(case=rows.book.map(case_of)).drop(columns="book")
+        row[f"bias/{name}"] = np.log(
+            level_ratio(risk[alike], case.truth[alike], test.weight[alike])
+        )
+    return row | figures(case, risks)
 
 
 def ablation() -> None:
-    cases = _results().groupby(["seed", "case"], sort=False).mean()
-    real, changes = cases.index.isin(REPLAYED, level="case"), {}
-    for kind, part in {"Real": cases[real], "Simulated": cases[~real]}.items():
+    trials, changes = across_lenders("anchored", _measures), {}
+    for kind, part in trials.groupby("kind"):
         for name, title, digits in [("auc", "AUC", 4), ("level", "level error", 3)]:
-            by_seed = _figure(part.groupby("seed").mean(), name)
-            change = by_seed.sub(by_seed.anchored, axis=0).filter(regex="^[A-Z]")
+            lenders = figure(part, name).groupby(part.lender).mean()
+            change = lenders.sub(lenders.anchored, axis=0).filter(regex="^[A-Z]")
             changes[f"{kind}: {title}"] = change.apply(spread, form=f"+.{digits}f")
     publish("anchored-ablation", pd.DataFrame(changes).rename_axis("Change"))
 
-    shown = {"accepts only": "Accepts only", "anchored": "`anchored`"}
-    shown["with data.score"] = "`anchored` with `data.score`"
-    signed = _figure(cases, "bias")[list(shown)].rename(columns=shown).groupby("case", sort=False)
-    table = signed.agg(lambda values: spread(values, "+.2f") if values.notna().all() else "–")
-    publish("anchored-level", table.rename_axis("Policy"))
+    shown = {"xgb": "`xgb`", "anchored": "`anchored`", SCORED: "`anchored` with `data.score`"}
+    case = trials.lender.where(trials.kind == "Real", "`" + trials.policy + "`")
+    signed = figure(trials, "bias")[list(shown)].rename(columns=shown)
+    table = signed.groupby([trials.kind, case]).agg(
+        lambda values: spread(values, "+.2f") if values.notna().all() else "–"
+    )
+    publish("anchored-level", table.rename_axis(["Policies", "Lender or policy"]))
 
 
 def ranges() -> None:
     """Does the range for the rejects' default rate hold the truth?"""
 
-    def with_trial_loans(seed: int, book: str) -> dict[str, float]:
-        case = book_trial(book, seed, "policy.exploration=0.05").without_old_score()
-        return _range("range", case, _fit(case))
+    def with_trial_loans(lender: str, policy: str, seed: int) -> dict[str, float]:
+        case = lender_trial(lender, policy, seed, "policy.exploration=0.05")
+        return _range("file", case, _fit(case))
 
-    trials = _results()
-    real = trials.case.isin(REPLAYED)
-    lent = measure("anchored_trials", {"seed": SEEDS, "book": BOOKS}, with_trial_loans)
+    trials = across_lenders("anchored", _measures)
+    lent = across_lenders("anchored_trial_loans", with_trial_loans)
     parts = {
-        "Real": (trials[real], "range"),
-        "Real, with `data.score`": (trials[real & ~trials.case.isin(RULES)], SCORED_RANGE),
-        "Simulated": (trials[~real], "range"),
-        "Both, with trial loans for 5% of rejects": (lent, "range"),
+        "Real": (trials[trials.kind == "Real"], "file"),
+        "Real, with `data.score`": (trials[trials.kind == "Real"], SCORED),
+        "Real, with trial loans": (lent[lent.kind == "Real"], "file"),
+        "Simulated": (trials[trials.kind != "Real"], "file"),
+        "Simulated, with trial loans": (lent[lent.kind != "Real"], "file"),
     }
     table = {
         name: {
             "Trials": len(rows),
-            "The range holds the true rate": f"{rows[f'{key}/held'].mean():.0%}",
-            "High end over low end": rows[f"{key}/high over low"].mean(),
-            "Error of the estimate, in log terms": rows[f"{key}/error"].mean(),
+            "The range holds the true rate": f"{rows[f'held/{key}'].mean():.0%}",
+            "High end over low end": rows[f"width/{key}"].mean(),
+            "Error of the estimate, in log terms": rows[f"error/{key}"].mean(),
         }
         for name, (rows, key) in parts.items()
     }
@@ -146,9 +136,23 @@ def ranges() -> None:
 
 def unseen() -> None:
     """Two small data sets that had no part in choosing the method's constants."""
-    books = [f"{policy}: {data}" for data in ("german", "small_loans") for policy in POLICIES]
-    cases = results([BASELINE, "lr", "anchored", "anchored_net", "rmtnet", ORACLE], books)
-    publish("anchored-unseen", against_baseline(cases).rename_axis("Method"))
+
+    def run(seed: int, data: str, policy: str) -> dict[str, float]:
+        case = make_trial([f"data={data}", *POLICIES[policy]], seed)
+        methods = "xgb", "lr", "anchored", "anchored_net", "rmtnet", "xgb:oracle"
+        return figures(case, {f"`{name}`": case.scores(name) for name in methods})
+
+    grid = {"seed": SEEDS, "data": ["german", "small_loans"], "policy": POLICIES}
+    seeds = measure("anchored_unseen", grid, run).groupby("seed").mean(numeric_only=True)
+    auc = figure(seeds, "auc")
+    gains = auc.sub(auc["`xgb`"], axis=0)
+    table = {
+        "AUC": auc.mean(),
+        "Gain over `xgb`": gains.apply(interval).where(gains.any(), "–"),
+        "Gap recovered": (gains.mean() / gains["`xgb:oracle`"].mean()).map("{:.0%}".format),
+        "Level error": figure(seeds, "level").apply(interval, form=".2f"),
+    }
+    publish("anchored-unseen", pd.DataFrame(table).rename_axis("Method"))
 
 
 def _bias_learned(group: str, seed: int) -> dict[str, float]:

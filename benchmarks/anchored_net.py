@@ -5,20 +5,21 @@ python -m benchmarks.anchored_net
 
 import pandas as pd
 
-from benchmarks import ranking
-from benchmarks.tables import publish, spread
+from benchmarks.tables import interval, publish
+from benchmarks.trials import compare, figure
 
 NETS = {"anchored_net": "Defaults", "anchored_net model.sparsity=0": "`model.sparsity=0`"}
 
 if __name__ == "__main__":
-    results, tables = ranking.results(["xgb", "anchored", *NETS]), {}
-    for kind, cases in ranking.by_kind(results).items():
-        seeds = cases.groupby("seed").mean()
-        auc, level = (seeds[k].sub(seeds[k]["anchored"], axis=0) for k in ("auc", "level"))
+    tables = {}
+    for kind, cases in compare("anchored_net", ["anchored", *NETS]).groupby("kind"):
+        lenders = cases.groupby("lender").mean()
+        auc, level = (figure(lenders, name) for name in ("auc", "level"))
+        auc, level = (each.sub(each.pop("anchored"), axis=0) for each in (auc, level))
         table = {
-            "AUC against `anchored`": auc.apply(spread, form="+.4f"),
-            "Level error against `anchored`": level.apply(spread, form="+.3f"),
-            "Worst policy, against `xgb`": ranking.worst_case(cases.auc.sub(cases.auc.xgb, axis=0)),
+            "AUC against `anchored`": auc.apply(interval),
+            "At the worst lender": auc.min().map("{:+.3f}, ".format) + auc.idxmin(),
+            "Level error against `anchored`": level.apply(interval),
         }
-        tables[kind] = pd.DataFrame(table).loc[list(NETS)].rename(index=NETS)
+        tables[kind] = pd.DataFrame(table).rename(index=NETS)
     publish("anchored-net", pd.concat(tables, names=["Policies", "Net"]))

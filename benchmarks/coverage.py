@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.masking import DATA, POLICIES, trial
-from benchmarks.ranking import SEEDS
+from benchmarks.masking import POLICIES
 from benchmarks.tables import measure, publish
+from benchmarks.trials import across_lenders, lender_trial
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.synthetic import Synthetic
@@ -79,8 +79,8 @@ def planned_width(name: str, applicants: int) -> float:
     return planner.width(round(EXPLORATION * planner.rejects))
 
 
-def held_by_bounds(seed: int, data: str, policy: str) -> dict[str, float]:
-    case = trial(data, policy, seed)
+def held_by_bounds(lender: str, policy: str, seed: int) -> dict[str, float]:
+    case = lender_trial(lender, policy, seed)
     risk, outcomes = case.scores("xgb"), RejectOutcomes.fit(case.train, seed)
     row: dict[str, float] = {}
     for gamma in (2, 3, 5):
@@ -113,8 +113,8 @@ def main(parts: list[str]) -> None:
             table.loc["Width that the planner foresaw"] = [planned_width(k, size) for k in table]
         publish("intervals", pd.concat(tables, names=["Applicants"]).rename(columns=TITLES))
     if "bounds" in parts:
-        grid = {"seed": SEEDS, "data": DATA, "policy": POLICIES}
-        publish("bounds", by_figure(measure("bounds", grid, held_by_bounds)).rename(columns=TITLES))
+        rows = across_lenders("bounds", held_by_bounds, POLICIES)
+        publish("bounds", by_figure(rows).rename(columns=TITLES))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from rejnet.tasks.console import show_log
 
 # Those that serve as controls come before the methods that need them.
 LEADING = ["xgb", "lr", "xgb:parceling", "anchored", "mlp", "rmtnet++", "rmtnet", "anchored_net"]
+HEADLINE = ["anchored_net", "anchored", "rmtnet", "scorecard:anchored", "xgb:parceling", "xgb"]
 
 
 def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> None:
@@ -41,9 +42,13 @@ def publish_stored(suite: str) -> None:
     rows = rows[rows.method.map(counts) == counts.max()].assign(source="stored", compared=True)
     results = Results.of(rows, "xgb")
     table = overview(results).set_index("Method").rename(index="`{}`".format)
-    publish(f"lenders-{suite}", table)
+    seconds = results.table.seconds.map("{:.1f}".format).to_numpy()
+    publish(f"lenders-{suite}", table.assign(**{"CPU s": seconds}))
+    if suite == "real":
+        shown = table[table.index.str.strip("`").isin(HEADLINE)]
+        publish("headline", shown.drop(columns=["Mean rank", "Settings"]))
     gains = results.by_lender.pivot(index="lender", columns="method", values="gain")
-    gains = gains[[name for name in results.table.method[:6] if gains[name].any()]]
+    gains = gains[[name for name in results.table.method if name in HEADLINE[:-1]]]
     publish(f"lenders-{suite}-gains", gains.map("{:+.3f}".format).rename(columns="`{}`".format))
     picture = draw(across_lenders(results, "difference"))
     (ROOT / f"docs/images/lenders-{suite}.png").write_bytes(picture)

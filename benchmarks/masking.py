@@ -1,11 +1,11 @@
-"""Trials in which a simulated policy hides the outcomes of real, fully labelled applicants."""
+"""A split of any data set, on which methods are fitted without a run folder."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
+from rejnet.benchmark import trials
 from rejnet.data.rows import Rows
 from rejnet.data.split import Split
 from rejnet.evaluation.evaluator import Evaluator
@@ -14,14 +14,10 @@ from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
 
-DATA = ["taiwan", "home_credit", "hmeq", "heloc"]
-POLICIES = {
-    "scorecard": ["policy=scorecard"],
-    "partial": ["policy=scorecard", "policy.epsilon=0.5"],
-    "trees": ["policy=trees"],
-    "rules": ["policy=rules"],
-    "hidden": ["policy=hidden"],
-    "arbitrary": ["policy=arbitrary"],
+POLICIES = {  # the simulated suite's, where one policy decides
+    name: options
+    for name, (options,) in trials.POLICIES["simulated"].items()
+    if name not in ("multi", "mixed")
 }
 
 
@@ -62,8 +58,3 @@ def make_trial(overrides: Sequence[str], seed: int) -> Trial:
     """The split that `train.py OVERRIDES seed=SEED` makes."""
     settings = compose(overrides) | {"seed": seed, "sweep": "benchmark"}
     return Trial.of(Evaluator(load_portfolio(settings), Split(**settings["split"]), seed))
-
-
-@cache
-def trial(data: str, policy: str, seed: int) -> Trial:
-    return make_trial([f"data={data}", *POLICIES[policy]], seed)

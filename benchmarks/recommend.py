@@ -9,13 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.ranking import SEEDS
-from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
-from benchmarks.tables import measure, publish
+from benchmarks.tables import publish
+from benchmarks.trials import SEEDS, across_lenders, figures, lender_trial
 from rejnet.errors import InputError
-from rejnet.evaluation.level import level_ratio, like_rejects
 from rejnet.evaluation.recommend import Recommender
-from rejnet.metrics.scores import auc
 from rejnet.registry.configs import compose
 from rejnet.tasks.recommend import short_list
 
@@ -25,18 +22,16 @@ RECIPES = short_list(BASELINE, SETTINGS["methods"])
 RECOMMENDER = Recommender(**SETTINGS["rehearsal"])
 
 
-def case(seed: int, book: str) -> dict[str, float]:
+def case(lender: str, policy: str, seed: int) -> dict[str, float]:
     """Advice from the training rows as the lender knows them; the truth from fresh applicants."""
-    drawn = book_trial(book, seed).without_old_score()
+    drawn = lender_trial(lender, policy, seed)
     try:
         advice = RECOMMENDER.recommend(drawn.train, RECIPES, BASELINE, seed)
     except InputError:  # too few defaults among the accepts
         return {}
-    alike, row = like_rejects(drawn.train, drawn.test, seed), {}
-    for name, recipe in RECIPES.items():
-        risk = replace(recipe, seed=seed).fit(drawn.train).predict(drawn.test)
-        ratio = level_ratio(risk[alike], drawn.truth[alike], drawn.test.weight[alike])
-        row |= {f"auc/{name}": auc(risk, drawn.truth), f"level/{name}": abs(np.log(ratio))}
+    fits = {name: replace(recipe, seed=seed).fit(drawn.train) for name, recipe in RECIPES.items()}
+    row = figures(drawn, {name: fitted.predict(drawn.test) for name, fitted in fits.items()})
+    for name in RECIPES:
         row |= {f"{k}/{name}": advice.table.loc[name, k] for k in ("gain", "gain_low", "gain_high")}
         row[f"advised/{name}"] = name == advice.method
     return row
@@ -48,7 +43,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         for kind in ("auc", "level", "gain", "gain_low", "gain_high", "advised")
     )
     real = aucs - aucs[:, :1]
-    figures = {
+    shown = {
         ("AUC lost", "{:.4f}"): aucs.max(1, keepdims=True) - aucs,
         ("Level error", "{:.2f}"): levels,
         ("Expected gain", "{:+.3f}"): expected,
@@ -61,21 +56,19 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     trials = np.arange(len(aucs))
     table = {
         name: {way: form.format(values[trials, pick].mean()) for way, pick in picks.items()}
-        for (name, form), values in figures.items()
+        for (name, form), values in shown.items()
     }
-    shown = pd.DataFrame(table).rename_axis("Choice")
-    shown.iloc[1, 2:] = "–"  # the baseline has no gain over itself
-    return shown
+    choices = pd.DataFrame(table).rename_axis("Choice")
+    choices.iloc[1, 2:] = "–"  # the baseline has no gain over itself
+    return choices
 
 
 def main(seeds: list[int]) -> None:
-    results = measure("recommend_books", {"seed": seeds, "book": BOOKS}, case)
-    results = results.dropna(subset=f"auc/{BASELINE}")
-    real = results.book.map(case_of).isin(REPLAYED)
-    parts = {"Real": results[real], "Simulated": results[~real]}
-    tables = {f"{kind}, {len(part)} trials": summarise(part) for kind, part in parts.items()}
+    results = across_lenders("recommend", case, seeds=seeds).dropna(subset=f"auc/{BASELINE}")
+    parts = results.groupby("kind")
+    tables = {f"{kind}, {len(part)} trials": summarise(part) for kind, part in parts}
     publish("recommend", pd.concat(tables, names=["Policies"]))
 
 
 if __name__ == "__main__":
-    main([int(seed) for seed in sys.argv[1:]] or [*SEEDS[:3]])
+    main([int(seed) for seed in sys.argv[1:]] or [*SEEDS])

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import ranking
 from benchmarks.masking import Trial, make_trial
-from benchmarks.replay import case_of
-from benchmarks.tables import interval, measure, publish, spread
+from benchmarks.tables import interval, measure, publish
+from benchmarks.trials import compare, figure
 from rejnet.data.split import stream
 from rejnet.metrics.scores import auc
 
@@ -28,16 +27,15 @@ PICTURE = Path(__file__).parent.parent / "docs/images/rmtnet-settings.png"
 
 
 def ablation() -> pd.DataFrame:
-    books = [each for each in ranking.BOOKS if case_of(each) in ABLATED]
-    cases = ranking.results(["xgb", *RECIPES], books, ranking.SEEDS[:3])
-    aucs, arbitrary = cases.auc.groupby("seed").mean(), cases.auc.xs("arbitrary", level="case")
+    cases = compare("rmtnet_ablation", ["xgb", *RECIPES], ABLATED)
+    aucs = figure(cases, "auc").groupby("lender").mean()
+    arbitrary = figure(cases, "auc").xs("arbitrary", level="policy")
+    changes = aucs.sub(aucs["rmtnet"], axis=0)
     table = {
         "AUC": aucs.mean(),
-        "Against our defaults": aucs.sub(aucs["rmtnet"], axis=0).apply(spread, form="+.3f"),
-        "Under `arbitrary`, against `xgb`": arbitrary.sub(arbitrary["xgb"], axis=0).apply(
-            spread, form="+.3f"
-        ),
-        "Level error": cases.level.mean().map("{:.2f}".format),
+        "Against our defaults": changes.apply(interval).where(changes.any(), "–"),
+        "Under `arbitrary`, against `xgb`": arbitrary.sub(arbitrary["xgb"], axis=0).apply(interval),
+        "Level error": figure(cases, "level").mean().map("{:.2f}".format),
     }
     return pd.DataFrame(table).loc[list(RECIPES)].rename(index=RECIPES).rename_axis("RMT-Net")
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks import ranking
-from benchmarks.tables import publish, spread
+from benchmarks.tables import interval, publish
+from benchmarks.trials import compare, figure
 from rejnet import RejectClassifier
 
 METHODS = {
@@ -24,13 +24,14 @@ ROWS, NUMBERS, CATEGORIES = 100_000, 40, 10
 
 def gap() -> None:
     tables = {}
-    for kind, cases in ranking.by_kind(ranking.results(METHODS, seeds=ranking.SEEDS[:3])).items():
-        seeds = cases.groupby("seed").mean()
-        gains = seeds.auc.sub(seeds.auc["scorecard"], axis=0)
+    for kind, cases in compare("scorecard", METHODS).groupby("kind"):
+        auc, level = (figure(cases.groupby("lender").mean(), name) for name in ("auc", "level"))
+        gains = auc.sub(auc["scorecard"], axis=0)
         table = {
-            "AUC": seeds.auc.apply(spread),
-            "Gap recovered": gains.div(gains["scorecard:oracle"], axis=0).apply(spread, form=".0%"),
-            "Level error": seeds.level.apply(spread, form=".2f"),
+            "AUC": auc.mean(),
+            "Gain": gains.apply(interval).where(gains.any(), "–"),
+            "Gap recovered": (gains.mean() / gains["scorecard:oracle"].mean()).map("{:.0%}".format),
+            "Level error": level.mean(),
         }
         tables[kind] = pd.DataFrame(table).rename(index=METHODS)
     publish("scorecard", pd.concat(tables, names=["Policies", "Scorecard"]))

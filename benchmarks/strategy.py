@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.masking import Trial
-from benchmarks.ranking import SEEDS
-from benchmarks.replay import BOOKS, REPLAYED, book_trial, case_of
-from benchmarks.tables import measure, publish
+from benchmarks.tables import publish
+from benchmarks.trials import SEEDS, across_lenders, lender_trial
 from rejnet import Recipe
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.rejects import RejectOutcomes
@@ -21,13 +20,13 @@ from rejnet.models import Anchored
 
 
 @lru_cache(1)
-def prepare(book: str, seed: int) -> tuple[Trial, Anchored]:
-    case = book_trial(book, seed).without_old_score()
+def prepare(lender: str, policy: str, seed: int) -> tuple[Trial, Anchored]:
+    case = lender_trial(lender, policy, seed)
     return case, Recipe(Anchored(), seed=seed).fit(case.train).model
 
 
-def run(seed: int, book: str, model: str) -> dict[str, float]:
-    case, judge = prepare(book, seed)
+def run(lender: str, policy: str, seed: int, model: str) -> dict[str, float]:
+    case, judge = prepare(lender, policy, seed)
     risk = judge.predict(case.test) if model == "anchored" else case.scores(model)
     strategy = Strategy.forecast(case.test, risk, case.truth, RejectOutcomes(judge, case.train))
     assert strategy is not None
@@ -56,10 +55,9 @@ def run(seed: int, book: str, model: str) -> dict[str, float]:
 
 
 def main(seeds: list[int]) -> None:
-    results = measure("strategy", {"seed": seeds, "book": BOOKS, "model": ["anchored", "xgb"]}, run)
-    kinds = np.where(results.book.map(case_of).isin(REPLAYED), "Real", "Simulated")
+    results = across_lenders("strategy", run, seeds=seeds, model=["anchored", "xgb"])
     tables = {}
-    for kind, rows in results.groupby([kinds, results.model.map("`{}`".format)]):
+    for kind, rows in results.groupby(["kind", results.model.map("`{}`".format)]):
         titles = [name.removesuffix("/held") for name in rows.filter(like="/held")]
         tables[kind] = pd.DataFrame(
             {

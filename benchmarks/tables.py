@@ -19,9 +19,12 @@ ROOT = Path(__file__).parent.parent
 
 
 def measure(
-    name: str, grid: Mapping[str, Iterable[Any]], run: Callable[..., Mapping[str, float]]
+    name: str,
+    grid: Mapping[str, Iterable[Any]],
+    run: Callable[..., Mapping[str, float]],
+    wanted: Callable[[dict[str, Any]], bool] = bool,
 ) -> pd.DataFrame:
-    """Call `run` on each case of `grid`, the last axis fastest: a row for each.
+    """Call `run` on each `wanted` case of `grid`, the last axis fastest: a row for each.
 
     Rows are kept in results/NAME.jsonl as they come, so an interrupted benchmark resumes. Delete
     that file to measure afresh.
@@ -32,6 +35,7 @@ def measure(
     kept = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
     done = {tuple(row.get(axis) for axis in grid): row for row in kept}
     cases = list(itertools.product(*grid.values()))
+    cases = [case for case in cases if wanted(dict(zip(grid, case, strict=True)))]
     for case in progress([case for case in cases if case not in done], name):
         named = dict(zip(grid, case, strict=True))
         done[case] = named | {key: float(value) for key, value in run(**named).items()}

@@ -112,6 +112,7 @@ MOVED = {
     "models.rmtnet:RMTNet.trusts": "_released.models:TRUSTS",
     "models.stepper": "training.stepper",
     "models.stopping": "training.stopping",
+    "models.vae.model:FULL_REJECT_ODDS": "_released.models:FULL_REJECT_ODDS",
     "models.vae.model:M1.auto_beta": "_released.models:AUTO",
     "models.vae.model:M1.auto_odds": "_released.models:AUTO",
     "models.vae.model:M1.equal_sides": "_released.models:EQUAL_SIDES",
@@ -233,7 +234,7 @@ UPGRADES: dict[str, list[str]] = {
 # A class, and the function of `_released` that is given (instance, state) when it or a subclass
 # is unpickled. It changes the state in place, and may set the instance's `__class__`.
 PICKLES: dict[str, str] = {
-    "data.applications:Applications": "rows:unpickle_rows",
+    "data.applications:Applications": "rows:unpickle_applications",
     "data.applications:Portfolio": "rows:unpickle_portfolio",
     "data.reading.form:Form": "reading:unpickle_form",
     "data.rows:Rows": "rows:unpickle_rows",

@@ -173,7 +173,8 @@ def test_bad_options_are_refused(option, message, store, command):
 
 def test_each_row_says_how_its_settings_were_chosen():
     said = [Method.of(name).settings for name in ("xgb:anchored", "xgb:ips", "xgb model.depth=2")]
-    assert said == ["tuned on four of the lenders", "fixed, and not tuned", "given by hand"]
+    assert said[0] == "tuned on four of the lenders; prior fitted without each"
+    assert said[1:] == ["fixed, and not tuned", "given by hand"]
     assert Method.of("rmtnet++").control.model.name == "mlp"
 
 

@@ -17,7 +17,7 @@ from rejnet.stats.ridge import ridge
 AGREEMENT, FIDELITY, PROOF = PRIOR.agreement, PRIOR.fidelity, PRIOR.proof
 PRESUMED_AGREEMENT, PRESUMED_DEFAULTS = PRIOR.presumed_agreement, PRIOR.presumed_defaults
 TREND_WEIGHT, TREND_ERROR, LEAN_SPREAD = PRIOR.trend_weight, PRIOR.trend_error, PRIOR.lean_spread
-DOUBTFUL_LOANS, LEAST_SLOPE = PRIOR.doubtful_loans, PRIOR.slope_share[0]
+DOUBTFUL_LOANS, LEAST_SLOPE = PRIOR.doubtful_loans, 0.25
 BLEND, BLEND_SPREAD, DISCOUNT = PRIOR.blend, PRIOR.blend_spread, PRIOR.discount
 MIX, NET_MIX, MIX_SPREAD = np.array(PRIOR.mix), np.array(PRIOR.mix[::-1]), PRIOR.mix_spread
 SLOPE_SPREAD, TREE_SHARE = PRIOR.slope_spread, PRIOR.flexible_share

@@ -19,6 +19,7 @@ class _Default:
 
 GATE, SMOOTHING, TRUSTS = _Default("learned"), _Default(0.0), _Default({})
 AUTO, EQUAL_SIDES, MONOTONE = _Default(value=False), _Default(value=True), _Default("none")
+FULL_REJECT_ODDS = 10.0  # `model.reject_odds=10` still presumes it of every reject
 
 
 def _format_1_of(cls: type) -> Any:

@@ -16,7 +16,11 @@ UNSET = _Unset()  # an argument that a pickled classifier was never given
 
 
 def unpickle_rows(_: Any, state: dict[str, Any]) -> None:
-    """For `Applications` too."""
+    unpickle_applications(_, state)
+    state.setdefault("on_file", np.zeros(len(state["outcome"]), bool))
+
+
+def unpickle_applications(_: Any, state: dict[str, Any]) -> None:
     for name, unknown in (("old_score", np.nan), ("group", ALONE)):
         if name not in state:
             state[name] = np.full(len(state["outcome"]), unknown)

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from rejnet.anchoring.decisions import LEAST_DECISIONS, declined_by_policy
 from rejnet.anchoring.equations import Anchor, Standing
-from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.prior import current_prior
 from rejnet.anchoring.scores import LearnPolicy, S, without_groups
 from rejnet.anchoring.selection import SelectionModel
 from rejnet.anchoring.trust import Evidence, rarer_outcomes
@@ -46,23 +46,25 @@ class Policies(Generic[S]):
         fair: bool,
         blend: bool,
         learn: LearnPolicy[S],
-        prior: Prior = PRIOR,
     ) -> tuple[Self, list[Evidence]]:
         """`risk` is the outcome model's log-odds, never from a fit that saw the row's outcome."""
         if not (decided := rows.decision_weight > 0).all():
             rows, risk = rows[decided], risk[decided]
         declined = declined_by_policy(rows)
-        codes, selections, evidence = _learn(rows, declined, risk, rng, learn, prior, fair=fair)
+        codes, selections, evidence = _learn(rows, declined, risk, rng, learn, fair=fair)
         count, accepted = len(codes), rows.known & ~declined
         trusts = np.array([each.trust if trust is None else trust for each in evidence])
-        loans = effective_size(rows.weight[rows.known])
+        loans, prior = effective_size(rows.weight[rows.known]), current_prior()
         doubt = prior.doubtful_loans / (prior.doubtful_loans + loans)
+        lean = slope * prior.lean_at(_smoothed_rate(rows, accepted))
+        # Of two with the same file, a model rejects both or neither, so a reject is no worse.
+        knew_more = np.isin(codes, rows.policy[declined & ~rows.on_file])
         policies = cls(
             selections,
             codes,
             fit_routing(rows, codes, rng),
             trusts,
-            leans=trusts * slope * np.interp(doubt, [0, 1], prior.slope_share),
+            leans=trusts * lean * knew_more,
             information=np.zeros(count),
             blend=np.r_[1, np.zeros(count + 1)],
             lines=np.zeros((count, 2)),
@@ -150,13 +152,17 @@ class Policies(Generic[S]):
         return self.anchor.rejects(self.standing(rows, risk), own, recorded)
 
 
+def _smoothed_rate(rows: Rows, accepted: np.ndarray) -> float:
+    weight = rows.weight[accepted]
+    return float((weight @ rows.outcome[accepted] + 0.5) / (weight.sum() + 1))
+
+
 def _learn(
     rows: Rows,
     declined: np.ndarray,
     risk: np.ndarray,
     rng: np.random.Generator,
     learn: LearnPolicy[S],
-    prior: Prior,
     *,
     fair: bool,
 ) -> tuple[np.ndarray, list[SelectionModel[S]], list[Evidence]]:
@@ -173,9 +179,7 @@ def _learn(
             score = without_groups(score, judged, refused, risk[own])
         selection = SelectionModel.fit(score, judged, refused, held_out)
         seen = risk[own], np.where(refused, np.nan, judged.outcome), judged.weight
-        gathered = Evidence.gather(
-            score(judged), *seen, fidelity=fidelity, defaults=defaults, prior=prior
-        )
+        gathered = Evidence.gather(score(judged), *seen, fidelity=fidelity, defaults=defaults)
         codes.append(code)
         selections.append(selection)
         evidence.append(gathered.with_old_score(selection.recorded(judged, refused), *seen))

@@ -1,17 +1,36 @@
 """What anchoring presumes of a lender before it has seen the file."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 Pair = tuple[float, float]
+SLOPE = 0.95  # the default of `model.slope`
+USUAL_LOG_ODDS = -2.0
+SEEN_LOG_ODDS = (-5.5, 0.5)  # of the accepts, in the books that the lean was fitted on
 
 
 @dataclass(frozen=True)
 class Prior:
-    """The constants that were chosen on lenders' books. A fitted model scores without them.
+    """The constants that come from lenders' books. A fitted model scores without them.
 
     A spread is a standard deviation. A lean is in log-odds of default for each standard deviation
     of a policy's score.
     """
+
+    # `python -m benchmarks.prior` fits these five, and writes them here.
+    # The lean over `model.slope` at a usual book, and the power of the accepts' odds by which it
+    # changes. A lender with few defaults has sorted its applicants well.
+    lean: float = 0.376
+    lean_power: float = -0.363
+    # The most that the old score's trend among the accepts counts for: it need not go on.
+    trend_weight: float = 0.136
+    # The spread, downwards and upwards, of the error in the rejects' log-odds that no amount of
+    # accepts removes; and the factor on it where the old score is known.
+    doubt: Pair = (0.235, 0.384)
+    doubt_with_score: float = 0.925
 
     # The outcome model: what its flexible and its linear part count for until held-out outcomes
     # say otherwise, and the spread of a logistic model's slopes on ranks.
@@ -31,15 +50,10 @@ class Prior:
     presumed_agreement: float = 0.4
     presumed_defaults: float = 60
 
-    # The more loans, the more of the rise in risk the outcome model finds by itself. The doubt
-    # about it is one half at this many.
-    doubtful_loans: float = 2500
-    slope_share: Pair = (0.25, 1.0)  # the lean over `model.slope`, with no doubt and with all
     lean_spread: float = 0.35  # before any loan past the cut-off is seen
-    # A trend among the accepts need not go on past the cut-off, so it never counts for more than
-    # `trend_weight`; and for half as much when its standard error is `trend_error`.
-    trend_weight: float = 0.45
-    trend_error: float = 0.25
+    trend_error: float = 0.25  # the standard error at which the old score's trend counts by half
+    trend_limit: float = 1.5  # times the presumed lean; a score of few classes can show far more
+    doubtful_loans: float = 2500  # with this many, half of the outcome model is in doubt
     blend: float = 0.5  # a trusted policy's weight among the accepts, where all is in doubt
     blend_spread: Pair = (0.15, 0.2)  # of the outcome model's weight there, and of the policy's
     discount: float = 0.35  # its say in ranking its own rejects, if its score is all on file
@@ -50,9 +64,25 @@ class Prior:
     # Log-odds of rejection for each standard deviation. Steeper, and deep rejects all tie.
     steepest: float = 2.0
 
-    # The spread, downwards and upwards, of the error in the rejects' log-odds that no amount of
-    # accepts removes. A lender more often knew more than is presumed than less.
-    doubt: Pair = (0.22, 0.33)
+    def lean_at(self, default_rate: float) -> float:
+        """A trusted policy's lean over `model.slope`, by the accepts' default rate."""
+        rate = min(max(default_rate, 1e-6), 1 - 1e-6)
+        odds = min(max(math.log(rate / (1 - rate)), SEEN_LOG_ODDS[0]), SEEN_LOG_ODDS[1])
+        return self.lean * math.exp(self.lean_power * (odds - USUAL_LOG_ODDS))
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Within `with Prior(...).in_use():`, every fit and range takes these constants."""
+        token = _IN_USE.set(self)
+        try:
+            yield
+        finally:
+            _IN_USE.reset(token)
 
 
 PRIOR = Prior()
+_IN_USE = ContextVar("prior", default=PRIOR)
+
+
+def current_prior() -> Prior:
+    return _IN_USE.get()

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import expit
 
-from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.prior import current_prior
 from rejnet.anchoring.scores import deviation
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, number
@@ -31,7 +31,8 @@ def rarer_outcomes(rows: Rows) -> float:
     return float(min(np.sum(rows.outcome == 1), np.sum(rows.outcome == 0)))
 
 
-def trust_by_agreement(agreement: float, defaults: float, prior: Prior) -> float:
+def trust_by_agreement(agreement: float, defaults: float) -> float:
+    prior = current_prior()
     doubt = prior.presumed_defaults / (prior.presumed_defaults + defaults)
     agreement = doubt * prior.presumed_agreement + (1 - doubt) * agreement
     return float(np.interp(agreement, prior.agreement, [0, 1]))
@@ -48,7 +49,6 @@ class Evidence:
     defaults: float  # see `rarer_outcomes`
     excess: float = 0.0  # the part of data.score's trend that the outcome model misses
     excess_error: float = np.inf
-    prior: Prior = PRIOR
 
     @classmethod
     def gather(
@@ -60,12 +60,11 @@ class Evidence:
         *,
         fidelity: float,
         defaults: float,
-        prior: Prior = PRIOR,
     ) -> Self:
         """`risk` is the outcome model's log-odds; `outcome` is NaN for all but the accepts."""
         known = ~np.isnan(outcome)
         trend, error = _trend(score[known], outcome[known], weight[known])
-        return cls(fidelity, agreement(score, risk, weight), trend, error, defaults, prior=prior)
+        return cls(fidelity, agreement(score, risk, weight), trend, error, defaults)
 
     def with_old_score(
         self, score: np.ndarray, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray
@@ -82,14 +81,16 @@ class Evidence:
 
     @property
     def trust(self) -> float:
-        agrees = trust_by_agreement(self.agreement, self.defaults, self.prior)
-        proven = np.interp(self.excess / self.excess_error, self.prior.proof, [0, 1])
-        return float(max(agrees * np.interp(self.fidelity, self.prior.fidelity, [0, 1]), proven))
+        agrees, prior = trust_by_agreement(self.agreement, self.defaults), current_prior()
+        proven = np.interp(self.excess / self.excess_error, prior.proof, [0, 1])
+        return float(max(agrees * np.interp(self.fidelity, prior.fidelity, [0, 1]), proven))
 
     def slope(self, presumed: float) -> float:
         """The lean: what was presumed, moved towards what the old score shows."""
-        share = self.prior.trend_weight / (1 + (self.excess_error / self.prior.trend_error) ** 2)
-        return float((1 - share) * presumed + share * self.trust * max(self.excess, 0))
+        prior = current_prior()
+        share = prior.trend_weight / (1 + (self.excess_error / prior.trend_error) ** 2)
+        shown = min(self.trust * max(self.excess, 0), prior.trend_limit * presumed)
+        return float((1 - share) * presumed + share * shown)
 
 
 def _trend(

@@ -15,8 +15,9 @@ from rejnet.training.devices import is_distributed
 from rejnet.training.fit import Recipe
 
 # Their constants, or those of the parts that they share, were chosen on four of the books.
-TUNED = {"anchored", "anchored_net", "scorecard", "rmtnet", "rmtnet++"}
-TUNED |= {"mlp", "cross_stitch", "mmoe", "ple"}
+TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple"}
+# So were theirs, but each lender's trials use a prior that was fitted without it.
+ANCHORING = {"anchored", "anchored_net", "rmtnet", "rmtnet++", "m1", "m2"}
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,10 @@ class Method:
             settings = "searched on each trial's validation accepts"
         elif options or not ours:
             settings = "given by hand" if options else cls.settings
+        elif ANCHORING & {model, inference}:
+            settings = "tuned on four of the lenders; prior fitted without each"
         else:
-            tuned = TUNED & {model, inference}
-            settings = "tuned on four of the lenders" if tuned else "fixed, and not tuned"
+            settings = "tuned on four of the lenders" if model in TUNED else "fixed, and not tuned"
         return cls(" ".join([name.removesuffix(":none"), *options]), recipe, settings)
 
     @cached_property

@@ -14,6 +14,7 @@ import pandas as pd
 from rejnet._version import __version__
 from rejnet.benchmark import stored
 from rejnet.benchmark.methods import Method
+from rejnet.benchmark.priors import left_out
 from rejnet.benchmark.trials import EXCERPTS, LENDERS, POLICIES, Trial, load_lender, sample
 from rejnet.data.download import DataUnavailable
 from rejnet.errors import InputError, check_int, one_of
@@ -200,7 +201,8 @@ def _run(trial: Trial, methods: Sequence[Method], folder: Any, known: list[Row])
             name = digest([method.versions, trial.fingerprint, trial.seed])[:24]
             path = None if folder is None else Path(folder, "fits", f"{name}.json")
             try:
-                figures = _kept(path) or dict(_fit(method, trial, [*known, *rows]))
+                with left_out(trial.lender).in_use():
+                    figures = _kept(path) or dict(_fit(method, trial, [*known, *rows]))
             except InputError as error:
                 figures = {"error": str(error)}
             else:

@@ -12,7 +12,7 @@ from rejnet.data.policies import Policy, decide
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.evaluation.evaluator import Evaluator
-from rejnet.evaluation.level import level_ratio, like_rejects
+from rejnet.evaluation.level import level_error, like_rejects
 from rejnet.metrics.kickout import area_under_kickout
 from rejnet.metrics.scores import auc
 from rejnet.options import build
@@ -39,8 +39,11 @@ POLICIES: dict[str, dict[str, tuple[list[str], ...]]] = {
 }
 
 
-def load_lender(name: str) -> Portfolio:
-    source = build(compose(LENDERS[name])["data"], Source, "data")
+def load_lender(name: str, *, scored: bool = False) -> Portfolio:
+    """With `scored`, the lender's own view is its `data.score`, and so no feature."""
+    view = VIEWS[LENDERS[name][0].removeprefix("data=")][0]
+    options = [*LENDERS[name], *[f"data.score={view}"] * scored]
+    source = build(compose(options)["data"], Source, "data")
     return source.load(0)
 
 
@@ -103,10 +106,9 @@ class Trial:
 
     def measure(self, risk: np.ndarray) -> dict[str, float]:
         test, truth, (alike, plain) = self.test, self.evaluator.test.truth, self._yardsticks
-        ratio = level_ratio(risk[alike], truth[alike], test.weight[alike])
         return {
             "auc": self.auc(risk),
-            "level": float(abs(np.log(max(ratio, 1e-3)))),
+            "level": level_error(risk[alike], truth[alike], test.weight[alike]),
             "auk": area_under_kickout(risk, plain, test.outcome, test.rejected, test.weight),
         }
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rejnet.cycle.lender import safest
 from rejnet.data.applications import Applications
+from rejnet.evaluation.level import level_error
 from rejnet.metrics import scores
 
 MOST_GROUPS = 10
@@ -38,6 +39,8 @@ class View:
             "auc": scores.auc(risk, outcome, ranked),
             "pauc": scores.auc(risk, outcome, ranked * (risk < PAUC_BELOW)),
             "brier": scores.brier(risk, outcome, ranked),
+            # A model decides on the file, so those whom it declines look like rejects.
+            "level": level_error(risk[declined], outcome[declined], weight[declined]),
             "default_rate": share(outcome, weight),
             "approval_rate": share(~declined, weight),
             "rows": len(risk),

@@ -32,6 +32,7 @@ class Rows:
         origin: The applicant's place among those that were encoded together. Copies share it.
         old_score: The old policy's score, turned so that higher is riskier, or NaN.
         group: A code for the borrower, or -1. A method that splits rows must keep theirs together.
+        on_file: True where the decision is known to rest on the features alone, as a model's does.
     """
 
     encoder: Any
@@ -46,12 +47,15 @@ class Rows:
     origin: np.ndarray
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
     group: np.ndarray = field(default_factory=lambda: np.empty(0))
+    on_file: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
             object.__setattr__(self, "old_score", np.full(len(self), np.nan))
         if not len(self.group):
             object.__setattr__(self, "group", np.full(len(self), ALONE))
+        if not len(self.on_file):
+            object.__setattr__(self, "on_file", np.zeros(len(self), bool))
 
     def __len__(self) -> int:
         return len(self.x)

@@ -27,3 +27,7 @@ def level_ratio(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> fl
     """The mean PD over the default rate. The level is the size of its logarithm."""
     defaults = weight @ outcome
     return float(weight @ risk / defaults) if defaults > 0 else np.nan
+
+
+def level_error(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> float:
+    return float(abs(np.log(np.maximum(level_ratio(risk, outcome, weight), 1e-3))))

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from rejnet.anchoring import PRIOR, trial_loans
+from rejnet.anchoring import current_prior, trial_loans
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample
 from rejnet.models.anchored import Anchored
@@ -51,11 +51,16 @@ class RejectOutcomes:
         return expit(self.model.learner(rows))
 
     def doubt(self, rejects: Rows) -> np.ndarray:
-        """The prior's, downwards and upwards. Few defaults widen it, and trial loans narrow it."""
+        """The prior's, downwards and upwards.
+
+        Few defaults widen it. The old score and trial loans narrow it.
+        """
         history, policies = self.history, self.model.policies
         loans = history[history.known & (history.decision_weight > 0)]
-        rate = loans.default_rate
-        variance = np.square(PRIOR.doubt) + 1 / (effective_size(loans.weight) * rate * (1 - rate))
+        rate, prior = loans.default_rate, current_prior()
+        factor = np.where(np.isnan(rejects.old_score), 1, prior.doubt_with_score)[:, None]
+        few_defaults = 1 / (effective_size(loans.weight) * rate * (1 - rate))
+        variance = np.square(factor * prior.doubt) + few_defaults
         information = (rejects.policy[:, None] == policies.codes) @ policies.information
         return np.average((1 / variance + information[:, None]) ** -0.5, 0, rejects.weight)
 

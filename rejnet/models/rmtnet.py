@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rejnet.anchoring.linear import PolicyEvidence, weigh_policies
-from rejnet.anchoring.prior import PRIOR
+from rejnet.anchoring.linear import LinearAnchoring, PolicyEvidence, weigh_policies
+from rejnet.anchoring.prior import current_prior
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
@@ -36,8 +36,6 @@ class RMTNet(MultiTaskModel):
             and not the decision itself.
         **options: The arguments of `MultiTaskModel`.
     """
-
-    anchoring_prior = PRIOR
 
     def __init__(
         self,
@@ -79,11 +77,16 @@ class RMTNet(MultiTaskModel):
     def evidence(self) -> dict[int, PolicyEvidence]:
         """For each tower that has decisions enough, from the training rows alone."""
         rows, rng = self.inputs.train, stream(self.inputs.seed, "gate")
-        return weigh_policies(rows, self.towers(rows), rng, self.anchoring_prior)
+        return weigh_policies(rows, self.towers(rows), rng)
+
+    @cached_property
+    def anchoring(self) -> LinearAnchoring | None:
+        return LinearAnchoring.fit(self.inputs.train, stream(self.inputs.seed, "anchored"))
 
     def release(self) -> None:
         super().release()
-        vars(self).pop("evidence", None)
+        for name in ("evidence", "anchoring"):
+            vars(self).pop(name, None)
 
     def initialise(self, rows: Rows) -> None:
         super().initialise(rows)
@@ -105,7 +108,7 @@ class RMTNet(MultiTaskModel):
             trusts = self._trusts()
             # Policies divide one opening among them, so that two alike say no more than one.
             opening = trusts**2 / (trusts.sum() or 1)
-            self.net.set_gates(*tensor(np.outer(self.anchoring_prior.open_gate, opening)))
+            self.net.set_gates(*tensor(np.outer(current_prior().open_gate, opening)))
             codes = np.unique(self.inputs.train.policy) if self.policies > 1 else ()
             each = {f"trust_{code}": float(trusts[place]) for place, code in enumerate(codes)}
             self.trusts = {"trust": float(trusts.mean()), **each}
@@ -118,6 +121,12 @@ class RMTNet(MultiTaskModel):
         if self.gate == "evidence" and (trusts := self._trusts()).any():
             # The trusted policies shape the shared embedding as much as a single one would.
             targets["decision_weight"] *= tensor(self.policies * trusts / trusts.mean())[towers]
+        if self.gate == "evidence" and rows is not self.inputs.valid and self.anchoring:
+            # Accepts cannot teach the default head how much to make of what the gate lets through.
+            risk, trust = self.anchoring(rows)
+            weight = rows.weight * rows.known + rows.decision_weight * trust
+            targets["outcome"] += tensor(risk)
+            targets["weight"] = tensor(weight / (weight.mean() or 1)) * targets["weight"].mean()
         if self.smoothing:
             chance = rows.rejected.astype(float)
             for tower, evidence in self.evidence.items():

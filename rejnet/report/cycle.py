@@ -27,6 +27,7 @@ FIGURES = {
     "auc": "AUC",
     "pauc": "PAUC",
     "brier": "Brier",
+    "level": "Level error",
 }
 TOTALS = {
     "accepted": "Accepted",
@@ -112,7 +113,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     last = table.iloc[-1]
     return pd.DataFrame(
         {"Last cycle, measured on": label}
-        | {title: last[f"{view}/{key}"] for key, title in FIGURES.items()}
+        | {title: last.get(f"{view}/{key}", np.nan) for key, title in FIGURES.items()}
         for view, label in VIEWS.items()
         if f"{view}/rows" in table
     )
@@ -138,7 +139,10 @@ def add_results(
     for view, label in VIEWS.items():
         if f"{view}/rows" in table:
             shown = {"cycle": "Cycle"} | {f"{view}/{key}": title for key, title in FIGURES.items()}
-            page.table(table[list(shown)].rename(columns=shown), folded=f"Each cycle on {label}")
+            page.table(
+                table.reindex(columns=list(shown)).rename(columns=shown),
+                folded=f"Each cycle on {label}",
+            )
     _add_groups(page, table)
 
 

@@ -89,15 +89,15 @@ def test_trees_and_net_give_the_same_pds_from_the_same_scores(seed):
 
 def fit(rows, prior=PRIOR):
     model = Anchored(trees=5)
-    model.anchoring_prior = prior
-    model.learn(rows, 0)
+    with prior.in_use():
+        model.learn(rows, 0)
     return model
 
 
 def test_a_model_is_fitted_with_the_prior_that_it_is_given_and_scores_without_it():
     rows, _ = lender(np.random.default_rng(1), trials=0)
     rows = replace(rows, old_score=np.full(COUNT, np.nan))
-    usual, steeper = fit(rows), fit(rows, Prior(slope_share=(0.5, 2.0)))
+    usual, steeper = fit(rows), fit(rows, Prior(lean=2 * PRIOR.lean))
     assert steeper.facts()["lean"] == pytest.approx(2 * usual.facts()["lean"]) != 0
     restored = Anchored()
     restored.restore(rows.encoder, steeper.arrays())
@@ -108,8 +108,8 @@ def test_trees_and_gate_ask_the_same_prior_for_their_trust():
     rows, _ = lender(np.random.default_rng(1), trials=0)
     for prior, trust in (PRIOR, 1), (Prior(agreement=(1, 2), proof=(50, 60)), 0):
         net = RMTNet()
-        net.anchoring_prior = prior
-        net.assign(FitInputs(rows))
+        with prior.in_use():
+            net.assign(FitInputs(rows))
         assert net.facts()["trust"] == fit(rows, prior).facts()["trust"] == trust
 
 

@@ -10,6 +10,7 @@ from sklearn import metrics
 
 from rejnet.cycle import Conformal, LeastRisky, Lender, LendingCycle, MostRisky, Plan, Random
 from rejnet.cycle.market import Market
+from rejnet.cycle.views import View
 from rejnet.data.synthetic import Synthetic
 from rejnet.errors import InputError
 
@@ -234,3 +235,17 @@ def test_it_works_with_lightnings_loggers_and_checkpoints(loans, recipe, biased,
     assert logged.step.tolist() == [2, 3]
     stopper = EarlyStopping("population/auc", min_delta=1, patience=1, mode="max")
     assert fit(stopper)[0].cycle.tolist() == [0, 1]
+
+
+def test_the_level_is_that_of_those_whom_the_model_declines(biased):
+    risk, outcome = np.array([0.1, 0.6, 0.9]), np.array([1.0, 0.0, 1.0])
+    view = View(risk, risk > 0.5, outcome, np.array([1.0, 2.0, 1.0]))
+    assert view.figures()["level"] == pytest.approx(np.log((2 * 0.6 + 0.9) / 1))
+    assert biased.table["population/level"].notna().all()
+
+
+@pytest.mark.slow
+def test_the_models_own_decisions_hold_nothing_off_file(simulate):
+    lender = simulate("model=anchored", "model.trust=1", cycles=2).lender
+    assert len(lender.fitted.model.policies.codes) == 2
+    assert not lender.fitted.model.policies.leans.any()

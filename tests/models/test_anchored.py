@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 from sklearn.linear_model import LogisticRegression
 
-from rejnet.anchoring import declined_by_policy
+from rejnet.anchoring import Prior, declined_by_policy
 from rejnet.anchoring.equations import Anchor
 from rejnet.anchoring.trust import Evidence
 from rejnet.data.applications import Applications, Roles
@@ -163,7 +163,8 @@ def test_the_old_score_shows_whether_what_is_off_file_matters():
     leans = {}
     for matters in (True, False):
         world, score, rejected = lender_who_knows_more(0.6, matters)
-        guessed, told = (fit(world.rows(rejected, old_score=each)) for each in ((), score))
+        with Prior(trend_weight=0.45).in_use():
+            guessed, told = (fit(world.rows(rejected, old_score=each)) for each in ((), score))
         leans[matters] = told.facts()["lean"] / guessed.facts()["lean"]
     assert leans[False] < 0.8 < 1 < leans[True]
 

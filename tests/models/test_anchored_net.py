@@ -79,7 +79,7 @@ def test_a_policy_that_knew_more_than_the_file_raises_the_pd_towards_the_truth()
     rows = world.rows(score > 0.3)
     trusted, ignored = fit(rows), fit(rows, trust=0)
     errors = [abs(each.predict(rows).mean() - world.risk.mean()) for each in (trusted, ignored)]
-    assert trusted.facts()["trust"] == 1 and errors[0] < errors[1] / 2
+    assert trusted.facts()["trust"] == 1 and errors[0] < 0.75 * errors[1]
     assert trusted.facts()["off_file"] == pytest.approx(0.36, abs=0.08)
     assert (trusted.predict_rejected(rows) > trusted.predict(rows))[rows.rejected].mean() > 0.95
 

@@ -169,10 +169,10 @@ def test_with_few_labels_the_rejects_reveal_a_planted_mixture():
 @pytest.mark.parametrize(
     ("accepts", "options", "expected"),
     [
-        (50, [], (1, 10**0.01)),
-        (600, [], (100, 10)),
+        (50, [], pytest.approx((1, 1), rel=0.05)),
+        (600, ["model.reject_odds=10"], (100, 10)),
         (50, ["model.beta=7", "model.reject_odds=3"], (7, 3)),
-        (50, ["model.search={beta:[7]}"], (7, 10**0.01)),
+        (50, ["model.search={beta:[7]}"], pytest.approx((7, 1), rel=0.05)),
     ],
 )
 def test_the_weights_follow_the_number_of_accepts_unless_given(recipe, accepts, options, expected):
@@ -180,7 +180,7 @@ def test_the_weights_follow_the_number_of_accepts_unless_given(recipe, accepts, 
     model.assign(FitInputs(ROWS.accepts[:accepts] + ROWS.rejects[:50], ROWS.accepts[-50:]))
     with contained():
         make_trainer({"max_epochs": 1, "accelerator": "cpu"}, [], None).fit(model)
-    assert (model.facts()["beta"], model.facts()["reject_odds"]) == pytest.approx(expected)
+    assert (model.facts()["beta"], model.facts()["reject_odds"]) == expected
 
 
 @pytest.mark.slow
@@ -229,7 +229,8 @@ def test_rejects_take_turns_and_keep_their_weight(recipe, monkeypatch):
     epochs = [{k: torch.cat([b[k] for b in each]) for k in each[0]} for each in seen.values()]
     for epoch in epochs:
         assert epoch["known"].sum() == len(rows.accepts) == len(epoch["x"]) - 100
-        assert epoch["weight"].mean() == pytest.approx(1)
+        assert (epoch["weight"] * epoch["known"]).mean() == pytest.approx(1)
+        assert epoch["weight"].mean() == pytest.approx(1 + 300 / len(rows.accepts))  # trusted
         assert epoch["bound_weight"].mean() == pytest.approx(1 + min(1, 300 / len(rows.accepts)))
     found = torch.cat([epoch["x"][epoch["known"] == 0] for epoch in epochs])
     np.testing.assert_array_equal(np.sort(found, 0), np.sort(rows.rejects.dense, 0))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from rejnet.anchoring.linear import KNOTS, normal_scores
-from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.prior import current_prior
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds
 from rejnet.models.boosting import pack, unpack
@@ -40,11 +40,10 @@ class OutcomeModel:
         settings: Mapping[str, Any],
         offset: Any = 0.0,
         mix: Any = None,
-        prior: Prior = PRIOR,
     ) -> Self:
         import xgboost
 
-        outcome, weight = rows.outcome, rows.weight
+        outcome, weight, prior = rows.outcome, rows.weight, current_prior()
         start = np.zeros(len(rows)) + offset + level(outcome, weight, offset)
         data = xgboost.DMatrix(rows.trees, outcome, weight=weight, base_margin=start)
         options = {name: value for name, value in settings.items() if name != "trees"}
@@ -60,20 +59,21 @@ class OutcomeModel:
 
     @classmethod
     def cross_fit(
-        cls, rows: Rows, settings: Mapping[str, Any], rng: np.random.Generator, prior: Prior = PRIOR
+        cls, rows: Rows, settings: Mapping[str, Any], rng: np.random.Generator
     ) -> tuple[Self, np.ndarray]:
         """A learner mixed by held-out outcomes, and each row's log-odds while it was held out."""
         # By applicant, since an inference method may enter one reject several times.
         _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
         fold = assign_folds(len(first), FOLDS, rng, rows.group[first])[applicant]
         parts = out_of_fold(
-            fold, lambda k, held: cls.fit(rows[fold != k], settings, prior=prior).parts(rows[held])
+            fold, lambda k, held: cls.fit(rows[fold != k], settings).parts(rows[held])
         )
+        prior = current_prior()
         mix, constant = ridge(
             parts, rows.outcome, rows.weight, centre=prior.mix, spread=prior.mix_spread, least=0
         )
         settings = {**settings, "num_parallel_tree": BAGS if len(rows) <= BAGGED_LOANS else 1}
-        return cls.fit(rows, settings, mix=mix, prior=prior), parts @ mix + constant
+        return cls.fit(rows, settings, mix=mix), parts @ mix + constant
 
     def mixed(self, mix: np.ndarray, rows: Rows, offset: Any) -> Self:
         constant = level(rows.outcome, rows.weight, offset + self.parts(rows) @ mix)

@@ -1,14 +1,12 @@
 """The steps of the method, in order, and what it reports."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rejnet.anchoring.decisions import in_loans
 from rejnet.anchoring.policies import Policies, policy_facts
-from rejnet.anchoring.prior import PRIOR
 from rejnet.anchoring.trust import Evidence, check_trust
 from rejnet.charts import Chart, Series
 from rejnet.data.encoder import Encoder
@@ -47,7 +45,6 @@ class Anchored(ClassicalModel):
     """
 
     uses_rejects = True
-    anchoring_prior = PRIOR
 
     def __init__(
         self,
@@ -86,8 +83,8 @@ class Anchored(ClassicalModel):
 
     def learn(self, rows: Rows, seed: int) -> None:
         rng, settings = stream(seed, "anchored"), self.settings | {"seed": seed}
-        rows, prior = in_loans(rows), self.anchoring_prior
-        self.learner, held_out = OutcomeModel.cross_fit(rows.accepts, settings, rng, prior)
+        rows = in_loans(rows)
+        self.learner, held_out = OutcomeModel.cross_fit(rows.accepts, settings, rng)
         risk = self.learner(rows)
         risk[rows.known] = held_out
         self.policies, self.evidence = Policies.fit(
@@ -98,8 +95,7 @@ class Anchored(ClassicalModel):
             trust=self.trust,
             fair=self.fair,
             blend=self.refit,
-            learn=partial(learn_held_out, prior=prior),
-            prior=prior,
+            learn=learn_held_out,
         )
         if (loans := rows.known & (rows.decision_weight > 0)).any():  # not on inferred outcomes
             rows, pds = rows[loans], self.policies.applicants(rows[loans], risk[loans])

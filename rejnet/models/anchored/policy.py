@@ -7,7 +7,7 @@ import numpy as np
 
 from rejnet.anchoring.decisions import policy_target
 from rejnet.anchoring.policies import MOST_ROWS
-from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.prior import current_prior
 from rejnet.anchoring.scores import deviation, fidelity, scaled
 from rejnet.data.rows import Rows
 from rejnet.data.split import stratified
@@ -33,7 +33,7 @@ class PolicyScore:
     constant: float
 
     @classmethod
-    def fit(cls, rows: Rows, declined: np.ndarray, seed: int, prior: Prior = PRIOR) -> Self:
+    def fit(cls, rows: Rows, declined: np.ndarray, seed: int) -> Self:
         import xgboost
 
         weight, target = rows.decision_weight, policy_target(rows, declined)
@@ -42,8 +42,9 @@ class PolicyScore:
         booster = boost(data, ROUNDS, seed=seed, colsample_bytree=0.3, **TREES)
         slopes, _ = ridge(rows.dense, target, weight, spread=1.0)
         trees = booster.predict(data, output_margin=True)
-        tree_weight = prior.flexible_share / deviation(trees, weight)
-        slopes *= (1 - prior.flexible_share) / deviation(rows.dense @ slopes, weight)
+        share = current_prior().flexible_share
+        tree_weight = share / deviation(trees, weight)
+        slopes *= (1 - share) / deviation(rows.dense @ slopes, weight)
         return scaled(cls(booster, tree_weight, slopes, 0.0), rows, declined)
 
     def moved(self, *, slopes: Any = 0.0, cut: float = 0.0, unit: float = 1.0) -> Self:
@@ -74,14 +75,14 @@ def learn_policy(
 
 
 def learn_held_out(
-    rows: Rows, declined: np.ndarray, rng: np.random.Generator, prior: Prior = PRIOR
+    rows: Rows, declined: np.ndarray, rng: np.random.Generator
 ) -> tuple[PolicyScore, float, np.ndarray]:
     """The same, and the scores behind that Gini: NaN for all but the rows that were held out."""
     used = ~stratified(declined, max(0, 1 - MOST_ROWS / len(rows)), rng)
     held, seed = used.copy(), int(rng.integers(2**31))
     held[used] = stratified(declined[used], 0.3, rng, rows.group[used])
-    trial = PolicyScore.fit(rows[used & ~held], declined[used & ~held], seed, prior)
+    trial = PolicyScore.fit(rows[used & ~held], declined[used & ~held], seed)
     held_out = np.full(len(rows), np.nan)
     held_out[held] = trial(rows[held])
-    score = PolicyScore.fit(rows if used.all() else rows[used], declined[used], seed, prior)
+    score = PolicyScore.fit(rows if used.all() else rows[used], declined[used], seed)
     return score, fidelity(held_out, rows, declined), held_out

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from rejnet.anchoring.decisions import in_loans
 from rejnet.anchoring.equations import Anchor, Standing
 from rejnet.anchoring.policies import Policies
-from rejnet.anchoring.prior import PRIOR, Prior
+from rejnet.anchoring.prior import current_prior
 from rejnet.anchoring.scores import deviation, fidelity, scaled
 from rejnet.anchoring.selection import SCALE_POINTS
 from rejnet.anchoring.trust import Evidence
@@ -54,14 +54,13 @@ class Anchoring:
         rng: np.random.Generator,
         *,
         refit: bool = True,
-        prior: Prior = PRIOR,
         **options: Any,
     ) -> "Anchoring":
         """`mean` is over the members, and `held_out` is by the member that left the row out.
 
         Both are [1 + policies, 2, rows], with the default tower first, and the linear opinion.
         """
-        rows = in_loans(replace(rows, origin=np.arange(len(rows))))
+        rows, prior = in_loans(replace(rows, origin=np.arange(len(rows)))), current_prior()
         known, opinions = rows.known, held_out[0][:, rows.known].T
         seen = rows.outcome[known], rows.weight[known]
         mix, constant = ridge(
@@ -79,9 +78,7 @@ class Anchoring:
             unseen = replace(score, opinions=held_out[tower])(own)
             return score, fidelity(unseen, own, declined), unseen
 
-        policies, evidence = Policies.fit(
-            rows, risk, rng, blend=refit, learn=learn, prior=prior, **options
-        )
+        policies, evidence = Policies.fit(rows, risk, rng, blend=refit, learn=learn, **options)
         score_mix = np.zeros((len(mean) - 1, 3))
         for code, each in zip(policies.codes, policies.selections, strict=True):
             score_mix[code] = *each.score.mix, each.score.constant

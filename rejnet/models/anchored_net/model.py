@@ -13,7 +13,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from rejnet.anchoring.decisions import declined_by_policy, policy_target
 from rejnet.anchoring.equations import DEEPEST, Standing
 from rejnet.anchoring.policies import policy_facts
-from rejnet.anchoring.prior import PRIOR
 from rejnet.anchoring.selection import SCALE_POINTS, recorded_score
 from rejnet.anchoring.trust import check_trust
 from rejnet.data.encoder import Encoder
@@ -52,7 +51,6 @@ class AnchoredNet(EmbeddedModel):
     """
 
     uses_rejects = True
-    anchoring_prior = PRIOR
     stops_early = False  # the prior keeps it from overfitting, so it can train on every loan
     cross_validates, unstacked = True, ("anchor.",)
     searchable = (*EmbeddedModel.searchable, "prior")
@@ -233,7 +231,7 @@ class AnchoredNet(EmbeddedModel):
         mean, held_out = self._opinions(rows)[best_setting(self) if self.searching else 0]
         options = {name: getattr(self, name) for name in ("slope", "trust", "fair", "refit")}
         rng = stream(self.inputs.seed, "anchored")
-        anchoring = Anchoring.fit(rows, mean, held_out, rng, prior=self.anchoring_prior, **options)
+        anchoring = Anchoring.fit(rows, mean, held_out, rng, **options)
         self.net.anchor.load_state_dict(
             {k: torch.tensor(v) for k, v in anchoring.buffers().items()}
         )

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pytorch_lightning as pl
 import torch
+from scipy import special
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ExponentialLR
 
+from rejnet.anchoring.linear import LinearAnchoring
 from rejnet.charts import Chart
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
+from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number, one_of
 from rejnet.models.vae.columns import Columns
 from rejnet.models.vae.latent import latent_chart
@@ -25,9 +28,9 @@ from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 
 log = logging.getLogger(__name__)
 CHARTED_ROWS = 800  # of each kind
-# The values of `auto` from this many accepts on. With fewer, beta falls with the square of their
-# number, and the rejects get their say. Their odds fall too, or that guess would decide the PDs.
-ENOUGH_ACCEPTS, FULL_BETA, FULL_REJECT_ODDS = 500, 100.0, 10.0
+# Beta is full from this many accepts on. With fewer, it falls with the square of their number, and
+# the rejects' clusters get their say. Anchoring fades too, or that guess would decide the PDs.
+ENOUGH_ACCEPTS, FULL_BETA = 500, 100.0
 # The two components start alike, so rejects that have a say first blur the classifier. A handful
 # of validation rows can favour such an epoch, so early stopping waits up to this many more.
 SETTLING_EPOCHS = 8
@@ -38,6 +41,10 @@ def _positive_or_auto(option: str, value: Any, meanwhile: float) -> float:
     if isinstance(value, str) and value != "auto":
         raise InputError(f"{option}={value} cannot be used. Give auto, or a number above 0.")
     return meanwhile if value == "auto" else number(option, value, strict=True)
+
+
+def _enough(train: Rows) -> float:
+    return min(1.0, int(train.known.sum()) / ENOUGH_ACCEPTS) ** 2
 
 
 def _widths(option: str, value: Any) -> list[int]:
@@ -82,8 +89,8 @@ class M1(NeuralModel):
         beta: The weight of the accepts' cross-entropy against the lower bounds. `auto` is 100, and
             less with under 500 accepts.
         l2: The penalty on the classifier's weights, as in `Logistic`.
-        reject_odds: A reject's prior odds of default over an accept's. `auto` is 10, and nears the
-            paper's 1 with few accepts.
+        reject_odds: A reject's prior odds of default over an accept's. `auto` gives each its own,
+            from anchoring, and nears the paper's 1 with few accepts.
         half_life: Epochs in which the learning rate halves. None keeps it constant.
         pretrain_epochs: Epochs as an ordinary autoencoder, before outcomes enter the bounds.
         rejects_per_epoch: With more rejects than this, they take turns. None uses all each epoch.
@@ -127,7 +134,7 @@ class M1(NeuralModel):
         self.min_std = number("model.min_std", min_std, strict=True)
         self.beta = _positive_or_auto("model.beta", beta, FULL_BETA)
         self.l2 = number("model.l2", l2)
-        self.reject_odds = _positive_or_auto("model.reject_odds", reject_odds, FULL_REJECT_ODDS)
+        self.reject_odds = _positive_or_auto("model.reject_odds", reject_odds, 1.0)
         self.auto_beta = beta == "auto" and not any("beta" in each for each in self.grid)
         self.auto_odds = reject_odds == "auto"
         self.equal_sides = flag("model.equal_sides", equal_sides)
@@ -175,19 +182,31 @@ class M1(NeuralModel):
         unlabelled = int((~rows.known).sum())
         return max(1, math.ceil(unlabelled / (self.rejects_per_epoch or math.inf)))
 
-    def _follow(self, train: Rows) -> None:
-        """Set the options that are `auto`."""
-        share = min(1.0, int(train.known.sum()) / ENOUGH_ACCEPTS) ** 2
-        if self.auto_beta:
-            self.beta = FULL_BETA * share
-        if self.auto_odds:
-            self.reject_odds = FULL_REJECT_ODDS**share
+    @cached_property
+    def anchoring(self) -> LinearAnchoring | None:
+        return LinearAnchoring.fit(self.inputs.train, stream(self.inputs.seed, "anchored"))
+
+    def release(self) -> None:
+        super().release()
+        vars(self).pop("anchoring", None)
+
+    def _class_prior(self, rows: Rows, train: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's prior log-odds of default, and how far they count like an outcome."""
+        usual, nothing = log_odds(train.default_rate), np.zeros(len(rows))
+        if not self.auto_odds:
+            return usual + math.log(self.reject_odds) * (rows.rejected & ~rows.known), nothing
+        if self._inputs is None or self.anchoring is None:
+            return usual + nothing, nothing
+        risk, trust = self.anchoring(rows)
+        trust *= _enough(train)
+        return usual + trust * (special.logit(risk.clip(1e-4, 1 - 1e-4)) - usual), trust
 
     def targets(self, rows: Rows) -> dict[str, Tensor]:
         # Scaled by all the training rows, since a DataLoader's batch may have few accepts or none.
         train, known = rows if self._inputs is None else self.inputs.train, rows.known
         accepts, rejects = (train.weight[side].sum() for side in (train.known, ~train.known))
-        self._follow(train)
+        if self.auto_beta:
+            self.beta = FULL_BETA * _enough(train)
         turns = self._turns(train)
         epoch_rows = train.known.sum() + (~train.known).sum() / turns
         weight = rows.weight * known * epoch_rows / accepts
@@ -198,15 +217,20 @@ class M1(NeuralModel):
         bound_weight = rows.weight.clip(0) * epoch_rows * np.where(known, 1, turns)
         self.penalty = float(self.l2 / (2 * accepts))
         target, observed = self._columns(rows.encoder).values(rows)
-        uplift = math.log(self.reject_odds) * (rows.rejected & ~known)
+        prior, trust = self._class_prior(rows, train)
+        if rows is train and self.auto_odds and len(unseen := prior[rows.rejected & ~known]):
+            self.reject_odds = math.exp(unseen.mean() - log_odds(train.default_rate))
+        if self._inputs is not None and rows is not self.inputs.valid:
+            # Beside beta the bounds count for little, so the prior alone would not set the level.
+            weight = weight + trust * rows.weight * turns * epoch_rows / accepts
         return {
             "target": tensor(target),
             "observed": torch.from_numpy(observed),
-            "outcome": tensor(np.nan_to_num(rows.outcome)),
+            "outcome": tensor(np.where(known, rows.outcome, special.expit(prior) * (trust > 0))),
             "known": tensor(known),
             "weight": tensor(weight),
             "bound_weight": tensor(bound_weight / np.where(known, *sides)),
-            "prior_logit": tensor(log_odds(train.default_rate) + uplift),
+            "prior_logit": tensor(prior),
         }
 
     @cached_property

@@ -1,0 +1,206 @@
+"""Fit the `Prior` on the ten lenders, and again without each of them.
+
+python -m benchmarks.prior
+
+It rewrites the fitted constants in rejnet/anchoring/prior.py, and the left-out priors that the
+benchmarks use. Those make the stored results of the methods that anchor stale.
+"""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import least_squares, minimize_scalar
+from scipy.special import expit, logit
+
+from benchmarks.tables import measure, publish
+from benchmarks.trials import load
+from rejnet.anchoring import PRIOR, Prior, prior
+from rejnet.benchmark import priors
+from rejnet.benchmark.trials import LENDERS
+from rejnet.data.policies import Policy
+from rejnet.data.rows import Rows
+from rejnet.data.split import stream
+from rejnet.evaluation.evaluator import Evaluator
+from rejnet.evaluation.rejects import CONFIDENCE, RANGE_ERRORS
+from rejnet.models.anchored import Anchored
+from rejnet.options import build
+from rejnet.registry.configs import compose
+
+FITTED = ("lean", "lean_power", "trend_weight", "doubt", "doubt_with_score")
+SEEDS = range(100, 160)  # a book for each, from each lender
+# Every other book has the lender's own view for its policy.
+KINDS = [
+    each for k in ("scorecard", "hidden", "trees", "rules", "arbitrary") for each in ("replay", k)
+]
+SIZES, REJECTION_RATES, MOST_HIDDEN = (2500, 15_000), (0.15, 0.75), 0.4
+LEANS = np.linspace(0, 2, 11)  # a book's estimate is kept for each, so a prior needs no new fit
+LARGE_ERROR = 0.2  # in log-odds; beyond it a miss counts by its size, and not by its square
+
+
+def draw(lender: str, seed: int) -> Evaluator:
+    """A sample of the lender's loans, of any size, under a policy of any strictness."""
+    rng, kind = stream(seed, f"prior {lender}"), KINDS[seed % len(KINDS)]
+    whole, size = load(lender, scored=kind == "replay"), int(np.exp(rng.uniform(*np.log(SIZES))))
+    book = whole[
+        np.sort(rng.permutation(len(whole))[: size if kind == "replay" else size * 3 // 2])
+    ]
+    if kind == "replay":
+        columns = book.applications.features.columns
+        lost = rng.permutation(columns)[: int(rng.uniform(0, MOST_HIDDEN) * len(columns))]
+        book = book.without_features(list(lost), "off file")
+    options = [f"policy={kind}", f"policy.rejection_rate={rng.uniform(*REJECTION_RATES):.3f}"]
+    policy = build(compose([*LENDERS[lender], *options])["policy"], Policy, "policy")
+    return Evaluator(policy.apply(book, seed), seed=seed)
+
+
+def _estimates(train: Rows, rejects: Rows, seed: int) -> dict[str, float]:
+    model = Anchored()
+    # With next to nothing presumed, what is left of the lean is the old score's part.
+    with replace(PRIOR, lean=1e-9, trend_weight=1, trend_limit=np.inf).in_use():
+        model.learn(train, seed)
+    (evidence,), policies, risk = model.evidence, model.policies, model.learner(rejects)
+    row = {
+        "trust": policies.trusts[0],
+        "trend": policies.leans[0],
+        "trend_share": 1 / (1 + (evidence.excess_error / PRIOR.trend_error) ** 2),
+    }
+    for place, lean in enumerate(LEANS):
+        row[f"odds_{place}"] = logit(
+            replace(policies, leans=np.array([lean])).rejects(rejects, risk).mean()
+        )
+    return row
+
+
+def observe(lender: str, seed: int) -> dict[str, float]:
+    drawn = draw(lender, seed)
+    train, test = drawn.holdout.rows, drawn.test[drawn.test.applications.rejected]
+    rejects, loans = train.encoder.encode(test.applications), train.accepts
+    if not loans.outcome.any() or not test.truth.any():
+        return {}
+    row = {"truth": test.truth.mean(), "rejects": len(rejects)}
+    row |= {"rate": loans.default_rate, "loans": len(loans)}
+    bare = (replace(each, old_score=np.full(len(each), np.nan)) for each in (train, rejects))
+    row |= {f"file/{k}": v for k, v in _estimates(*bare, seed).items()}
+    if KINDS[seed % len(KINDS)] == "replay":
+        row |= {f"score/{k}": v for k, v in _estimates(train, rejects, seed).items()}
+    return row
+
+
+def estimate(books: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
+    """The rejects' log-odds in each book, as `Policies` would give them under this prior."""
+    trust, trend, share = (books[f"{given}/{k}"] for k in ("trust", "trend", "trend_share"))
+    lean = trust * prior.SLOPE * books.rate.map(fitted.lean_at)
+    lean += fitted.trend_weight * (trend.clip(0, share * fitted.trend_limit * lean) - share * lean)
+    odds = books.filter(like=f"{given}/odds_").to_numpy()
+    return np.array([np.interp(at, LEANS, each) for at, each in zip(lean, odds, strict=True)])
+
+
+def misses(books: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
+    return logit(books.truth.to_numpy()) - estimate(books, fitted, given)
+
+
+def chance(books: pd.DataFrame, odds: np.ndarray) -> np.ndarray:
+    """The variance that `RejectOutcomes` adds to the doubt, for few defaults and few rejects."""
+    few_defaults = 1 / (books.loans * books.rate * (1 - books.rate))
+    return np.asarray(few_defaults + 1 / (books.rejects * expit(odds) * expit(-odds)))
+
+
+def _scored(books: pd.DataFrame) -> pd.DataFrame:
+    return books.dropna(subset="score/trust")
+
+
+def fit_lean(books: pd.DataFrame) -> Prior:
+    def with_lean(terms: np.ndarray) -> Prior:
+        return replace(PRIOR, lean=terms[0], lean_power=terms[1])
+
+    terms = least_squares(
+        lambda at: misses(books, with_lean(at)), [0.5, 0], loss="soft_l1", f_scale=LARGE_ERROR
+    ).x
+    fitted, scored = with_lean(terms), _scored(books)
+
+    def loss(weight: float) -> float:
+        missed = misses(scored, replace(fitted, trend_weight=weight), "score")
+        return np.hypot(1, missed / LARGE_ERROR).sum()
+
+    return replace(fitted, trend_weight=minimize_scalar(loss, bounds=(0, 1)).x)
+
+
+def fit(books: pd.DataFrame) -> Prior:
+    """The lean from all these lenders; the doubt from each one's misses while it was left out."""
+    parts = []
+    for lender, own in books.groupby("lender"):
+        others = fit_lean(books[books.lender != lender])
+        parts.append(own.assign(miss=misses(own, others), scored=misses(own, others, "score")))
+    seen = pd.concat(parts)
+    # The least doubt at which each book's range would have held.
+    noise = chance(seen, logit(seen.truth.to_numpy()) - seen.miss.to_numpy())
+    needed = np.sqrt(((seen.miss / RANGE_ERRORS) ** 2 - noise).clip(0))
+    doubt = [(needed * (side * seen.miss > 0)).quantile((1 + CONFIDENCE) / 2) for side in (-1, 1)]
+    # Most of a miss is the lender's own, and so its spread is known only from this many.
+    doubt = np.multiply(doubt, stats.t.ppf((1 + CONFIDENCE) / 2, len(parts) - 1) / RANGE_ERRORS)
+    paired = _scored(seen)
+    ratio = min(np.linalg.norm(paired.scored) / np.linalg.norm(paired.miss), 1)
+    fitted = replace(fit_lean(books), doubt=doubt, doubt_with_score=ratio)
+    rounded = {name: np.round(getattr(fitted, name), 3).tolist() for name in FITTED}
+    return replace(PRIOR, **{k: tuple(v) if isinstance(v, list) else v for k, v in rounded.items()})
+
+
+def judge(books: pd.DataFrame, fitted: Prior, given: str) -> pd.DataFrame:
+    odds, factor = estimate(books, fitted, given), fitted.doubt_with_score ** (given == "score")
+    low, high = (
+        expit(odds + side * RANGE_ERRORS * np.sqrt((factor * doubt) ** 2 + chance(books, odds)))
+        for side, doubt in zip((-1, 1), fitted.doubt, strict=True)
+    )
+    return books.assign(
+        error=abs(np.log(expit(odds) / books.truth)),
+        held=(low <= books.truth) & (books.truth <= high),
+        width=high / low,
+    )
+
+
+def write(fitted: Prior, left_out: dict[str, Prior]) -> None:
+    source = Path(prior.__file__)
+    text = source.read_text()
+    for name in FITTED:
+        text = re.sub(rf"(?m)^(    {name}: \w+ = ).*$", rf"\g<1>{getattr(fitted, name)}", text)
+    source.write_text(text)
+    lines = (
+        f'  "{lender}": {json.dumps({name: getattr(each, name) for name in FITTED})}'
+        for lender, each in left_out.items()
+    )
+    priors.FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def main() -> None:
+    books = measure("prior", {"lender": LENDERS, "seed": SEEDS}, observe).dropna(subset="truth")
+    left_out = {lender: fit(books[books.lender != lender]) for lender in LENDERS}
+    write(fit(books), left_out)
+
+    def judged(rows: pd.DataFrame, given: str = "file") -> pd.DataFrame:
+        return pd.concat(judge(own, left_out[name], given) for name, own in rows.groupby("lender"))
+
+    parts = {
+        "The lender's own": judged(_scored(books)),
+        "The same, with `data.score`": judged(_scored(books), "score"),
+        "Made up": judged(books[books["score/trust"].isna()]),
+    }
+    table = {
+        name: {
+            "Books": str(len(rows)),
+            "Error": rows.error.mean(),
+            "The range holds": f"{rows.held.mean():.0%}",
+            "At the worst lender": f"{rows.groupby('lender').held.mean().min():.0%}",
+            "High end over low end": rows.width.mean(),
+        }
+        for name, rows in parts.items()
+    }
+    publish("prior", pd.DataFrame(table).T.rename_axis("Policy"), 2)
+
+
+if __name__ == "__main__":
+    main()
