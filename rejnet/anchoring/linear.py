@@ -82,7 +82,7 @@ class LinearScore:
     ) -> tuple[Self, float, np.ndarray]:
         target, weight = policy_target(rows, declined), rows.decision_weight
 
-        def fit(used: np.ndarray) -> Self:
+        def fit(used: np.ndarray) -> Self:  # type: ignore[type-var]
             slopes, _ = ridge(rows.dense[used], target[used], weight[used], spread=0.5)
             return scaled(cls(slopes, 0.0), rows, declined)
 

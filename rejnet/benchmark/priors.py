@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from rejnet.anchoring import Prior, current_prior
 
@@ -12,5 +13,5 @@ FILE = Path(__file__).parent / "results/priors.json"
 def left_out(lender: str) -> Prior:
     """A book that had no part in the fit gets the prior in use."""
     fitted = json.loads(FILE.read_bytes()).get(lender, {})
-    fields = {name: tuple(v) if isinstance(v, list) else v for name, v in fitted.items()}
+    fields: Any = {name: tuple(v) if isinstance(v, list) else v for name, v in fitted.items()}
     return replace(current_prior(), **fields)
