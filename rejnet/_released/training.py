@@ -23,6 +23,7 @@ def stopped_fit(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) ->
     """Give it the layout of Lightning's checkpoint. It held `net`, and the first optimiser."""
     if "checkpoint" in state:
         return
+    _without_anchored_pds(trainer.lightning_module)
     parts = (
         from_json(state["parts"], tensors)
         if "parts" in state
@@ -46,6 +47,18 @@ def stopped_fit(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) ->
         checkpoint[type(trainer.precision_plugin).__qualname__] = scaler
     checkpoint["callbacks"] = parts | {"MemberEarlyStopping": stopping}
     state["checkpoint"] = to_json(checkpoint, tensors)
+
+
+def _without_anchored_pds(model: Any) -> None:
+    """So that the fit ends on the loss that it began with."""
+    from rejnet._released.models import FULL_REJECT_ODDS
+    from rejnet.models import M1, RMTNet
+    from rejnet.models.vae.model import _enough
+
+    if isinstance(model, RMTNet):
+        model.anchoring = None
+    elif isinstance(model, M1) and model.auto_odds:
+        model.auto_odds, model.reject_odds = False, FULL_REJECT_ODDS ** _enough(model.inputs.train)
 
 
 def _format_1_parts(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) -> dict[str, Any]:
