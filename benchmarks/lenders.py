@@ -36,17 +36,24 @@ def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> Non
             stored.save(suite, rows)
 
 
-def publish_stored(suite: str) -> None:
-    rows = stored.load(suite)[0]
+def _ranking(rows: pd.DataFrame) -> tuple[Results, pd.DataFrame]:
+    """Of the methods that have every one of these trials."""
     counts = rows.method.value_counts()
     rows = rows[rows.method.map(counts) == counts.max()].assign(source="stored", compared=True)
     results = Results.of(rows, "xgb")
-    table = overview(results).set_index("Method").rename(index="`{}`".format)
-    seconds = results.table.seconds.map("{:.1f}".format).to_numpy()
-    publish(f"lenders-{suite}", table.assign(**{"CPU s": seconds}))
+    table = overview(results).assign(**{"CPU s": results.table.seconds.map("{:.1f}".format)})
+    return results, table.set_index("Method").rename(index="`{}`".format)
+
+
+def publish_stored(suite: str) -> None:
+    rows = stored.load(suite)[0]
+    results, table = _ranking(rows)
+    publish(f"lenders-{suite}", table)
+    first = _ranking(rows[rows.seed == rows.seed.min()])[1].drop(columns="Mean rank")
+    publish(f"lenders-{suite}-others", first[~first.index.isin(table.index)])
     if suite == "real":
         shown = table[table.index.str.strip("`").isin(HEADLINE)]
-        publish("headline", shown.drop(columns=["Mean rank", "Settings"]))
+        publish("headline", shown.drop(columns=["Mean rank", "Settings", "CPU s"]))
     gains = results.by_lender.pivot(index="lender", columns="method", values="gain")
     gains = gains[[name for name in results.table.method if name in HEADLINE[:-1]]]
     publish(f"lenders-{suite}-gains", gains.map("{:+.3f}".format).rename(columns="`{}`".format))

@@ -37,6 +37,7 @@ TABLE_3: dict[str, Sequence[float | None]] = {
     "s3vm": (0.6201, 0.0481, 0.0, None),
     "m1": (0.6294, 0.0554, 0.4540, 0.1788),
     "m2": (0.6363, 0.0632, 0.4688, 0.1825),
+    "m2 model.reject_odds=10": (0.6363, 0.0632, 0.4688, 0.1825),
     PRINTED: (0.6363, 0.0632, 0.4688, 0.1825),
 }
 # Accepts and rejects. The paper lists 200 accepts with all rejects in both of its panels.
@@ -67,6 +68,7 @@ def run(seed: int, method: str, size: str | None = None) -> dict[str, float]:
         accepts, rejects = size.split()
         options += [f"sample.accepts={accepts}", f"sample.rejects={rejects}"]
     options += VARIANTS.get(method.partition(":")[2], [])
+    options += [each for each in method.split() if "=" in each]
     trial = split(seed)
     start = time.process_time()
     risk = trial.scores(method.split()[0], options)

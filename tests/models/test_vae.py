@@ -213,6 +213,14 @@ def test_inferred_outcomes_count(recipe):
     assert all_bad > plain + 0.1
 
 
+def test_many_rejects_weigh_no_more_than_twice_the_accepts_in_the_classifier(recipe):
+    rows = ROWS.accepts + replace(ROWS.rejects, weight=np.full(len(ROWS.rejects), 20.0))
+    model = recipe("model=m1").new_model()
+    model.assign(FitInputs(rows))
+    weight = model.targets(rows)["weight"].numpy()
+    assert weight[~rows.known].sum() == pytest.approx(2 * weight[rows.known].sum())
+
+
 def test_rejects_take_turns_and_keep_their_weight(recipe, monkeypatch):
     rows = ROWS.accepts + ROWS.rejects[:300]
     chosen = recipe("model=m1", "model.rejects_per_epoch=100", *BRIEF, "patience=null")

@@ -31,6 +31,7 @@ CHARTED_ROWS = 800  # of each kind
 # Beta is full from this many accepts on. With fewer, it falls with the square of their number, and
 # the rejects' clusters get their say. Anchoring fades too, or that guess would decide the PDs.
 ENOUGH_ACCEPTS, FULL_BETA = 500, 100.0
+MOST_SAY = 2.0  # of all rejects in the cross-entropy, over the accepts', whom many would drown out
 # The two components start alike, so rejects that have a say first blur the classifier. A handful
 # of validation rows can favour such an epoch, so early stopping waits up to this many more.
 SETTLING_EPOCHS = 8
@@ -222,7 +223,8 @@ class M1(NeuralModel):
             self.reject_odds = math.exp(unseen.mean() - log_odds(train.default_rate))
         if self._inputs is not None and rows is not self.inputs.valid:
             # Beside beta the bounds count for little, so the prior alone would not set the level.
-            weight = weight + trust * rows.weight * turns * epoch_rows / accepts
+            say = trust * MOST_SAY / max(MOST_SAY, rejects / accepts)
+            weight = weight + say * rows.weight * turns * epoch_rows / accepts
         return {
             "target": tensor(target),
             "observed": torch.from_numpy(observed),
