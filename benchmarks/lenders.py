@@ -8,6 +8,8 @@ publishes whatever is complete. `--publish` only does the last.
 
 import argparse
 
+import pandas as pd
+
 from benchmarks.tables import RESULTS, ROOT, publish
 from rejnet.benchmark import Benchmark, Method, stored
 from rejnet.benchmark.methods import built_in
