@@ -13,8 +13,11 @@ from rejnet.classifier import RejectClassifier
 from rejnet.data.applications import Portfolio
 from rejnet.data.check import DataCheck, check
 from rejnet.data.from_frame import as_frame, with_time
+from rejnet.data.knock_outs import check_knock_outs
+from rejnet.data.maturity import matured
 from rejnet.data.split import Split
 from rejnet.errors import InputError, flag, number, suggest
+from rejnet.evaluation.decision import Decision
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluation import Evaluation
 from rejnet.evaluation.evaluator import Evaluator
@@ -54,7 +57,12 @@ class Result:
     @property
     def verdict(self) -> str:
         """`better`, `worse` or `unclear` against today's policy, or else `withheld`."""
-        return self.evaluation.verdict
+        return self.decision.verdict
+
+    @property
+    def decision(self) -> Decision:
+        """As in a run's decision.json: the verdict, why it is withheld, the rules, the cut-off."""
+        return self.evaluation.decision
 
     @property
     def fitted(self) -> Fitted:
@@ -64,12 +72,13 @@ class Result:
     def report(self, path: Path | str = "report.html") -> None:
         """Write the page of a run. It replaces any file at `path`."""
         page = run_page(self.evaluation, "your table")
-        page.warnings += self.warnings
+        page.warn(self.warnings)
         add_data_check(page, self.portfolio, self.data_check)
         page.write(Path(path).expanduser())
 
     def __repr__(self) -> str:
-        return f"{as_text(summary(self.evaluation))}\nVerdict: {self.verdict}"
+        said = f"{as_text(summary(self.evaluation))}\nVerdict: {self.verdict}"
+        return "\n".join([said, *self.decision.withheld_because])
 
 
 def evaluate(
@@ -83,6 +92,8 @@ def evaluate(
     group: Any = None,
     references: bool = True,
     forecast: bool = True,
+    knock_outs: Any = "auto",
+    maturity: float = 0,
     **columns: Any,
 ) -> Result:
     """Split the applicants, fit the classifier's method, and test it as `train.py` does.
@@ -97,6 +108,8 @@ def evaluate(
         group: Each row's borrower, or the name of its column in `X`. Neither is then a feature.
         references: Also fit a model of the accepts alone, to compare with.
         forecast: Make the cut-off table, and estimate how the rejects would have done.
+        knock_outs: As `data.knock_outs`: `auto`, `none`, or a dict such as `{"bankrupt": [1]}`.
+        maturity: As `data.maturity`. `y` cannot mark a loan as running, so there is no `auto`.
         **columns: The other keywords of `RejectClassifier.fit`, such as `sample_weight`.
     """
     if not isinstance(classifier, RejectClassifier):
@@ -115,7 +128,12 @@ def evaluate(
         features = frame.drop(columns=list(named.values()))
         known = classifier.applications(features, y, group=given["group"], **columns)
         known = known if time is None else with_time(known, given["time"])
-        portfolio, data_check = Portfolio(known, np.full(len(known), np.nan)), check(known)
+        portfolio = Portfolio(known, np.full(len(known), np.nan))
+        portfolio = portfolio.with_roles(knock_outs=check_knock_outs("knock_outs", knock_outs))
+        if number("maturity", maturity) and time is None:
+            raise InputError("maturity needs time. Give each application's date.")
+        portfolio = matured(portfolio, maturity, named_running=True)
+        data_check = check(portfolio.applications)
         for warning in data_check.warnings:
             log.warning("%s", warning)
         evaluator = Evaluator(portfolio, split, recipe.seed)
@@ -126,6 +144,7 @@ def evaluate(
             Estimation() if flag("forecast", forecast) else None,
             explain=True,
             giveaways=data_check.giveaways,
+            doubts=data_check.doubts,
         )
         assert found is not None
         for warning in cautions(found):

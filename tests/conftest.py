@@ -71,6 +71,33 @@ def command(monkeypatch):
 
 
 @pytest.fixture
+def train_on(command, tmp_path):
+    """train_on(frame, "model=lr", ...) trains on it as book.csv, and gives the run's folder."""
+
+    def run(frame, *options):
+        frame.to_csv(path := tmp_path / "book.csv", index=False)
+        given = ["data=table", f"data.path={path}", "data.target=bad", f"out={tmp_path / 'run'}"]
+        command("train", *given, "report=false", "references=false", "overwrite=true", *options)
+        return tmp_path / "run"
+
+    return run
+
+
+@pytest.fixture
+def score_with(command, tmp_path):
+    """score_with(run, frame, "reasons=true") is what task=score writes for it as new.csv."""
+    import pandas as pd
+
+    def run(folder, frame, *options):
+        frame.to_csv(path := tmp_path / "new.csv", index=False)
+        files = [f"run={folder}", f"input={path}", f"output={tmp_path / 'scores.csv'}"]
+        command("evaluate", "task=score", *files, *options)
+        return pd.read_csv(tmp_path / "scores.csv", keep_default_na=False)
+
+    return run
+
+
+@pytest.fixture
 def gpu_node(monkeypatch, tmp_path_factory):
     """gpu_node("Tesla T4, 580.65.06, 7.5") lists that card in nvidia-smi, and to a mock of CUDA.
 

@@ -91,7 +91,9 @@ def test_a_report_fits_and_predicts_nothing_and_gives_one_account(card, monkeypa
     page = (tmp_path / "report.html").read_text()
     assert "How the rejects would have done" in page and "The scorecard" in page
     assert "Bayesian" not in page and "need not agree" not in page
-    sentence = {"better": "beats today", "unclear": "not a clear difference"}[result.verdict]
+    sentence = {"better": "beats today", "unclear": "not a clear", "withheld": "No verdict"}[
+        result.verdict
+    ]
     assert sentence in page
 
 
@@ -105,8 +107,8 @@ def test_the_fitted_card_gives_its_sql_and_its_points(card, table):
     assert scored.key.tolist() == list(range(200))
     points = fitted.points_table().groupby("column").points
     assert points.min().sum() <= scored.points.min() < scored.points.max() <= points.max().sum()
-    with pytest.raises(InputError, match="dialect=oracle is not known"):
-        fitted.to_sql("oracle")
+    with pytest.raises(InputError, match="dialect=oracel is not known"):
+        fitted.to_sql("oracel")
 
 
 def test_any_classifier_serves_and_only_a_card_has_points(table, caplog):

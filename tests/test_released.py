@@ -114,6 +114,8 @@ def test_new_defaults_lists_each_default_that_is_not_the_released_value():
                 if _moved.ADDED_OPTIONS.get(f"{group}.{option}", ...) not in (each.default, ...):
                     found.setdefault(cls.__name__, {})[option] = each.default
     del found["WoELogistic"]["smoothing"]  # it always had one, which only shares RMT-Net's name
+    for options in found.values():
+        options.pop("bins", None)  # likewise, for all but the scorecard
     released = {name for module in RELEASES["api-2"]["names"].values() for name in module}
     assert {k: each for k, each in found.items() if each and k in released} == _moved.NEW_DEFAULTS
 

@@ -2,4 +2,5 @@
 task: export
 run: ???  # the folder of a finished run of model=scorecard
 output: scorecard.sql  # .sql for a query, or .csv for the points table
-data: {}  # for the query, where your table differs from training: data.id=, data.missing=
+dialect: sqlite  # of the query: sqlite or duckdb (the same), postgres, mysql (and MariaDB), or another of sqlglot's, which are untested
+data: {}  # for the query, where your table differs from training: data.id=, data.missing=, data.knock_outs=none

@@ -1,6 +1,6 @@
 """What took the anchored model and its rows apart, and what tasks and reports once computed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter, call
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 from rejnet.anchoring import PRIOR
 from rejnet.data.rows import Rows
 from rejnet.evaluation.cutoff import usual_cutoff
+from rejnet.evaluation.decision import Decision, decide
 from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.models.anchored import Anchored
+from rejnet.models.scorecard import cutoff_points
+from rejnet.report.decision import cutoff_sentences, opening_sentences
 from rejnet.report.run import add_fit
 from rejnet.stats.intervals import Interval
 
@@ -62,6 +65,17 @@ def holdout_estimate(self: Any, estimation: Any, assessment: Any, seed: int) -> 
 
 def add_model(page: Any, fitted: Any, rows: Rows) -> None:
     add_fit(page, fitted, fitted.model.charts(rows))
+
+
+def decision_sentences(metrics: Mapping[str, float], giveaways: Sequence[str] = ()) -> list[str]:
+    return opening_sentences(metrics, decide(metrics, giveaways))
+
+
+def saved_cutoff_sentences(saved: Any, cutoff: float | None) -> list[str]:
+    points = None if cutoff is None else cutoff_points(saved, cutoff)
+    return cutoff_sentences(
+        Decision(cutoff=cutoff, points=None if points is None else int(points)), {}
+    )
 
 
 # Of `SingleFit`

@@ -9,19 +9,18 @@ from typing import Any
 from rejnet.data.reading import Form
 from rejnet.errors import flag
 
-LATER_RULES: frozenset[Any] = frozenset(
-    {
-        "dates in digits",
-        "labels like numbers",
-        "numbers among words",
-        "padding",
-        "placeholder rows",
-        "stray words",
-        "undecided words",
-        "outcome checks",
-    }
+AFTER_0_2: frozenset[Any] = frozenset(
+    {"numbers among words", "offers not taken up", "text for numbers", "young loans"}
 )
-AFTER_0_2: frozenset[Any] = frozenset({"numbers among words"})
+LATER_RULES: frozenset[Any] = AFTER_0_2 | {
+    "dates in digits",
+    "labels like numbers",
+    "padding",
+    "placeholder rows",
+    "stray words",
+    "undecided words",
+    "outcome checks",
+}
 legacy = property(lambda form: form.skipped >= LATER_RULES)
 
 

@@ -16,12 +16,19 @@ UNSET = _Unset()  # an argument that a pickled classifier was never given
 
 
 def unpickle_rows(_: Any, state: dict[str, Any]) -> None:
-    unpickle_applications(_, state)
-    state.setdefault("on_file", np.zeros(len(state["outcome"]), bool))
+    _fill(state, on_file=False)
 
 
 def unpickle_applications(_: Any, state: dict[str, Any]) -> None:
-    for name, unknown in (("old_score", np.nan), ("group", ALONE)):
+    _fill(state, not_taken_up=False)
+
+
+def unpickle_roles(_: Any, state: dict[str, Any]) -> None:
+    state.setdefault("writing", {})
+
+
+def _fill(state: dict[str, Any], **own: Any) -> None:
+    for name, unknown in {"old_score": np.nan, "group": ALONE, **own}.items():
         if name not in state:
             state[name] = np.full(len(state["outcome"]), unknown)
 

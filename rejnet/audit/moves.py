@@ -39,14 +39,10 @@ class Moves:
 
     def say(self, value: float) -> str:
         if isinstance(self.column, Number):
-            return "missing" if np.isnan(value) else _plain(value)
+            return "missing" if np.isnan(value) else self.column.say(value)
         if value >= len(self.column.levels):
             return "a rare value"
         return self.column.levels[int(value)] or "missing"
-
-
-def _plain(value: float) -> str:
-    return np.format_float_positional(np.float32(value) + np.float32(0), trim="-")
 
 
 def allowed(encoder: Encoder) -> list[Moves]:
@@ -58,7 +54,7 @@ def _for_number(column: Number) -> Moves:
     quantiles = np.array(column.quantiles, np.float32)
     inner = np.unique(quantiles[LOWEST : HIGHEST + 1])
     ladder = np.unique(quantiles) if column.binary else inner
-    if len(inner) > FEW_VALUES:
+    if len(inner) > FEW_VALUES and not column.labels:
         # Round figures: 15500, not 15473.2. A long tail must not set the step for everyone.
         step = 10.0 ** np.floor(np.log10(float(np.median(np.diff(inner)))))
         step = max(step, 1.0) if column.integer else step

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from rejnet.audit.counterfactuals import REASONS, Explainer
+from rejnet.audit.counterfactuals import REASONS, Explainer, Explanation
+from rejnet.data.knock_outs import broken, knocked_out
 from rejnet.data.reading import count_of
 from rejnet.data.rows import Rows
 from rejnet.models.scorecard import Scorecard, card_of
@@ -32,12 +33,21 @@ class Reasons:
 
     def _margin(self, x: np.ndarray, owners: np.ndarray) -> np.ndarray:
         rows = replace(self.blank[np.zeros(len(x), int)], x=x)
-        return self.bar - logit(self.fitted.predict(rows).clip(EDGE, 1 - EDGE))
+        margin = self.bar - logit(self.fitted.predict(rows).clip(EDGE, 1 - EDGE))
+        # A change must not break a rule. Who breaks one is told so, and offered no change.
+        return np.where(knocked_out(self.fitted.knock_outs, x), np.minimum(margin, -1), margin)
 
     def columns(self, rows: Rows) -> dict[str, list[str]]:
-        explanations = self.explainer.explain(rows.x)
+        rules = broken(self.fitted.knock_outs, rows.x)
+        others = iter(self.explainer.explain(rows.x[rules == ""]))
+        explanations = [
+            Explanation(True, reasons=[f"{rule}, which is always declined"])
+            if rule
+            else next(others)
+            for rule in rules
+        ]
         if (card := card_of(self.fitted)) is not None:
-            declined = np.flatnonzero([each.declined for each in explanations])
+            declined = np.flatnonzero([each.declined for each in explanations] & (rules == ""))
             for row, reasons in zip(declined, self._points_lost(card, rows[declined]), strict=True):
                 explanations[row] = replace(explanations[row], reasons=reasons)
         return {

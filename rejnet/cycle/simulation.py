@@ -127,7 +127,7 @@ class Simulation:
         table, scored, rows = cycle.table, self.assess(fitted), lender.applicants
         metrics = scored.metrics(threshold) | scored.member_metrics(fitted) | figures(table)
         found = Evaluation(lender.recipe.name, fitted, scored, metrics, fitted, rows)
-        found.cutoff = usual_cutoff(fitted, rows)
+        fitted.cutoff = usual_cutoff(fitted, rows)
         found.tables = {"cycles.csv": table, "decisions.csv": self.decisions(lender)}
         if estimation:
             found.estimates = self.estimate(lender, estimation)

@@ -33,6 +33,10 @@ class Roles:
     score: str | None = None
     view: str | None = None  # the lender's own view of risk, which policy=replay takes by default
     view_direction: str | tuple[str, ...] = "auto"
+    # By column: how its numbers were written, as the fields `labels`, `mark` and `fraction`.
+    writing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    count: str | None = None  # the column by which rows were repeated
+    knock_outs: str | Mapping[str, Sequence[Any]] = "auto"
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Applications:
         old_score: The old policy's score or grade, turned so that higher is riskier. It is NaN
             where there is none.
         group: A code for the borrower, or -1 where none is known. Splits keep theirs together.
+        not_taken_up: True for an accept who took no loan, and so will never have an outcome.
     """
 
     features: pd.DataFrame
@@ -66,12 +71,15 @@ class Applications:
     roles: Roles
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
     group: np.ndarray = field(default_factory=lambda: np.empty(0))
+    not_taken_up: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
             object.__setattr__(self, "old_score", np.full(len(self), np.nan))
         if not len(self.group):
             object.__setattr__(self, "group", np.full(len(self), ALONE))
+        if not len(self.not_taken_up):
+            object.__setattr__(self, "not_taken_up", np.zeros(len(self), bool))
 
     @classmethod
     def of(
@@ -87,6 +95,7 @@ class Applications:
         roles: Roles | None = None,
         old_score: Any = (),
         group: Any = (),
+        not_taken_up: Any = (),
     ) -> Self:
         """Build from features and outcomes, with defaults for the other attributes.
 
@@ -105,6 +114,7 @@ class Applications:
             roles or Roles(),
             np.asarray(old_score, float),
             np.asarray(group, np.int64),
+            np.asarray(not_taken_up, bool),
         )
 
     def __len__(self) -> int:
@@ -122,6 +132,7 @@ class Applications:
             self.roles,
             self.old_score[index],
             self.group[index],
+            self.not_taken_up[index],
         )
 
     def column(self, name: str, option: str) -> pd.Series:
@@ -147,6 +158,8 @@ class Portfolio:
         columns: A row for each column of the file, which says how it was read and used.
         synthetic: Whether the applicants are invented.
         row: Each applicant's place among all that were read, from 0.
+        vintages: If loans are still running, the cohorts from which `data.maturity` was chosen.
+        doubts: Warnings of the reading that undermine a verdict, each with its remedy.
     """
 
     applications: Applications
@@ -155,6 +168,8 @@ class Portfolio:
     columns: pd.DataFrame | None = None
     synthetic: bool = False
     row: np.ndarray = field(default_factory=lambda: np.empty(0))
+    vintages: pd.DataFrame | None = None
+    doubts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.row) != len(self):

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rejnet.data.applications import Applications, Kind, Portfolio, Roles
+from rejnet.data.applications import Applications, Kind, Portfolio, Roles, text_key
 from rejnet.data.borrower_ids import group_codes
-from rejnet.data.decisions import find_undecided, read_rejected
+from rejnet.data.decisions import find_not_taken_up, find_undecided, read_rejected
+from rejnet.data.knock_outs import Listed
+from rejnet.data.maturity import matured
 from rejnet.data.old_score import Direction, as_risk, describe_order
 from rejnet.data.outcomes import Outcomes, OutcomeWords
 from rejnet.data.pairing import Pair
@@ -23,11 +25,14 @@ from rejnet.data.reading import (
     read_column,
     read_identifiers,
     read_time,
+    with_word_codes,
 )
+from rejnet.data.statuses import Statuses, rows_with
 from rejnet.errors import InputError
 
 ACCOUNT = ["column", "read as", "used as", "note"]
 MAX_POLICIES = 1_000
+MAX_COUNTED = 20_000_000
 FILLER_ROWS = 30  # so many rejects do not all end alike by chance
 MAY_SHARE_A_COLUMN = ({"target", "decision"}, {"policy", "time"}, {"id", "time"}, {"id", "group"})
 log = logging.getLogger(__name__)
@@ -37,7 +42,7 @@ log = logging.getLogger(__name__)
 class Meanings:
     """The options on what columns mean, with names as the user typed them."""
 
-    roles: Mapping[str, str]  # target, decision, policy, weight, propensity, id, time, score, group
+    roles: Mapping[str, str]  # the options that name one column, such as target and id
     outcome_words: OutcomeWords
     accept: tuple[Any, ...]
     use_reject_outcomes: bool
@@ -50,6 +55,9 @@ class Meanings:
     undecided: tuple[Any, ...] | None = None  # beyond the known words; empty turns those off
     score_direction: Direction = "auto"
     reject_rate: float | None = None
+    not_taken_up: tuple[Any, ...] | None = None  # as `undecided`
+    maturity: float | str = "auto"
+    knock_outs: str | Listed = "auto"
 
     @property
     def mentioned(self) -> list[str]:
@@ -94,6 +102,7 @@ class Assembly:
         self.account: dict[str, tuple[str, str, str]] = {}
         self.notes = [note for file in table.files for note in file.sheet.remarks.notes]
         self.details: dict[str, pd.Series] = {}
+        self.writing: dict[str, dict[str, Any]] = {}
         self.applies = table.files[0].sheet.form.applies
         self._check_roles()
 
@@ -112,18 +121,21 @@ class Assembly:
                     )
             lacking = self.table.lacking(name)
             in_accepts = self.table.places[name][0] is not None
-            if lacking and (role in ("policy", "time", "score") or not in_accepts):
+            if lacking and (role in ("policy", "time", "score", "count") or not in_accepts):
                 raise InputError(
                     f"data.{role}: {lacking} has no column {name!r}. Add it, or unset data.{role}."
                 )
 
     def portfolio(self) -> Portfolio:
-        self._drop_undecided()
-        outcomes, rejected = self._outcomes()
-        weight, propensity = self._weights(rejected), self._propensities()
+        offers = self._offers_not_taken_up()
+        self._drop_undecided(offers)
+        outcomes, rejected, not_taken_up = self._outcomes(offers)
+        weight, propensity, counts = self._weights(rejected), self._propensities(), self._counts()
+        accepts, doubt = ~rejected * counts * (1.0 if weight is None else weight), None
         if self.applies("outcome checks"):
-            accepts = ~rejected * (1.0 if weight is None else weight)
-            self.meanings.outcome_words.check_direction(outcomes, accepts)
+            doubt = self.meanings.outcome_words.check_direction(outcomes, accepts)
+        if doubt:
+            log.warning("%s", doubt)
         outcome, hidden = self._hide(outcomes.values, rejected)
         policy, group = self._policies(), self._groups()
         self._id_time_and_score()
@@ -133,6 +145,9 @@ class Assembly:
             self.roles.get("time"),
             tuple(self.protected),
             self._special(features),
+            writing=self.writing,
+            count=self.roles.get("count"),
+            knock_outs=self._knock_outs(features),
         )
         applications = Applications.of(
             features,
@@ -144,17 +159,45 @@ class Assembly:
             details=pd.DataFrame(self.details, index=features.index, copy=False),
             roles=roles,
             group=group,
+            not_taken_up=not_taken_up,
         )
-        applications = self._with_reject_rate(self._with_old_score(applications))
+        applications, places = self._with_old_score(applications), np.arange(len(hidden))
+        if "count" in self.roles:  # as if the file had a row for each, so that they split apart
+            places = places.repeat(counts)
+            applications, hidden = applications[places], hidden[places]
+        applications = self._with_reject_rate(applications)
         for file in self.table.files:
             file.habits.report()
         rows = [(name, *self.account[name]) for name in self.table.names]
         rows += [(name, "not read", "left out: a copy", "") for name in self.table.copies]
-        return Portfolio(
+        portfolio = Portfolio(
             applications, hidden, tuple(self.notes), pd.DataFrame(rows, columns=ACCOUNT)
         )
+        portfolio = replace(portfolio, row=places, doubts=(doubt,) if doubt else ())
+        if not self.applies("young loans"):
+            return portfolio
+        named = bool(outcomes.running.any())
+        return matured(portfolio, self.meanings.maturity, named_running=named)
 
-    def _drop_undecided(self) -> None:
+    def _offers_not_taken_up(self) -> list[str]:
+        """Without a decision column, they are values of the outcome."""
+        meanings, name = self.meanings, self.roles.get("decision", self.roles["target"])
+        named = meanings.not_taken_up
+        known_words = () not in (named, meanings.undecided) and self.applies("offers not taken up")
+        others = [*meanings.accept, *(meanings.undecided or ())]
+        if "decision" not in self.roles:
+            others += [each for values in meanings.outcome_words.given.values() for each in values]
+        found = [
+            key
+            for raw in self.table.raws(name)
+            for key in find_not_taken_up(raw, named or (), others, known_words=known_words)
+        ]
+        if named and not found:
+            wanted = " or ".join(map(str, named))
+            log.warning("data.not_taken_up: no row of %r has %s. Check the spelling.", name, wanted)
+        return list(dict.fromkeys(found))
+
+    def _drop_undecided(self, offers: list[str]) -> None:
         """Without a decision column, data.undecided names values of the outcome."""
         undecided, name = self.meanings.undecided, self.roles.get("decision", self.roles["target"])
         known_words = (
@@ -167,7 +210,8 @@ class Assembly:
             named = undecided or ()
             if raw.cells.null_count == len(raw.cells):  # the rejects' file need not have the column
                 named = ()
-            rows, note = find_undecided(raw, named, self.meanings.accept, known_words=known_words)
+            decided = [*self.meanings.accept, *offers]
+            rows, note = find_undecided(raw, named, decided, known_words=known_words)
             masks.append(rows)
             notes += [note] * bool(note)
         if undecided and not any(rows.any() for rows in masks):
@@ -181,27 +225,41 @@ class Assembly:
         self.table.drop_rows(masks)
         self.notes += notes
 
-    def _outcomes(self) -> tuple[Outcomes, np.ndarray]:
-        """The outcomes as the files have them, and which rows are rejects."""
+    def _outcomes(self, offers: list[str]) -> tuple[Outcomes, np.ndarray, np.ndarray]:
+        """The outcomes as the files have them, which rows are rejects, and which took no loan."""
         table, name, words = self.table, self.roles["target"], self.meanings.outcome_words
+        decision = self.roles.get("decision")
+        untaken = rows_with([*map(Statuses.of, table.raws(decision or name))], offers)
+        if offers and decision in (None, name):
+            words = OutcomeWords(
+                **words.given | {"no_outcome": (*words.given["no_outcome"], *offers)}
+            )
         outcomes = words.read(table.raws(name))
+        # What a system records for a loan that was never drawn is no outcome.
+        outcomes = replace(outcomes, values=np.where(untaken, np.nan, outcomes.values))
         self.account[name] = ("outcome", "target", outcomes.note)
         known, rejected = ~np.isnan(outcomes.values), table.in_rejects_file
-        if decision := self.roles.get("decision"):
+        if decision:
             first, raw = slice(len(table.files[0])), table.raws(decision)[0]
             accept, undecided = self.meanings.accept, self.meanings.undecided
-            rejected[first], note = read_rejected(raw, accept, known[first], undecided)
+            own = [key for key in offers if key in Statuses.of(raw).keys]
+            rejected[first], note = read_rejected(raw, accept, known[first], undecided, own)
             self.account.setdefault(decision, ("decision", "decision", note))
         if self.applies("outcome checks"):
-            words.check_missing_words(outcomes, ~rejected)
+            words.check_missing_words(outcomes, ~rejected & ~untaken)
         if not decision and len(table.files) == 1:
             rejected = ~known & ~outcomes.running
-        if waiting := int((~known & ~rejected).sum()):
+        rejected = rejected & ~untaken
+        if count := int(untaken.sum()):
+            self.notes.append(
+                f"{count_of(count, 'offer')} not taken up: counted as approved, with no outcome."
+            )
+        if waiting := int((~known & ~rejected & ~untaken).sum()):
             self.notes.append(f"No outcome is known yet for {count_of(waiting, 'accept')}.")
         require_both_outcomes(
             outcomes.values[~rejected], f"The outcome {name!r}", "Check data.target and data.bad."
         )
-        return outcomes, rejected
+        return outcomes, rejected, untaken
 
     def _hide(self, outcome: np.ndarray, rejected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The outcomes that a learner may see, and those of rejects that it may not."""
@@ -252,6 +310,23 @@ class Assembly:
         if not weight[~rejected].any():
             raise InputError(f"data.weight: {name!r} is 0 for every accept. Name another column.")
         return weight
+
+    def _counts(self) -> np.ndarray:
+        if (name := self.roles.get("count")) is None:
+            return np.ones(len(self.table.in_rejects_file), int)
+        counts = self._amounts("count", np.inf)
+        if (broken := counts != counts.round()).any():
+            raise InputError(
+                f"{self.table.at(broken)}: the count {name!r} is empty or no whole number. Correct "
+                "it, or give the column as data.weight."
+            )
+        if not 0 < counts.sum() <= MAX_COUNTED:
+            raise InputError(
+                f"data.count: {name!r} adds up to {counts.sum():,.0f} applicants, and from 1 to "
+                f"{MAX_COUNTED:,} can be used. Check that it is the right column."
+            )
+        self.notes.append(f"The {len(counts):,} rows stand for {counts.sum():,.0f} applicants.")
+        return counts.astype(int)
 
     def _propensities(self) -> np.ndarray | None:
         return self._amounts("propensity", 1) if "propensity" in self.roles else None
@@ -343,7 +418,9 @@ class Assembly:
 
     def _read(self, name: str) -> Column:
         declared: Kind | None = "category" if name in self.declared else None
-        return read_column(self.table.raws(name), self.kinds.get(name, declared))
+        column = read_column(self.table.raws(name), self.kinds.get(name, declared))
+        self.writing[name] = column.writing
+        return column
 
     def _features(self) -> pd.DataFrame:
         table, features, one_sided = self.table, {}, []
@@ -392,7 +469,20 @@ class Assembly:
     def _special(self, features: pd.DataFrame) -> dict[str, tuple[float, ...]]:
         special = self.meanings.special
         numbers = [str(name) for name, values in features.items() if values.dtype == float]
-        if not isinstance(special, Mapping):
-            return dict.fromkeys(numbers, special) if special else {}
-        named = {self.table.name("special", name): codes for name, codes in special.items()}
+        if isinstance(special, Mapping):
+            named = {self.table.name("special", name): codes for name, codes in special.items()}
+        else:
+            named = dict.fromkeys(numbers, special) if special else {}
+        named = with_word_codes(named, self.writing)
         return {name: codes for name, codes in named.items() if name in numbers}
+
+    def _knock_outs(self, features: pd.DataFrame) -> str | Listed:
+        if isinstance(given := self.meanings.knock_outs, str):
+            return given
+        named = {self.table.name("knock_outs", name): values for name, values in given.items()}
+        for name in (name for name in named if name in features and features[name].dtype != float):
+            seen = set(map(text_key, features[name].dropna().unique()))
+            for value in (each for each in named[name] if each is not None):
+                if text_key(value) not in seen:
+                    log.warning("data.knock_outs: no row of %r has %s. Check it.", name, value)
+        return named

@@ -8,7 +8,9 @@ import pandas as pd
 
 from rejnet.data.applications import Applications
 from rejnet.data.borrower_ids import KEY_NAME, borrower_id
+from rejnet.data.fillers import filled_in_outcomes, undeclared_codes
 from rejnet.data.groups import ALONE
+from rejnet.data.maturity import too_many_running
 from rejnet.data.reading import as_option
 from rejnet.data.separation import separations
 
@@ -17,6 +19,7 @@ STABILITY_BINS = 10
 LEAK_BINS = 40
 LEAK_AUC = 0.9  # the best single columns of real applications reach about 0.8
 FEW_DEFAULTS = 100
+MANY_REPEATS = 0.2
 SMALLEST_SHARE = 1e-4  # stands in for an empty bin, whose index would be infinite
 
 
@@ -25,6 +28,7 @@ class DataCheck:
     stability: pd.DataFrame  # a row per feature, the least stable first; none without rejects
     warnings: list[str]
     giveaways: tuple[str, ...] = ()  # columns that tell accepts from rejects by themselves
+    doubts: tuple[str, ...] = ()  # the other warnings that undermine a verdict
 
 
 def population_stability(expected_shares: np.ndarray, actual_shares: np.ndarray) -> float:
@@ -38,8 +42,9 @@ def check(applications: Applications) -> DataCheck:
     rows = sample(applications)
     known, both = ~np.isnan(rows.outcome), rows.rejected.any() and not rows.rejected.all()
     giveaways = {each.column: each.sign for each in separations(rows) if each.kind == "giveaway"}
-    stability, warnings = [], []
-    grouped = (applications.group != ALONE).any()
+    stability, warnings, doubts = [], [], []
+    fillers = dict(filled_in_outcomes(rows))
+    grouped = (applications.group != ALONE).any() or applications.roles.count
     borrower = None if grouped else borrower_id(applications)
     for label, values in rows.features.items():
         name = str(label)
@@ -49,8 +54,10 @@ def check(applications: Applications) -> DataCheck:
                 f"{name!r} looks like a key, not a trait of the applicant. "
                 f"Name it with data.id={name}, or put it in data.drop."
             )
+        elif name in fillers:
+            doubts.append(fillers[name])
         elif name != borrower and (sign := _leak(values[known], rows.outcome[known])):
-            warnings.append(
+            doubts.append(
                 f"{name!r} may leak the outcome: {sign}. "
                 "If it was not known on the day of the application, put it in data.drop."
             )
@@ -64,15 +71,20 @@ def check(applications: Applications) -> DataCheck:
         if sign := giveaways.get(name):
             warnings.append(
                 f"{name!r} gives the decision away: {sign}. "
-                "If it is filled in only after the decision, put it in data.drop."
+                "If it is filled in only after the decision, put it in data.drop. If the two sides "
+                "only write it differently, give them one coding."
             )
-    if not grouped:
-        warnings += _repeated_keys(applications, borrower)
-    warnings += _few_outcomes(applications)
+    for warning, serious in [
+        *(() if grouped else _repeated_keys(applications, borrower)),
+        *filter(None, [undeclared_codes(rows, giveaways)]),
+    ]:
+        (doubts if serious else warnings).append(warning)
+    warnings += _counted_rows(applications)
+    doubts += [*_few_outcomes(applications), *filter(None, [too_many_running(applications)])]
     columns = ["column", "psi", "missing in accepts", "missing in rejects"]
     table = pd.DataFrame(stability, columns=columns)
     table = table.sort_values("psi", ascending=False, ignore_index=True)
-    return DataCheck(table, warnings, tuple(giveaways))
+    return DataCheck(table, warnings + doubts, tuple(giveaways), tuple(doubts))
 
 
 def sample(applications: Applications) -> Applications:
@@ -148,19 +160,36 @@ def _leak(values: pd.Series, outcome: np.ndarray) -> str | None:
     return None
 
 
-def _repeated_keys(rows: Applications, borrower: str | None) -> Iterator[str]:
-    """The keys themselves stay out of the messages, which can reach a logging server."""
+def _repeated_keys(rows: Applications, borrower: str | None) -> Iterator[tuple[str, bool]]:
+    """Each warning, and whether enough rows repeat to flatter a random split.
+
+    The keys themselves stay out of the messages, which can reach a logging server.
+    """
     for name in dict.fromkeys(filter(None, [rows.roles.id, borrower])):
         if count := int(rows.column(name, "data.id").dropna().duplicated().sum()):
             repeats = f"repeats an earlier row's in {count:,} of {len(rows):,} rows"
             option = as_option("data.group", name)
-            yield (
+            warning = (
                 f"The key {name!r} {repeats}, so one applicant can be both trained and tested on. "
                 f"Keep one row for each, or add {option}."
                 if name == rows.roles.id
                 else f"{name!r} looks like a borrower's id, and {repeats}. A model that learns "
                 f"people by heart will test better than it does on new ones. Add {option}."
             )
+            yield warning, count > MANY_REPEATS * len(rows) and not rows.roles.time
+
+
+def _counted_rows(rows: Applications) -> Iterator[str]:
+    """Whole weights on rows that all differ, though many only in their outcome, are counts."""
+    weight = rows.weight
+    if weight.mean() < 2 or (weight != weight.round()).any() or len(np.unique(weight)) < 5:
+        return
+    alike = rows.features.duplicated()
+    if alike.mean() > 0.2 and not (rows.features.assign(_=rows.outcome).duplicated()).any():
+        yield (
+            f"The weights look like counts of equal rows. As weights, they leave {len(rows):,} "
+            "applicants to learn from. If they are counts, give the column as data.count."
+        )
 
 
 def _few_outcomes(rows: Applications) -> Iterator[str]:

@@ -35,6 +35,11 @@ SAYS_UNDECIDED = re.compile(
     r"|caducad|ritirat|rinunci|in attesa|pendente|ingetrokken|wycofan|anulowan|rezygnac"
     r"|отозван|отмен|撤回|撤销|取消|放弃|取り?下|キャンセル|辞退"
 )
+SAYS_NOT_TAKEN_UP = re.compile(
+    r"not (taken|drawn)|\bntu\b|but not accepted|undrawn|(unused|expired|lapsed) offer"
+    r"|^offer (declin|reject|refus|expired|lapsed|not accepted)|nicht (abgenommen|abgerufen)"
+    r"|^(approved|accepted)\W+(but )?(not |withdrawn|cancel|expired|lapsed)"
+)
 SAYS_APPLICANT = re.compile(  # it was the applicant who said no
     r"\b(by|par|por) (the |le |el )?(customer|cliente?|applicant|borrower)"
     r"|^(customer|client|applicant|borrower|offer) (declin|reject|refus)|отказ клиента"
@@ -44,6 +49,18 @@ SAYS_APPLICANT = re.compile(  # it was the applicant who said no
 def _is_undecided(key: str) -> bool:
     """ "Declined: incomplete" is a rejection, and "Declined by customer" is not."""
     return bool((SAYS_APPLICANT if SAYS_REJECTED.search(key) else SAYS_UNDECIDED).search(key))
+
+
+def find_not_taken_up(
+    raw: Raw, named: Sequence[Any], others: Sequence[Any], *, known_words: bool
+) -> list[str]:
+    """The values that approve but give no loan. Known words yield to what `others` options name."""
+    keys, taken = set(map(status_key, named)), set(map(status_key, others))
+    for key in keys & taken:
+        raise InputError(f"{key!r} is in data.not_taken_up and another option. Take it out of one.")
+    present = dict.fromkeys(Statuses.of(raw).keys)
+    known = {key for key in present if known_words and SAYS_NOT_TAKEN_UP.search(key)} - taken
+    return [key for key in present if key in keys | known]
 
 
 def find_undecided(
@@ -65,12 +82,19 @@ def find_undecided(
         f"{raw.name!r} ({show_values([column], keys)}): left out."
     )
     if not named.issuperset(keys):
-        raw.remarks.warn(f"{note} To count them as rejects, set 'data.undecided=[]'.")
+        raw.remarks.warn(
+            f"{note} To count them as rejects, set 'data.undecided=[]'. Offers that were made "
+            "and not taken up go in data.not_taken_up."
+        )
     return rows, f"{raw.remarks.file} {note}"
 
 
 def read_rejected(
-    raw: Raw, accept: Sequence[Any], has_outcome: np.ndarray, undecided: Sequence[Any] | None = None
+    raw: Raw,
+    accept: Sequence[Any],
+    has_outcome: np.ndarray,
+    undecided: Sequence[Any] | None = None,
+    not_taken_up: Sequence[str] = (),
 ) -> tuple[np.ndarray, str]:
     """Which rows a decision column rejects, and a note on how it was understood.
 
@@ -78,12 +102,12 @@ def read_rejected(
     """
     column = Statuses.of(raw)
     accepted = set(map(status_key, accept))
-    present = [key for key in dict.fromkeys(column.keys) if key]
+    present = [key for key in dict.fromkeys(column.keys) if key and key not in not_taken_up]
 
     def leaving_out(keys: Sequence[str]) -> str:
         return as_option("data.undecided", [*(undecided or ()), *as_written([column], keys)])
 
-    if (empty := column.among(NOTHING - accepted)).any():
+    if (empty := column.among(NOTHING - accepted - {*not_taken_up})).any():
         blanks = sorted({column.keys[place] for place in np.unique(column.places[empty])})
         raise InputError(
             f"{raw.at(empty)}: the decision {raw.name!r} is empty. Fill it in, or leave those "
@@ -100,6 +124,7 @@ def read_rejected(
         )
     rejected = [key for key in present if key not in accepted]
     sides = {"accepted": [key for key in present if key in accepted], "rejected": rejected}
+    sides["not taken up"] = list(not_taken_up)
     note = "; ".join(
         f"{side}: {show_values([column], keys)}" for side, keys in sides.items() if keys
     )
@@ -109,7 +134,7 @@ def read_rejected(
             f"has several decisions that are not in data.accept ({note}). Leave out any that "
             f"is no rejection, such as a withdrawal, as in {leaving_out(unsure[-1:])}."
         )
-    return ~column.among(accepted), note
+    return ~column.among({*accepted, *not_taken_up}), note
 
 
 def _accepting_flag(column: Statuses, has_outcome: np.ndarray) -> set[str]:

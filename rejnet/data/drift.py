@@ -1,7 +1,7 @@
 """Whether the applicants being scored still look like those of training."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,8 +63,9 @@ def drifted(
 class DriftCheck:
     """Is shown new applicants chunk by chunk, and then says how they differ from training's."""
 
-    def __init__(self, encoder: Encoder) -> None:
-        self.encoder = encoder
+    def __init__(self, encoder: Encoder, watched: Collection[str] | None = None) -> None:
+        self.encoder, self.watched = encoder, set(encoder.kinds if watched is None else watched)
+        self.gaps: Counter[str] = Counter()  # by column, where training had none
         self.counts = band_counts(encoder, np.zeros((0, len(encoder.kinds)), np.float32))
         self.odd: Counter[str] = Counter()  # by column: unseen levels, or numbers far out of range
         self.examples: dict[str, str] = {}
@@ -73,6 +74,8 @@ class DriftCheck:
         encoder = self.encoder
         self.counts = [a + b for a, b in zip(self.counts, band_counts(encoder, x), strict=True)]
         for column, values in zip(encoder.columns, x.T, strict=True):
+            if column.name not in self.watched:
+                continue
             if isinstance(column, Category):
                 odd = values == len(column.levels)
                 if column.rare and odd.any():
@@ -82,6 +85,10 @@ class DriftCheck:
                 reach = FAR * (high - low) or np.inf
                 ordinary = column.split(values)[0].astype(float)
                 odd = (ordinary < low - reach) | (ordinary > high + reach)
+                if not column.has_missing:
+                    self.gaps[column.name] += int(np.isnan(values).sum())
+                if column.labels:
+                    odd = np.isnan(values) & chunk[column.name].notna().to_numpy()
             if odd.any():
                 self.odd[column.name] += int(odd.sum())
                 self.examples.setdefault(column.name, _shown(chunk[column.name].iloc[odd.argmax()]))
@@ -91,7 +98,9 @@ class DriftCheck:
         for column in (each for each in columns if self.odd[each.name]):
             count, example = self.odd[column.name], self.examples[column.name]
             where = f"{column.name!r} has, in {count:,} of {rows:,} rows,"
-            if not isinstance(column, Category):
+            if not isinstance(column, Category) and column.labels:
+                yield f"{where} text that training never saw, such as {example}: read as missing."
+            elif not isinstance(column, Category):
                 yield (
                     f"{where} a number far outside training's range of {column.quantiles[0]:g} to "
                     f"{column.quantiles[-1]:g}, such as {example}. Check its unit and its codes."
@@ -102,8 +111,15 @@ class DriftCheck:
                     f"{where} a level that training {hardly}never saw, "
                     f"such as {example}. The model knows nothing of it: check the spelling."
                 )
+        if gaps := [f"{name!r} in {count:,}" for name, count in self.gaps.items() if count]:
+            yield (
+                f"Of {rows:,} rows, some have no value where training always had one: "
+                f"{', '.join(gaps[:10])}. The model knows nothing of such applicants. Fill the "
+                "cells in, or train a scorecard with model.missing=worst."
+            )
         trained = [each.counts for each in columns]
-        if all(trained) and (shifted := drifted(self.encoder, trained, self.counts)):
+        shifted = drifted(self.encoder, trained, self.counts) if all(trained) else {}
+        if shifted := {name: index for name, index in shifted.items() if name in self.watched}:
             listed = ", ".join(f"{name} {index:.2f}" for name, index in list(shifted.items())[:10])
             yield (
                 f"These applicants have drifted from those of training (PSI): {listed}. "

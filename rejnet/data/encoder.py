@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, text_key
+from rejnet.data.reading import FLAGS, span
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, suggest
 
 QUANTILE_STEPS = 64
 MAX_LEVELS = 64  # rarer levels share one code with the unseen, which thereby gets trained
+# Up to this many, a level keeps its code all the same if it has so many rows, and such a share.
+MAX_COMMON_LEVELS, COMMON_ROWS, COMMON_SHARE = 256, 20, 0.002
 MAX_RARE_LEVELS = 200
 MIN_LEVEL_ROWS = 3
 CLIP = 5.0  # standard deviations; keeps one typing error from steering a linear model
@@ -35,6 +38,9 @@ class Number:
     integer: bool
     unit: str | None = None
     counts: Sequence[int] = ()  # training's rows in each decile, then with no value, then by state
+    labels: Mapping[str, float] | None = None  # what each text stands for, as in "30%-<36%"
+    mark: str | None = None  # the decimal mark, if training's numbers were not all plain
+    fraction: bool = False  # whether 12% was read as 0.12
 
     @classmethod
     def fit(
@@ -77,6 +83,24 @@ class Number:
         """The ways in which a value can be other than ordinary."""
         return ["missing"] * self.has_missing + [f"code {code:g}" for code in self.codes]
 
+    def read(self, values: pd.Series, *, strict: bool = True) -> np.ndarray:
+        """Unless `strict`, text that is no number is missing."""
+        if self.labels and not pd.api.types.is_numeric_dtype(values):
+            known = {text_key(text): value for text, value in self.labels.items()}
+            known = FLAGS | known if self.binary else known
+            codes, levels = _levels(values)
+            spans = {key: span(key) for key in filter(None, map(_key, levels))}
+            known = {key: sum(ends) / 2 for key, ends in spans.items() if ends} | known
+            keys = [_key(level) or "" for level in levels]
+            values = pd.Series([known.get(key, _value(key)) for key in keys], dtype=float)[codes]
+        return _numbers(values if strict else pd.to_numeric(values, errors="coerce"))
+
+    def say(self, value: float) -> str:
+        """As the file would have it."""
+        texts = [text for text, own in (self.labels or {}).items() if np.float32(own) == value]
+        plain = np.format_float_positional(np.float32(value) + np.float32(0), trim="-")
+        return texts[0] if len(texts) == 1 else plain
+
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ordinary values, NaN elsewhere; and each row's place in `states`, from 1, or 0."""
         state = (np.isnan(values) & self.has_missing).astype(np.uint8)
@@ -100,7 +124,8 @@ class Category:
     rare: Sequence[int] | None = None
 
     @classmethod
-    def fit(cls, name: str, values: pd.Series) -> Self:
+    def fit(cls, name: str, values: pd.Series, keep: Sequence[Any] = ()) -> Self:
+        """The levels in `keep` get a code, however rare they are."""
         codes, levels = _levels(values)
         counts: dict[str | None, int] = {}
         spelling: dict[str | None, str | None] = {}
@@ -109,9 +134,14 @@ class Category:
             spelling.setdefault(_key(level), level)
         ranked = sorted(counts, key=lambda key: (-counts[key], key or ""))
         kept = [key for key in ranked[:MAX_LEVELS] if counts[key] >= MIN_LEVEL_ROWS]
-        rows = [counts[key] for key in kept]
+        common = max(COMMON_ROWS, COMMON_SHARE * len(values))
+        kept += [key for key in ranked[MAX_LEVELS:MAX_COMMON_LEVELS] if counts[key] >= common]
+        for level in _levels(pd.Series(keep, dtype=object))[1]:
+            spelling.setdefault(_key(level), level)
+            kept += [_key(level)] * (_key(level) not in kept)
+        rows = [counts.get(key, 0) for key in kept]
         rare = len(values) - sum(rows)
-        others = ranked[len(kept) :]
+        others = set(ranked) - set(kept)
         hashes = sorted(map(_hash, others)) if len(others) <= MAX_RARE_LEVELS else None
         return cls(name, [spelling[key] for key in kept], rare > 0, [*rows, rare], hashes)
 
@@ -126,11 +156,19 @@ class Category:
 
     def encode(self, values: pd.Series) -> np.ndarray:
         codes, levels = _levels(values)
-        known = {_key(level): code for code, level in enumerate(self.levels)}
+        own = {_key(level): code for code, level in enumerate(self.levels)}
+        known: dict[str | None, int] = {**self.by_flag(), **own}  # type: ignore[dict-item]
         # Spreadsheets and pandas turn the code 001 into 1.
         alike = {value: same[0] for value, same in self.by_number().items() if len(same) == 1}
-        places = [known.get(_key(each), alike.get(_value(each), len(known))) for each in levels]
+        places = [known.get(_key(each), alike.get(_value(each), len(own))) for each in levels]
         return np.array(places, np.float32)[codes]
+
+    def by_flag(self) -> dict[str, int]:
+        """The codes of yes and no, by what a database makes of them in a boolean column."""
+        flags = [FLAGS.get(_key(level) or "") for level in self.levels]
+        single = [end for end in (0, 1) if flags.count(end) == 1]
+        words = [("false", "0"), ("true", "1")]
+        return {word: flags.index(end) for end in single for word in words[end][: len(single)]}
 
     def by_number(self) -> dict[float | None, list[int]]:
         """The codes of the levels that are written as numbers, by their value."""
@@ -190,12 +228,15 @@ class Encoder:
         if applications.features.shape[1] == 0:
             raise InputError("No column is left to learn from. Check data.drop and the file.")
         numbers, categories, roles = [], [], applications.roles
-        for name, values in applications.features.items():
+        ruled = {} if isinstance(roles.knock_outs, str) else roles.knock_outs
+        for label, values in applications.features.items():
+            name = str(label)
             if pd.api.types.is_numeric_dtype(values):
-                special, unit = roles.special.get(str(name), ()), roles.units.get(str(name))
-                numbers.append(Number.fit(str(name), _numbers(values), special, unit))
+                special, unit = roles.special.get(name, ()), roles.units.get(name)
+                number = Number.fit(name, _numbers(values), special, unit)
+                numbers.append(replace(number, **roles.writing.get(name, {})))
             else:
-                categories.append(Category.fit(str(name), values))
+                categories.append(Category.fit(name, values, ruled.get(name, ())))
         return cls(numbers, categories, dict(roles.reading))
 
     def to_json(self) -> dict[str, Any]:
@@ -222,6 +263,11 @@ class Encoder:
         return kinds | {each.name: "category" for each in self.categories}
 
     @property
+    def read_as(self) -> dict[str, Kind]:
+        """How a file's cells are read: a number with labels is text until it is encoded."""
+        return self.kinds | {each.name: "category" for each in self.numbers if each.labels}
+
+    @property
     def typical(self) -> dict[str, float]:
         """The size of each number, which settles whether "12%" in a new file is 12 or 0.12."""
         sizes = {each.name: [abs(q) for q in each.quantiles if q] for each in self.numbers}
@@ -238,7 +284,7 @@ class Encoder:
 
         x = np.empty((len(frame), len(self.kinds)), np.float32, order="F")
         for index, each in enumerate(self.numbers):
-            values = _numbers(column(each.name))
+            values = each.read(column(each.name))
             values[np.isin(values, np.array(each.unseen_codes, np.float32))] = np.nan
             x[:, index] = values
         for index, category in enumerate(self.categories, len(self.numbers)):

@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 from rejnet.data.applications import Applications, Kind, Roles
 from rejnet.data.borrower_ids import group_codes
 from rejnet.data.old_score import as_risk, check_direction
-from rejnet.data.reading import Form, find_name, read_frame
+from rejnet.data.reading import Form, find_name, read_frame, with_word_codes
 from rejnet.data.table import Table
 from rejnet.errors import InputError, suggest
 
@@ -41,11 +41,12 @@ def from_frame(
     forced: dict[str, Kind] = {column("numeric", name): "number" for name in meanings.numeric}
     forced |= {column("categorical", name): "category" for name in meanings.categorical}
     features = read_frame(frame, table.form, forced)
-    units = features.attrs.pop("units")
+    units, writing = features.attrs.pop("units"), features.attrs.pop("writing")
     if isinstance(meanings.special, Mapping):
         special = {column("special", name): codes for name, codes in meanings.special.items()}
     else:
         special = dict.fromkeys(features if meanings.special else (), meanings.special)
+    special = with_word_codes(special, writing)
     groups = pd.DataFrame(index=range(count)) if protected is None else pd.DataFrame(protected)
     groups = groups.add_prefix("protected ")
     _require_length("protected", groups, count)
@@ -59,7 +60,9 @@ def from_frame(
         propensity=amounts("propensity", propensity, count, 1),
         details=groups,
         group=() if group is None else group_codes(_column("group", group, count), "group"),
-        roles=Roles(None, None, tuple(groups.columns), special, units=units, reading=table.reading),
+        roles=Roles(
+            None, None, tuple(groups.columns), special, units, table.reading, writing=writing
+        ),
     )
     if old_score is None:
         return known

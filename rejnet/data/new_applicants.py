@@ -1,10 +1,11 @@
 """The one way from a file or a DataFrame of new applicants to rows that a model can score."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Source, text_key
@@ -22,33 +23,42 @@ CONVERSIONS["days", "weeks"] = 1 / 7
 
 
 def read_applicants(
-    given: Path | pd.DataFrame, encoder: Encoder, source: Source | None = None
+    given: Path | pd.DataFrame,
+    encoder: Encoder,
+    source: Source | None = None,
+    needed: Collection[str] | None = None,
 ) -> Iterator[tuple[pd.DataFrame, Rows]]:
     """Yield each chunk's id column, if there is one, and its rows. Warnings follow the last.
 
     Columns are read as they were in training. `source` is for a file with options of its own.
+    If only some columns are `needed`, the others are not read.
     """
     if source is None:
         reading = encoder.reading
         source = build(reading, Source, "data", trusted=False) if reading else Table()
     if isinstance(given, pd.DataFrame):
         given = _undo_pandas_guesses(given, encoder)
-    drift = DriftCheck(encoder)
-    for chunk in source.read_new(given, encoder.kinds, encoder.typical):
+    drift = DriftCheck(encoder, needed)
+    kinds = {name: kind for name, kind in encoder.read_as.items() if name in drift.watched}
+    for chunk in source.read_new(given, kinds, encoder.typical):
         _convert(chunk, chunk.attrs.get("units", {}), encoder)
+        keys, chunk = chunk.drop(columns=list(kinds)), chunk.reindex(columns=list(encoder.kinds))
         rows = encoder.encode_new(chunk)
         drift.update(chunk, rows.x)
-        yield chunk.drop(columns=list(encoder.kinds)), rows
+        yield keys, rows
     for warning in drift.warnings():
         log.warning("%s", warning)
 
 
-def as_in_training(known: Applications, encoder: Encoder) -> Rows:
+def as_in_training(
+    known: Applications, encoder: Encoder, needed: Collection[str] | None = None
+) -> Rows:
     """Applicants who were read with their outcomes, in training's units and with its warnings."""
     names = [str(each) for each in known.features]
     places = {name: find_name(name, names) for name in encoder.kinds}
     own = {names[place]: name for name, place in places.items() if place is not None}
-    features, drift = known.features.rename(columns=own), DriftCheck(encoder)
+    features, drift = known.features.rename(columns=own), DriftCheck(encoder, needed)
+    features[[name for name in encoder.kinds if name not in {*drift.watched, *features}]] = np.nan
     _convert(features, {own.get(k, k): unit for k, unit in known.roles.units.items()}, encoder)
     rows = encoder.encode(replace(known, features=features))
     drift.update(features, rows.x)

@@ -1,6 +1,5 @@
 """What a file says about each loan: default, repaid, or still running."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -59,7 +58,6 @@ MEANS_GOOD = re.compile(
 MENTIONS_GOOD = re.compile(rf"\b({GOOD}|({NOT}) ?({BAD})|gb|gbflag|goodbad)\b")
 LIKELY_DEFAULT_RATE = 0.6  # samples are often balanced, but seldom tipped further
 FEW_LOANS = 30
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -213,11 +211,14 @@ class OutcomeWords:
                     f"set {as_empty}."
                 )
 
-    def check_direction(self, outcomes: Outcomes, weight: np.ndarray) -> None:
-        """A flag does not say whether 1 is default. `weight` is 0 for the rejects."""
+    def check_direction(self, outcomes: Outcomes, weight: np.ndarray) -> str | None:
+        """A flag does not say whether 1 is default. `weight` is 0 for the rejects.
+
+        A doubt that does not stop the run is returned.
+        """
         parts, (bad, good) = outcomes.parts, (outcomes.keys[side][:1] for side in ("bad", "good"))
         if self.given["bad"] or self.given["good"] or bad not in (["1"], ["t"]) or not good:
-            return
+            return None
         name, (flag, other) = parts[0].raw.name, as_written(parts, bad + good)
         words, known = _name_words(name), ~np.isnan(outcomes.values) & (weight > 0)
         rate = np.average(outcomes.values[known], weights=weight[known]) if known.any() else 0
@@ -230,8 +231,8 @@ class OutcomeWords:
             )
         named_bad = negated or re.search(rf"\b({BAD})\b", words)
         if known.sum() >= FEW_LOANS and rate > (0.75 if named_bad else LIKELY_DEFAULT_RATE):
-            log.warning(
-                "%s in %r was read as default, and %.0f%% of loans have it. If it means repaid, "
-                "every PD is reversed. Say which value means default: %s.",
-                *(flag, name, 100 * rate, choice),
+            return (
+                f"{flag} in {name!r} was read as default, and {rate:.0%} of loans have it. If it "
+                f"means repaid, every PD is reversed. Say which value means default: {choice}."
             )
+        return None

@@ -188,6 +188,10 @@ def _scale(values: pd.Series, codes: Sequence[float]) -> np.ndarray | None:
     grades = [match for match in map(GRADE.fullmatch, labels) if match]
     if len(grades) < max(len(labels), 4) or len({each["word"] for each in grades}) > 1:
         return None
+    if any(g["letters"] and not g["number"] for g in grades) and any(
+        not g["letters"] for g in grades
+    ):
+        return None  # two codings, such as 1 and 2 beside A and B
     keys = [(g["letters"], float(g["number"] or 0), "<" not in g[0], g[0]) for g in grades]
     rank = np.argsort(sorted(range(len(keys)), key=keys.__getitem__))
     return np.r_[rank, np.nan][level]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rejnet.data.applications import Kind, Portfolio, Source
 from rejnet.data.assembly import Assembly, Meanings
+from rejnet.data.knock_outs import check_knock_outs
 from rejnet.data.old_score import check_direction
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.pairing import Pair
@@ -82,6 +83,10 @@ class Table(Source):
         score_direction: Any = "auto",
         reject_rate: float | None = None,
         group: str | None = None,
+        not_taken_up: Any = None,
+        maturity: float | str = "auto",
+        knock_outs: Any = "auto",
+        count: str | None = None,
     ) -> None:
         self.path, self.rejects = file_path("data.path", path), file_path("data.rejects", rejects)
         if self.path is not None and self.path == self.rejects:
@@ -91,6 +96,7 @@ class Table(Source):
             header, names, sheet, member, missing, malformed,
         )  # fmt: skip
         single = {"target": target, "decision": decision, "policy": policy, "weight": weight}
+        single |= {"count": count}
         single |= {"propensity": propensity, "id": id, "time": time, "score": score, "group": group}
         roles = {role: _names(role, value) for role, value in single.items()}
         for role in (role for role, given in roles.items() if len(given) > 1):
@@ -101,6 +107,8 @@ class Table(Source):
             raise InputError("data.score_direction needs data.score. Name the old score's column.")
         if reject_rate is not None:
             number("data.reject_rate", reject_rate, 0, 1, strict=True)
+        if maturity != "auto" and number("data.maturity", maturity) and time is None:
+            raise InputError("data.maturity needs data.time. Name the application's date.")
         words = {"bad": bad, "good": good, "unfinished": unfinished, "no_outcome": no_outcome}
         self.meanings = Meanings(
             {role: given[0] for role, given in roles.items() if given},
@@ -118,6 +126,9 @@ class Table(Source):
             None if undecided is None else listed("data.undecided", undecided),
             check_direction("data.score_direction", score_direction),
             reject_rate,
+            None if not_taken_up is None else listed("data.not_taken_up", not_taken_up),
+            maturity,
+            check_knock_outs("data.knock_outs", knock_outs),
         )
         self.id_column = self.meanings.roles.get("id")
 

@@ -20,7 +20,7 @@ BANDS = 10
 
 def backtest(fitted: Fitted, portfolio: Portfolio, threshold: float = 0.5) -> Evaluation:
     """Its tables are backtest.csv and drift.csv."""
-    rows = as_in_training(portfolio.applications, fitted.encoder)
+    rows = as_in_training(portfolio.applications, fitted.encoder, fitted.needed)
     scored = Assessment(rows, portfolio.truth, fitted.predict(rows))
     risk, outcome, weight = (each[scored.sample()[2] > 0] for each in scored.sample())
     band = band_edges(risk, weight, BANDS).searchsorted(risk)
@@ -32,6 +32,7 @@ def backtest(fitted: Fitted, portfolio: Portfolio, threshold: float = 0.5) -> Ev
     metrics = scored.metrics(threshold) | scored.member_metrics(fitted)
     metrics |= {f"backtest/{name}": overall[name] for name in ("mean_pd", "p_value")}
     drift = shifts(fitted.encoder, band_counts(fitted.encoder, rows.x))
+    drift = drift[drift["column"].isin(fitted.needed)].reset_index(drop=True)
     found = Evaluation(fitted.model.name, fitted, scored, metrics, fitted, rows[:0])
     tables = {"backtest.csv": bands, "drift.csv": drift}
     return replace(found, tables=tables, lacks_rejects=scored.unmeasured_rejects > 0)

@@ -6,13 +6,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
 from rejnet.data.encoder import Encoder
+from rejnet.data.knock_outs import as_listed, knock_outs_of, knocked_out
 from rejnet.data.split import Split
 from rejnet.evaluation.assessment import Assessment
-from rejnet.evaluation.cutoff import usual_cutoff, with_points
+from rejnet.evaluation.cutoff import (
+    Cutoffs,
+    approved_today,
+    usual_cutoff,
+    with_knock_outs,
+    with_points,
+)
+from rejnet.evaluation.decision import decide
 from rejnet.evaluation.drivers import Drivers, by_period
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluation import Evaluation
@@ -20,6 +29,7 @@ from rejnet.evaluation.holdout import Holdout, counted
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.evaluation.strategy import Strategy
+from rejnet.models.scorecard import cutoff_points
 from rejnet.training import devices
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import CrossFitted, Fitted
@@ -63,19 +73,25 @@ class Evaluator:
         explain: bool = False,
         refit: bool = False,
         giveaways: Sequence[str] = (),
+        doubts: Sequence[str] = (),
         watching: Callable[[str], Mapping[str, Any]] = lambda _: {},
     ) -> Evaluation | None:
         """Under DDP only rank 0 has one. With no `estimation` there is no forecast.
 
-        `watching` gives keywords of `Recipe.fit`, for the fit called `net` and for the `refit`.
+        `giveaways` and `doubts` are the data check's. `watching` gives keywords of `Recipe.fit`,
+        for the fit called `net` and for the `refit`.
         """
         holdout = everyone = self.holdout
+        option = self.portfolio.applications.roles.knock_outs
+        rules = knock_outs_of(holdout.rows, option)
         # A net without early stopping would take twice as long, so that is left to the caller.
         fitted = saved = _fit(holdout, recipe, {"validate": not recipe.is_net, **watching("net")})
+        fitted.knock_outs = rules
         if refit:
             known = self.portfolio.applications
             everyone = Holdout(Encoder.fit(known).encode(known), self.portfolio.truth)
             saved = _fit(everyone, recipe, watching("refit"))
+            saved.knock_outs = knock_outs_of(everyone.rows, option)
         rows = fitted.encoder.encode(self.test.applications)
         risk = devices.predict_together(fitted, rows)  # the last step that processes share
         if devices.process_rank(recipe.trainer):
@@ -84,9 +100,8 @@ class Evaluator:
         references = holdout.references(reference, recipe, rows) if reference else {}
         scored = Assessment(rows, self.test.truth, risk, references)
         found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
-        found.saved, found.trained_on, found.giveaways = saved, everyone.rows, giveaways
+        found.saved, found.trained_on = saved, everyone.rows
         found.baseline = reference.model.name if reference else ""
-        found.cutoff = usual_cutoff(saved, everyone.rows)
         found.old_score = OldScore.review(self.train.applications, scored)
         found.metrics |= fitted.facts | scored.odds()
         found.metrics |= found.old_score.metrics if found.old_score else {}
@@ -96,6 +111,10 @@ class Evaluator:
             found.tables["search.csv"] = search
         if estimation:
             self._forecast(found, recipe, estimation)
+        doubts = [*self.portfolio.doubts, *doubts]
+        if found.old_score and found.old_score.doubt:
+            doubts.append(found.old_score.doubt)
+        found.decision = decide(found.metrics, giveaways, doubts, **self._cut(found))
         if explain:
             self._explain(found, recipe.seed)
         return found
@@ -121,9 +140,15 @@ class Evaluator:
         return found
 
     def reject_outcomes(self, recipe: Recipe, fitted: Fitted) -> RejectOutcomes | None:
-        """The run's own anchoring serves, if it had the default options and all the rows."""
+        """The run's own anchoring serves, if it had the default options and the same rows.
+
+        Those whom a rule declined are left out. The file explains their rejections, and would make
+        the lender seem to have known less beyond it than it did.
+        """
         rows = self.holdout.rows
-        if own := RejectOutcomes.within(recipe, fitted, rows):
+        if (ruled := knocked_out(fitted.knock_outs, rows.x) & rows.rejected).any():
+            rows = rows[~ruled]
+        elif own := RejectOutcomes.within(recipe, fitted, rows):
             return own
         log.info("Estimating how the rejects would have done.")
         return self.shared("rejects", lambda: RejectOutcomes.fit(rows, self.seed), 8)
@@ -132,13 +157,55 @@ class Evaluator:
         test, truth, risk = found.assessment.rows, found.assessment.truth, found.assessment.risk
         applicants, found.terms = self.holdout.as_they_apply(test), estimation.terms
         outcomes = self.reject_outcomes(recipe, found.fitted) if test.rejected.any() else None
+        if outcomes and self.portfolio.applications.roles.time:
+            outcomes = outcomes.at_level_of(test)
+            found.shift, found.shift_error = outcomes.shift, outcomes.shift_variance**0.5
         if outcomes:
             found.estimates = estimation.estimate(applicants, risk, self.seed, outcomes=outcomes)
             found.metrics |= found.estimates.metrics | outcomes.metrics(test)
+            free = test[~knocked_out(found.fitted.knock_outs, test.x)]
+            found.metrics |= outcomes.odds(free)
+        risk = with_knock_outs(found.fitted, test, risk)
         if strategy := Strategy.forecast(applicants, risk, truth, outcomes):
             found.strategy = strategy
             found.metrics |= strategy.metrics
-            found.tables["strategy.csv"] = with_points(strategy.table(found.terms), found.fitted)
+            found.tables["strategy.csv"] = strategy.table(found.terms)
+
+    def _cut(self, found: Evaluation) -> dict[str, Any]:
+        """Give the saved model its one cut-off, and put the table's in the same terms.
+
+        It is set on all test applicants, who are the latest if there are dates. Outcomes play no
+        part.
+        """
+        fitted, saved = found.fitted, found.saved
+        rows, risk = self.holdout.as_they_apply(found.assessment.rows), found.assessment.risk
+        today = approved_today(rows)
+        cutoffs = Cutoffs.of(with_knock_outs(fitted, rows, risk), rows.weight)
+        if "strategy/cutoff" in found.metrics:
+            found.metrics["strategy/cutoff"] = fitted.cutoff = float(cutoffs.nearest(today)[0])
+        if saved is not fitted:
+            rows = self.holdout.as_they_apply(saved.encoder.encode(self.test.applications))
+            cutoffs = Cutoffs.of(with_knock_outs(saved, rows, saved.predict(rows)), rows.weight)
+        if (table := found.tables.get("strategy.csv")) is not None:
+            table["cutoff"], rates = cutoffs.nearest(table["approval_rate"].to_numpy())
+            table = table.assign(approval_rate=rates.round(9)).drop_duplicates("cutoff")
+            found.tables["strategy.csv"] = with_points(table.reset_index(drop=True), saved)
+        approved = None
+        if today < 1:
+            saved.cutoff, approved = map(float, cutoffs.nearest(today))
+        else:
+            saved.cutoff = usual_cutoff(saved, found.trained_on)
+        points = None if saved.cutoff is None else cutoff_points(saved, saved.cutoff)
+        found.knocked_out = {
+            str(rule): float(np.average(rule(rows.x), weights=rows.weight))
+            for rule in saved.knock_outs
+        }
+        return {
+            "knock_outs": as_listed(saved.knock_outs),
+            "cutoff": saved.cutoff,
+            "points": None if points is None else int(points),
+            "approval_rate": approved,
+        }
 
     def _explain(self, found: Evaluation, seed: int) -> None:
         fitted, test, known = found.fitted, found.assessment.rows, self.portfolio.applications

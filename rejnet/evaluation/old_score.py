@@ -24,6 +24,7 @@ class OldScore:
     # reject_overrides, the shares of the accepts who fail it and of the rejects who pass it.
     cutoffs: pd.DataFrame
     metrics: dict[str, float]
+    doubt: str | None = None  # the warning, if the score does not explain the decisions
 
     @classmethod
     def review(cls, train: Applications, test: Assessment) -> Self | None:
@@ -36,14 +37,15 @@ class OldScore:
             metrics |= {f"old_score/{key}{end}": row[key] for key in cutoffs.columns[1:]}
             if not isinstance(row["cutoff"], str):
                 metrics[f"old_score/cutoff{end}"] = float(row["cutoff"])
+        doubt = None
         if (most := cutoffs.iloc[:, 1:].max(axis=None)) > MANY_OVERRIDES:
-            log.warning(
-                "No cut-off on %r explains the decisions: the best one is wrong on %.0f%% of the "
-                "accepts or of the rejects. Check data.score_direction, and name the policies in "
-                "data.policy if the cut-off has moved.",
-                *(name, 100 * most),
+            doubt = (
+                f"No cut-off on {name!r} explains the decisions: the best one is wrong on "
+                f"{most:.0%} of the accepts or of the rejects. Check data.score_direction, and "
+                "name the policies in data.policy if the cut-off has moved."
             )
-        return cls(name, cutoffs, metrics)
+            log.warning("%s", doubt)
+        return cls(name, cutoffs, metrics, doubt)
 
 
 def find_cutoffs(known: Applications, values: pd.Series) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """How the rejects would have done, with a range, from nothing but what the lender knows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtri
 
 from rejnet.anchoring import current_prior, trial_loans
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample
+from rejnet.inference.labels import odds_ratio
 from rejnet.models.anchored import Anchored
 from rejnet.models.anchored.inference import MOST_ROWS, fit_on_sample
 from rejnet.stats.intervals import Interval, effective_size
@@ -18,6 +20,7 @@ from rejnet.training.fitted import Fitted
 
 CONFIDENCE = 0.9
 RANGE_ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # standard errors on each side of a range
+SHIFT_SPREAD = 1.0  # a priori; it only matters where a period has next to no defaults
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,9 @@ class RejectOutcomes:
 
     model: Anchored
     history: Rows  # what it was fitted on
+    # From the log-odds of that history to those of a later period, and its variance.
+    shift: float = 0.0
+    shift_variance: float = 0.0
 
     @classmethod
     def fit(cls, history: Rows, seed: int) -> Self | None:
@@ -43,12 +49,28 @@ class RejectOutcomes:
         held_out = recipe.needs_validation or recipe.calibration.name in FITTED
         return None if held_out or recipe.sample != Sample() else cls(model, history)
 
+    def at_level_of(self, later: Rows) -> Self:
+        """As much riskier or safer as the loans of a `later` period turned out to be."""
+        loans = later[later.known & ~later.rejected & (later.weight > 0)]
+        if not len(loans):
+            return self
+        odds = self.model.learner(loans)
+        weight = loans.weight * effective_size(loans.weight) / loans.weight.sum()
+
+        def surplus(shift: float) -> float:
+            return float(weight @ (expit(odds + shift) - loans.outcome) + shift / SHIFT_SPREAD**2)
+
+        shift = brentq(surplus, -30, 30)
+        information = weight @ (expit(odds + shift) * expit(-odds - shift)) + SHIFT_SPREAD**-2
+        return replace(self, shift=shift, shift_variance=1 / information)
+
     def risk(self, rejects: Rows) -> np.ndarray:
-        return self.model.predict_rejected(rejects)
+        risk = self.model.predict_rejected(rejects)
+        return expit(logit(risk) + self.shift) if self.shift else risk
 
     def risk_of_accepts_like(self, rows: Rows) -> np.ndarray:
         """The PD by the loans' outcomes alone, with nothing assumed of the rejects."""
-        return expit(self.model.learner(rows))
+        return expit(self.model.learner(rows) + self.shift)
 
     def doubt(self, rejects: Rows) -> np.ndarray:
         """The prior's, downwards and upwards.
@@ -62,7 +84,8 @@ class RejectOutcomes:
         few_defaults = 1 / (effective_size(loans.weight) * rate * (1 - rate))
         variance = np.square(factor * prior.doubt) + few_defaults
         information = (rejects.policy[:, None] == policies.codes) @ policies.information
-        return np.average((1 / variance + information[:, None]) ** -0.5, 0, rejects.weight)
+        variance = 1 / (1 / variance + information[:, None]) + self.shift_variance
+        return np.average(variance**0.5, 0, rejects.weight)
 
     def default_rate(self, rejects: Rows) -> Interval:
         """A reject who got a trial loan enters with its outcome."""
@@ -86,3 +109,12 @@ class RejectOutcomes:
         for name, value in rate.named("rejects/ratio").items():
             metrics[name] = value / accepts if accepts > 0 else np.nan
         return metrics | {"rejects/trial_loans": int(trial_loans(self.history).sum())}
+
+    def odds(self, test: Rows) -> dict[str, float]:
+        """The rejects' odds of default over the accepts', both by this model."""
+        rejects, loans = test[test.rejected], test[~test.rejected]
+        if not (rejects.weight.any() and loans.weight.any()):
+            return {}
+        rejected = np.average(self.risk(rejects), weights=rejects.weight)
+        accepted = np.average(self.risk_of_accepts_like(loans), weights=loans.weight)
+        return {"rejects/odds_ratio": odds_ratio(float(rejected), float(accepted))}

@@ -10,17 +10,23 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
 
 from rejnet.data.groups import sum_of_squares
 from rejnet.data.rows import Rows
+from rejnet.evaluation.cutoff import Cutoffs
 from rejnet.evaluation.rejects import RANGE_ERRORS, RejectOutcomes
+from rejnet.evaluation.trial_loans import FEWEST_LOANS
 from rejnet.inference.labels import band_edges
 from rejnet.metrics.doubly_robust import Terms
 from rejnet.stats.intervals import Interval, share
 
 RATES = np.arange(1, 101) / 100
 BANDS = 10
+POWER = 0.8
+# A model is better if it stays ahead, beyond chance, with the rejects so many standard errors worse
+# than assumed. At the range's own 1.64, half of the clearly better models would be missed.
+STRESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class Strategy:
     """The test applicants. A group of them is an array of each one's part in it, from 0 to 1."""
 
     rows: Rows  # weights add up to 1
-    risk: np.ndarray
+    risk: np.ndarray  # infinite for those whom a knock-out rule declines
     defaults: np.ndarray  # the outcome, or else the inferred chance of a default
     truth: np.ndarray | None = None  # where outcomes were only hidden; no forecast reads it
     # Standard deviations, downwards and upwards, of the error in the inferred log-odds.
@@ -38,9 +44,10 @@ class Strategy:
     def forecast(
         cls, rows: Rows, risk: np.ndarray, truth: np.ndarray, outcomes: RejectOutcomes | None
     ) -> Self | None:
-        """None if the test rows have no loan with an outcome."""
+        """None if the test rows have no loan with an outcome, or none that could be approved."""
         accepted = ~rows.rejected
-        if not (finished := rows.weight @ (accepted & rows.known)):
+        finished = rows.weight @ (accepted & rows.known)
+        if not rows.weight @ (accepted & rows.known & np.isfinite(risk)):
             return None
         # Finished loans stand for those still running, which keeps the approval rate right.
         factor = np.where(accepted, rows.known * (rows.weight @ accepted) / finished, 1)
@@ -67,30 +74,27 @@ class Strategy:
         return self.size(group * np.nan_to_num(values)) / size if size else np.nan
 
     @cached_property
-    def _ladder(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each distinct PD, and the share of applicants that it approves as a cut-off."""
-        cutoffs, place = np.unique(self.risk, return_inverse=True)
-        return cutoffs, np.bincount(place, self.rows.weight).cumsum()
+    def _cutoffs(self) -> Cutoffs:
+        return Cutoffs.of(self.risk, self.rows.weight)
 
     def cutoff(self, rate: float) -> float:
         """The one whose approval rate is nearest to `rate`."""
-        cutoffs, rates = self._ladder
-        return float(cutoffs[np.abs(rates - rate).argmin()])
+        return float(self._cutoffs.nearest(rate)[0])
 
     def approving(self, rate: float) -> np.ndarray:
         """The safest `rate` of the applicants. Those tied at the margin each count in part."""
-        cutoffs, rates = self._ladder
+        cutoffs, rates = self._cutoffs.pds, self._cutoffs.rates
         margin = cutoffs[min(int(rates.searchsorted(rate)), len(rates) - 1)]
         safer, tied = self.risk < margin, self.risk == margin
         return safer + tied * np.clip((rate - self.size(safer)) / self.size(tied), 0, 1)
 
-    def _assumed(self, group: np.ndarray) -> np.ndarray:
+    def _assumed(self, group: np.ndarray, errors: float = RANGE_ERRORS) -> np.ndarray:
         """How far down and up the doubt about the rejects can move the group's default rate."""
         unseen = group * ~self.rows.known
         if not self.size(unseen):
             return np.zeros(2)
         rate = np.clip(self.mean(self.defaults, unseen), 1e-4, 1 - 1e-4)
-        ends = expit(logit(rate) + RANGE_ERRORS * self.doubt * [-1, 1])
+        ends = expit(logit(rate) + errors * self.doubt * [-1, 1])
         return np.abs(ends - rate) * self.size(unseen) / self.size(group)
 
     def _widening(self, parts: np.ndarray) -> float:
@@ -108,15 +112,18 @@ class Strategy:
         down, up = np.hypot([luck.value - luck.low, luck.high - luck.value], self._assumed(group))
         return Interval(luck.value, max(luck.value - down, 0), min(luck.value + up, 1))
 
-    def change(self, group: np.ndarray) -> Interval:
-        """The group's default rate less today's. Loans that are in both add little to the range."""
+    def change(self, group: np.ndarray, errors: float = RANGE_ERRORS) -> Interval:
+        """The group's default rate less today's. Loans that are in both add little to the range.
+
+        It allows for so many standard `errors` in what is assumed of the rejects.
+        """
         groups = group, self.today
         rates = [self.mean(self.defaults, each) for each in groups]
         new, old = (self.rows.weight * each / self.size(each) for each in groups)
         if_bad, if_good = (new * (y - rates[0]) - old * (y - rates[1]) for y in (1, 0))
         luck = RANGE_ERRORS * np.sqrt(self.defaults @ if_bad**2 + (1 - self.defaults) @ if_good**2)
         luck *= self._widening(self.defaults * if_bad + (1 - self.defaults) * if_good)
-        (down, up), change = np.hypot(luck, self._assumed(group)), rates[0] - rates[1]
+        (down, up), change = np.hypot(luck, self._assumed(group, errors)), rates[0] - rates[1]
         return Interval(change, change - down, change + up)
 
     def describe(self, group: np.ndarray) -> dict[str, float]:
@@ -172,7 +179,9 @@ class Strategy:
 
     def gains(self) -> pd.DataFrame:
         """A row for each tenth of the applicants, from the safest."""
-        band = band_edges(self.risk, self.rows.weight, BANDS).searchsorted(self.risk)
+        eligible = np.isfinite(self.risk)
+        edges = band_edges(self.risk[eligible], self.rows.weight[eligible], BANDS)
+        band = np.where(eligible, edges.searchsorted(self.risk), BANDS + 1)
 
         def row(index: int) -> dict[str, float]:
             group = 1.0 * (band == index)
@@ -180,13 +189,13 @@ class Strategy:
                 "cutoff": self.risk[band == index].max(),
                 "share": self.size(group),
                 "approved_today": self.mean(self.today, group),
-                "mean_pd": self.mean(self.risk, group),
+                "mean_pd": self.mean(self.risk.clip(max=1), group),
                 **self.describe(group),
                 "defaults_declined": self.size((band > index) * self.defaults)
                 / (self.size(self.defaults) or np.nan),
             }
 
-        return pd.DataFrame(map(row, np.unique(band)))
+        return pd.DataFrame(map(row, np.unique(band[eligible])))
 
     @cached_property
     def metrics(self) -> dict[str, float]:
@@ -195,7 +204,7 @@ class Strategy:
             return {}
         today = self.size(self.today)
         same = self.approving(today)
-        rates = np.union1d(RATES, today)
+        rates = np.unique(np.r_[RATES, today].clip(max=round(self._cutoffs.rates[-1], 12)))
         changes = [self.change(self.approving(rate)) for rate in rates]
         most = [
             _last_zero(rates, np.array([getattr(each, end) for each in changes]))
@@ -207,13 +216,36 @@ class Strategy:
             "cutoff": self.cutoff(today),
             **self.default_rate(same).named("default_rate"),
             **self.change(same).named("default_rate_change"),
+            "default_rate_change_stressed": self.change(same, STRESS).high,
             **Interval(*most).named("approval_rate"),
+            **self._overturning(same),
         }
         if self.truth is not None:
             true = np.array([self.mean(self.truth, self.approving(rate)) for rate in rates])
             figures["true_default_rate"] = self.mean(self.truth, same)
             figures["true_approval_rate"] = _last_zero(rates, true - figures["old_default_rate"])
         return {f"strategy/{name}": float(value) for name, value in figures.items()}
+
+    def _overturning(self, new: np.ndarray) -> dict[str, float]:
+        """The default rate that is assumed of those swapped in, and what it would have to be."""
+        entering = self.swap_sets["Swapped in"]
+        allowed = self.mean(self.defaults, self.today) * self.size(new)
+        left = allowed - self.size(self.swap_sets["Approved by both"] * self.defaults)
+        even, assumed = left / (self.size(entering) or np.nan), self.default_rate(entering)
+        return assumed.named("swap_in_default_rate") | {
+            "break_even_default_rate": even,
+            "trial_loans_to_settle": loans_to_tell_apart(assumed.value, even),
+        }
+
+
+def loans_to_tell_apart(first: float, second: float) -> float:
+    """How many loans of each of two default rates show which is higher, in POWER of all trials."""
+    first, second = np.clip([first, second], 0, 1)
+    if not abs(first - second) > 0:
+        return np.nan
+    noise = first * (1 - first) + second * (1 - second)
+    loans = noise * ((RANGE_ERRORS + ndtri(POWER)) / (first - second)) ** 2
+    return float(max(np.ceil(loans), FEWEST_LOANS))
 
 
 def _last_zero(rates: np.ndarray, excess: np.ndarray) -> float:

@@ -1,4 +1,16 @@
-"""Confident inlier extrapolation, or CI-EX (arXiv:2510.12967)."""
+"""Confident inlier extrapolation, or CI-EX (arXiv:2510.12967).
+
+We depart from the authors' code in these ways:
+
+- 10 rounds for their 50, since each costs a fit and two forests.
+- The run's own model for their LightGBM with balanced classes. So a bad label needs a PD above the
+  mean on the labelled rows, and not above 0.5.
+- A share of the training rows, split by borrower, for their separate validation set. Its accepts
+  rejoin the final fit, and its rejects get no label.
+- Forests on rows drawn by weight, and not on all of a class. `size` counts rows.
+- A rate at which the baseline makes no bad loan is left out of the AUK, and not scored 0 or -1.
+- Those tied at a cut-off share the loans that are left, and are not all approved.
+"""
 
 import logging
 from collections.abc import Iterator

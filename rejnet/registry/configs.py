@@ -1,13 +1,15 @@
 """From Hydra's configs and overrides to plain settings."""
 
 import copy
+import json
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
@@ -44,7 +46,22 @@ def for_hydra(arguments: Sequence[str], name: str = "train", *, sweep: bool = Fa
 def resolve(config: DictConfig) -> Settings:
     with plain_errors():
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    model = settings.get("model")
+    if isinstance(model, dict) and str(model.get("bins")).endswith((".yaml", ".yml", ".json")):
+        model["bins"] = _read_bins(Path(model["bins"]).expanduser())
     return settings
+
+
+def _read_bins(path: Path) -> Any:
+    """The content becomes the setting, so that an edited file makes another run."""
+    try:
+        text = path.read_text("utf-8-sig")
+        with suppress(ValueError):  # to YAML 1.1, 1e-05 is a word
+            return json.loads(text)
+        return OmegaConf.to_container(OmegaConf.create(text))
+    except (OSError, ValueError, yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
+        problem = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
+        raise InputError(f"model.bins: {path} cannot be read ({problem}). Correct it.") from error
 
 
 def compose(overrides: Sequence[str] = (), name: str = "train") -> Settings:

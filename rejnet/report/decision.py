@@ -8,17 +8,23 @@ import pandas as pd
 
 from rejnet.charts import Chart, Series
 from rejnet.evaluation.cutoff import with_points
+from rejnet.evaluation.decision import Decision
 from rejnet.evaluation.drivers import marks
-from rejnet.evaluation.evaluation import verdict
+from rejnet.evaluation.evaluation import Evaluation
 from rejnet.evaluation.rejects import CONFIDENCE
-from rejnet.evaluation.strategy import Strategy
+from rejnet.evaluation.strategy import POWER, Strategy
 from rejnet.metrics.doubly_robust import Terms
-from rejnet.models.scorecard import cutoff_points
 from rejnet.report.page import Page
 from rejnet.stats.intervals import ENDS
 from rejnet.training.fitted import Fitted
 
 SHOWN_RATES = np.arange(10, 101, 5) / 100
+MOST_TRIAL_LOANS = 100_000
+VERDICTS = {
+    "better": "On this forecast, the model beats today's policy.",
+    "worse": "On this forecast, the model is worse than today's policy.",
+    "unclear": "On this forecast, there is not a clear difference from today's policy.",
+}
 NO_BREAK = "\N{NO-BREAK SPACE}"
 TITLES = {
     "group": "Group",
@@ -45,18 +51,28 @@ def _shown(cutoff: Any) -> Any:
     return np.ceil(np.round(cutoff * 1e4, 6)) / 1e4
 
 
-def _rule(fitted: Fitted, cutoff: float, name: str) -> str:
-    rule, points = f"a {name} up to {_shown(cutoff):.2%}", cutoff_points(fitted, cutoff)
-    return rule if points is None else f"{points} points or more, which is {rule}"
-
-
-def saved_cutoff_sentences(saved: Fitted, cutoff: float | None) -> list[str]:
-    if cutoff is None:
-        return []
-    return [
-        f"Unless you give it cutoff=, task=score approves those with {_rule(saved, cutoff, 'PD')}. "
-        "That matches today's approval rate among the applicants whom the saved model trained on."
-    ]
+def cutoff_sentences(decision: Decision, knocked_out: Mapping[str, float]) -> list[str]:
+    """The one cut-off, and the rules that come before it."""
+    said = []
+    if decision.cutoff is not None:
+        rule = f"a probability of default (PD) up to {_shown(decision.cutoff):.2%}"
+        if decision.points is not None:
+            rule = f"{decision.points} points or more, which is {rule}"
+        rate = decision.approval_rate
+        share = "" if rate is None else f" That approves {rate:.1%} of the test applicants."
+        users = "task=score uses" if decision.points is None else "task=score and the SQL use"
+        said.append(
+            f"To come nearest to today's approval rate, approve those with {rule}.{share} "
+            f"{users} this cut-off."
+        )
+    if knocked_out:
+        rules = "; ".join(f"{rule} ({share:.1%} of all)" for rule, share in knocked_out.items())
+        said.append(
+            f"Knock-out rules decline these applicants whatever their PD: {rules}. Without loans "
+            "to such people a PD says nothing of them, so the cut-off table, task=score and the "
+            "SQL keep the rules. data.knock_outs=none drops them."
+        )
+    return said
 
 
 def _ends(metrics: Mapping[str, float], name: str) -> list[float]:
@@ -82,26 +98,61 @@ def truth_sentences(metrics: Mapping[str, float]) -> list[str]:
     ]
 
 
-def decision_sentences(metrics: Mapping[str, float], giveaways: Sequence[str] = ()) -> list[str]:
+def opening_sentences(metrics: Mapping[str, float], decision: Decision) -> list[str]:
     """None if no test applicant was rejected, since there is then no policy to better."""
     if "strategy/cutoff" not in metrics:
         return []
     approved, old = metrics["strategy/old_approval_rate"], metrics["strategy/old_default_rate"]
     rate, low, high = _default_rates(metrics)
     most, least, utmost = _ends(metrics, "approval_rate")
-    named = " and ".join(map(repr, giveaways))
-    said = {
-        "better": "On this forecast, the model beats today's policy.",
-        "worse": "On this forecast, the model is worse than today's policy.",
-        "unclear": "That is not a clear difference from today's policy.",
-        "withheld": f"Do not rely on this forecast while the decision is given away by {named}.",
-    }
+    defaults = (
+        f"today's approval rate of {approved:.0%}, defaults would go from {old:.1%} to "
+        f"{rate:.1%} (range {max(low, 0):.1%} to {high:.1%})."
+    )
+    if decision.verdict == "withheld":
+        reasons = " ".join(decision.withheld_because)
+        return [f"No verdict. {reasons} Until then, do not rely on the forecast that at {defaults}"]
+    verdict = VERDICTS[decision.verdict]
+    if decision.verdict == "better" and high >= old:
+        verdict += " It would not if the rejects were as bad as the top of the range."
     return [
-        f"At today's approval rate of {approved:.0%}, defaults would go from {old:.1%} to "
-        f"{rate:.1%} (range {max(low, 0):.1%} to {high:.1%}). Or, at today's default rate, "
-        f"approvals would go from {approved:.0%} to {most:.0%} (range {least:.0%} to "
-        f"{utmost:.0%}). {said[verdict(metrics, giveaways)]}"
+        f"{verdict} At {defaults} Or, at today's default rate, approvals would "
+        f"go from {approved:.0%} to {most:.0%} (range {least:.0%} to {utmost:.0%})."
     ]
+
+
+def overturning_sentences(metrics: Mapping[str, float]) -> list[str]:
+    if np.isnan(even := metrics.get("strategy/break_even_default_rate", np.nan)):
+        return []
+    rate, low, high = _ends(metrics, "swap_in_default_rate")
+    loans = metrics["strategy/trial_loans_to_settle"]
+    settling = "The two rates are too near for any trial of a sensible size to tell them apart."
+    if loans <= MOST_TRIAL_LOANS:
+        settling = (
+            f"About {float(f'{loans:.2g}'):,.0f} trial loans to such applicants, beside as many "
+            f"loans to those swapped out, would show a gap of that size in {POWER:.0%} of trials."
+        )
+    return [
+        f"The forecast assumes that {rate:.1%} of the rejects who are swapped in would default "
+        f"(range {low:.1%} to {high:.1%}). At {even:.1%} the model would only equal today's "
+        "policy, and above that it would be worse. No file shows all that the lender knew when "
+        f"it declined them. {settling}"
+    ]
+
+
+def add_forecast(page: Page, found: Evaluation) -> None:
+    assert found.strategy is not None and found.terms is not None
+    if overturning := overturning_sentences(found.metrics):
+        page.heading("What would overturn it")
+        page.text(*overturning)
+    level = (
+        f"The test period's loans had {np.exp(found.shift):.2f} times the odds of default that "
+        "the earlier ones foretold. The rejects' odds are multiplied by the same, so that both "
+        "count at one period's level. The model's own PDs stay at the level of its training."
+    )
+    table, more = found.tables["strategy.csv"], [level] * bool(found.shift)
+    rules = cutoff_sentences(found.decision, found.knocked_out)
+    add_decision(page, found.strategy, table, found.fitted, found.terms, more, rules)
 
 
 def add_decision(
@@ -111,40 +162,41 @@ def add_decision(
     fitted: Fitted,
     terms: Terms,
     more: list[str],
+    rules: Sequence[str] = (),
 ) -> None:
-    """`table` is strategy.csv, and `more` are further notes."""
+    """`table` is strategy.csv, `more` are further notes, and `rules` say whom to approve."""
     page.heading("Choosing a cut-off")
-    rule, *notes = _basis(strategy, fitted)
-    page.text(rule)
+    for rule in rules or [
+        "A cut-off approves those whose probability of default (PD) is no higher."
+    ]:
+        page.text(rule)
     page.charts(_charts(strategy, table, terms))
-    page.bullets([*notes, *more])
+    page.bullets([*_basis(strategy.metrics), *more])
     nearest = np.abs(table["approval_rate"].to_numpy() - SHOWN_RATES[:, None]).argmin(1)
     _add_table(page, table.iloc[np.unique(nearest)].drop(columns="observed_default_rate"))
     if strategy.rows.rejected.any():
         _add_swap_sets(page, strategy)
     page.heading("Gains by score band")
-    page.text("The test applicants in tenths, from the safest.")
+    whom = "The test applicants" + " who pass the knock-out rules," * bool(fitted.knock_outs)
+    page.text(f"{whom} in tenths, from the safest.")
     gains = with_points(strategy.gains(), fitted).drop(columns="inferred_share")
     _add_table(page, gains)
 
 
-def _basis(strategy: Strategy, fitted: Fitted) -> list[str]:
-    """How to set the cut-off, and then what the figures rest on."""
-    if not (metrics := strategy.metrics):
+def _basis(metrics: Mapping[str, float]) -> list[str]:
+    """What the figures rest on."""
+    if not metrics:
         return [
-            "A cut-off approves those whose probability of default (PD) is no higher.",
             "No test applicant was rejected, so every rate here is a share of the loans made, and "
-            f"was observed. Ranges are {CONFIDENCE:.0%} intervals.",
+            f"was observed. Ranges are {CONFIDENCE:.0%} intervals."
         ]
-    rule = _rule(fitted, metrics["strategy/cutoff"], "probability of default (PD)")
     return [
-        f"To approve as many as today, approve those with {rule}.",
         "These figures are from the test applicants. Rejects have no outcomes, so theirs are "
         "inferred, on the assumption that a policy which tracks risk among its accepts goes on "
         "doing so past its cut-off.",
-        f"A range allows for doubt about that and for chance, and is meant to hold the truth in "
-        f"{CONFIDENCE:.0%} of cases. The opening compares two policies on the same applicants, "
-        "which takes out some of the chance, so its ranges are narrower than those below.",
+        f"A range allows for doubt about the rejects and for chance, and is meant to hold the "
+        f"truth in {CONFIDENCE:.0%} of cases. The opening's is that of the change from today's "
+        "policy on the same applicants, and those below are of the rate itself.",
         *truth_sentences(metrics),
     ]
 

@@ -10,6 +10,8 @@ from rejnet.report.page import Page
 from rejnet.report.scorecard import add_scorecard
 from rejnet.report.search import add_search
 
+LARGE_SHIFT = 0.3  # in log-odds
+
 
 def cautions(found: Evaluation) -> list[str]:
     """What should be said as warnings."""
@@ -20,6 +22,8 @@ def cautions(found: Evaluation) -> list[str]:
         said.append(run.unmeasured(found.assessment))
     if (ratio := found.metrics.get("model/odds_ratio", 1)) < SAFER:
         said.append(run.safer_rejects(ratio))
+    if abs(found.shift) > max(LARGE_SHIFT, 3 * found.shift_error):
+        said.append(run.other_level(found.shift))
     if found.saved is not found.fitted:
         said.append(run.refitted(found.trained_on))
     return said
@@ -30,13 +34,19 @@ def _opening(found: Evaluation) -> list[str]:
     ranking = run.headline(
         found.name, found.metrics, found.baseline, accepts_only=found.lacks_rejects
     )
-    return [*decision.decision_sentences(found.metrics, found.giveaways), ranking]
+    return [*decision.opening_sentences(found.metrics, found.decision), ranking]
 
 
 def findings(found: Evaluation) -> list[str]:
     """For the terminal, after the headline and the summary."""
     truth, estimate = decision.truth_sentences, rejects.rejects_sentences
-    return [*truth(found.metrics), *_opening(found)[1:], *estimate(found.metrics)]
+    return [
+        *decision.overturning_sentences(found.metrics),
+        *decision.cutoff_sentences(found.decision, found.knocked_out),
+        *truth(found.metrics),
+        *_opening(found)[1:],
+        *estimate(found.metrics),
+    ]
 
 
 def summary(found: Evaluation) -> pd.DataFrame:
@@ -49,10 +59,11 @@ def run_page(found: Evaluation, data_name: str) -> Page:
     page = Page(f"{found.name} on {data_name}", headline)
     if found.drivers is None:
         return page
-    if found.strategy and found.terms:
-        default = decision.saved_cutoff_sentences(found.saved, found.cutoff)
-        table = tables["strategy.csv"]
-        decision.add_decision(page, found.strategy, table, found.fitted, found.terms, default)
+    if found.strategy:
+        decision.add_forecast(page, found)
+    elif sentences := decision.cutoff_sentences(found.decision, found.knocked_out):
+        page.heading("The cut-off")
+        page.bullets(sentences)
     rejects.add_rejects(page, metrics)
     if "estimate/default_rate" in metrics:
         run.add_estimates(page, "What the trial loans measure", found.estimates)

@@ -49,6 +49,10 @@ class Page:
     blocks: list[tuple[str, Any]] = field(default_factory=list)
     pictures: dict[str, bytes] = field(default_factory=dict)  # PNGs by title, once written
 
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Add those that the headline does not give already."""
+        self.warnings += [each for each in warnings if each not in self.headline]
+
     def heading(self, text: str) -> None:
         self.blocks.append(("heading", text))
 

@@ -78,11 +78,19 @@ def safer_rejects(ratio: float) -> str:
     )
 
 
+def other_level(shift: float) -> str:
+    return (
+        f"The latest loans had {math.exp(shift):.1f} times the odds of default that the earlier "
+        f"ones foretold. The forecast allows for that, but the model's PDs are too "
+        f"{'low' if shift > 0 else 'high'} for such a period. Choose a cut-off by its default rate."
+    )
+
+
 def refitted(rows: Rows) -> str:
     return (
         f"With refit=true, the saved model was fitted again on all {len(rows):,} applicants. All "
-        "figures come from the fit before, which had not seen the test applicants. Only a "
-        "scorecard's own section shows the saved model, whose columns and points can differ."
+        "figures come from the fit before, which had not seen the test applicants. The cut-off, "
+        "those in its table, and a scorecard's own section are the saved model's."
     )
 
 

@@ -38,7 +38,7 @@ def add_scorecard(page: Page, fitted: Fitted) -> None:
         "are those of training, with any inferred rejects at their weights."
     )
     columns = _columns(card)
-    used = columns[columns["On the card"] == "yes"]
+    used = columns[columns["On the card"].str.startswith("yes")]
     bars = [Series("", list(used["Column"]), used["Information value"].to_numpy(), "bars")]
     totals = card.totals
     page.charts(
@@ -69,16 +69,9 @@ def add_scorecard(page: Page, fitted: Fitted) -> None:
 
 
 def _columns(card: Scorecard) -> pd.DataFrame:
-    def verdict(place: int, value: float) -> str:
-        if place in card.bin_points:
-            return "yes"
-        if value < card.min_iv:
-            return f"no, its information value is under {card.min_iv:g}"
-        return "no, it adds too little to the others"
-
     table = pd.DataFrame(
-        (each.column.name, each.information_value, verdict(place, each.information_value))
-        for place, each in enumerate(card.bins)
+        (each.column.name, each.information_value, reason)
+        for each, reason in zip(card.bins, card.reasons(), strict=True)
     ).set_axis(["Column", "Information value", "On the card"], axis=1)
     return table.sort_values("Information value", ascending=False, kind="stable")
 

@@ -45,7 +45,9 @@ def summary(choices: pd.DataFrame) -> pd.DataFrame:
     return choices[list(names)].rename(columns=names)
 
 
-def plan_page(plan: Mapping[str, Any], choices: pd.DataFrame) -> Page:
+def plan_page(
+    plan: Mapping[str, Any], choices: pd.DataFrame, *, applicants_given: bool = False
+) -> Page:
     page = Page("How many trial loans", headline(plan))
     page.heading("What each width costs")
     loans = choices["trial_loans"]
@@ -66,7 +68,7 @@ def plan_page(plan: Mapping[str, Any], choices: pd.DataFrame) -> Page:
             "than the width.",
             f"A repaid loan earns {plan['gain']:g} of its amount and a default loses "
             f"{plan['loss']:g} (estimate.gain, estimate.loss).",
-            TEST_ROWS_ONLY,
+            *[TEST_ROWS_ONLY] * (not applicants_given),
         ]
     )
     return page

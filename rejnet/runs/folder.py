@@ -34,6 +34,8 @@ OUTPUTS = [
     "history.csv",
     "search.csv",
     "strategy.csv",
+    "decision.json",
+    "bins.yaml",
     "importance.csv",
     "periods.csv",
     "cycles.csv",

@@ -18,7 +18,7 @@ from rejnet.runs import self_check
 from rejnet.runs.folder import RunFolder, versions
 from rejnet.training.fitted import Fitted
 
-FORMAT = 2
+FORMAT = 3
 
 
 def save_model(folder: Path, fitted: Fitted, extras: Mapping[str, Any] | None = None) -> None:

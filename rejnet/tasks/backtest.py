@@ -7,6 +7,7 @@ from typing import Any
 
 from rejnet.data.applications import Source
 from rejnet.data.encoder import Encoder
+from rejnet.data.maturity import too_many_running
 from rejnet.data.reading import open_sheet
 from rejnet.data.table import Table
 from rejnet.evaluation.backtest import backtest
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 FILES = ("metrics.json", "backtest.csv", "drift.csv", "report.html")
 # These described the training files, or served only the fit.
 UNSET = ("rejects", "reject_rate", "id", "time", "policy", "propensity", "score", "special")
+OF_DECISIONS = ("accept", "undecided", "not_taken_up")
 
 
 def run(settings: Mapping[str, Any]) -> dict[str, float]:
@@ -37,6 +39,8 @@ def run(settings: Mapping[str, Any]) -> dict[str, float]:
     with collected_warnings() as warnings:
         portfolio = _source(saved["data"], given, fitted.encoder, trust).load(0, download=False)
         log.info("Data: %s", describe(portfolio))
+        if running := too_many_running(portfolio.applications):
+            log.warning("%s", running)
         warn_of(found := backtest(fitted, portfolio, saved.get("threshold", 0.5)))
     page = backtest_page(found, path.name)
     print(printable(f"\n{page.headline}\n\n{as_text(bands(found))}\n"))
@@ -60,17 +64,18 @@ def _source(
     if not issubclass(find_class(saved, Source, "data", trusted=False, trust=trust), Table):
         return build({**saved, **given}, Source, "data", trusted=False, trust=trust)
     options = {**saved, **dict.fromkeys(UNSET), "score_direction": "auto", "protected": []}
+    options |= {"maturity": "auto", "knock_outs": "none"}
     table = build(options | given, Source, "data", trusted=False, trust=trust)
-    roles, kinds = table.meanings.roles, encoder.kinds
+    roles, kinds = table.meanings.roles, encoder.read_as
     with open_sheet(table.path, table.form, [*kinds, *roles.values()]) as sheet:
         places = {name: sheet.find(name) for name in [*kinds, *roles.values()]}
     options["drop"] = [name for at, name in enumerate(sheet.names) if at not in places.values()]
     for option, kind in (("categorical", "category"), ("numeric", "number")):
         options[option] = [k for k in kinds if kinds[k] == kind and places[k] is not None]
-    for role in {"decision", "weight", "group"} & roles.keys() - given.keys():
+    for role in {"decision", "weight", "count", "group"} & roles.keys() - given.keys():
         if places[roles[role]] is None:
             log.warning(
                 "%s has no %r, so it is read without data.%s.", table.path, roles[role], role
             )
-            options |= dict.fromkeys([role, *["accept", "undecided"] * (role == "decision")])
+            options |= dict.fromkeys([role, *OF_DECISIONS * (role == "decision")])
     return build(options | given, Source, "data", trusted=False, trust=trust)

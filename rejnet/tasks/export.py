@@ -5,17 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rejnet.data.applications import Source
 from rejnet.errors import InputError
 from rejnet.files import write_csv, write_text
 from rejnet.models.scorecard import Scorecard, card_of, cutoff_points, pd_at
 from rejnet.models.scorecard.sql import to_sql
-from rejnet.options import build
 from rejnet.report.scorecard import scale_sentence
 from rejnet.runs.folder import RunFolder
-from rejnet.runs.saving import describe_model, load_model
 from rejnet.tasks.output import checked_file
 from rejnet.tasks.repeating import training_command
+from rejnet.tasks.score import open_for_scoring
 from rejnet.training.fitted import Fitted
 
 log = logging.getLogger(__name__)
@@ -23,31 +21,32 @@ log = logging.getLogger(__name__)
 
 def run(settings: Mapping[str, Any]) -> None:
     folder = RunFolder(str(settings["run"]))
-    saved, trust = folder.settings(), settings.get("trust") or ()
+    saved = folder.settings()
     output = checked_file(settings["output"], folder, saved["data"])
     if output.suffix.lower() not in (".sql", ".csv"):
         raise InputError(
             f"output={output}: end the name with .sql for a query, or .csv for the points table."
         )
-    fitted = load_model(folder.model, trust)
+    fitted, source = open_for_scoring(folder, settings)
     if (card := card_of(fitted)) is None:
         raise InputError(_how_to_make_a_card(fitted, saved, folder))
     if output.suffix.lower() == ".csv":
         write_csv(output, card.table())
     else:
-        data = saved["data"] | settings["data"]
-        source = build(data, Source, "data", trusted=False, trust=trust)
         if source.id_column is None:
             log.warning("The query gives no id. To tie its rows to applicants, add data.id=COLUMN.")
-        write_text(output, to_sql(fitted, source.id_column, source.reading.get("missing")))
+        missing, dialect = source.reading.get("missing"), settings.get("dialect", "sqlite")
+        write_text(output, to_sql(fitted, source.id_column, missing, dialect))
     print(f"Wrote a scorecard of {len(card.bin_points)} columns to {output}.")
     print(scale_sentence(fitted))
-    if (cutoff := describe_model(folder.model).get("cutoff")) is not None:
-        least = cutoff_points(fitted, cutoff)
+    if fitted.cutoff is not None:
+        least = cutoff_points(fitted, fitted.cutoff)
         print(
             f"Approving {least} points or more, a PD of {pd_at(fitted, least):.1%} or less, "
-            "approves about as many as the lender did in training."
+            "approves about as many as the lender did."
         )
+    if fitted.knock_outs:
+        print(f"Whatever the points, decline where {' or '.join(map(str, fitted.knock_outs))}.")
 
 
 def _how_to_make_a_card(fitted: Fitted, saved: Mapping[str, Any], folder: RunFolder) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.rows import Rows
 from rejnet.errors import number
+from rejnet.evaluation.decision import Decision
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluation import Evaluation
 from rejnet.options import construct
@@ -40,7 +41,7 @@ class Result:
     findings: list[str] = field(default_factory=list)  # for the terminal, after the summary
     tested: Fitted | None = None  # what the figures describe, if `fitted` is a refit
     predictions: pd.DataFrame | None = None
-    usual_cutoff: float | None = None
+    decision: Decision | None = None
 
 
 def warn_of(found: Evaluation) -> None:
@@ -50,6 +51,7 @@ def warn_of(found: Evaluation) -> None:
 
 class Job(ABC):
     giveaways: tuple[str, ...] = ()  # from the data check
+    doubts: tuple[str, ...] = ()
 
     def __init__(self, settings: Mapping[str, Any], portfolio: Portfolio) -> None:
         """Builds nothing untrusted from `settings`, which may come from a run folder."""
@@ -92,7 +94,6 @@ class Job(ABC):
             findings,
             before,
         )
-        result.usual_cutoff = found.cutoff
         if self.settings.get("predictions"):
             known, real = self.portfolio.applications, tested[tested >= 0]
             keys = {"row": self.portfolio.row[real] + 1}

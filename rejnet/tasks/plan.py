@@ -45,5 +45,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
         plan, choices = plan_trial(planner, width, amount)
         plan = {"figure": figure, **plan, "choices": choices.to_dict("records")}
         table = as_text(summary(choices))
-        task.publish(plan_page(plan, choices), plan, f"{table}\n\n{TEST_ROWS_ONLY}")
+        given = settings["applicants"] is not None
+        said = table if given else f"{table}\n\n{TEST_ROWS_ONLY}"
+        task.publish(plan_page(plan, choices, applicants_given=given), plan, said)
     return plan

@@ -53,6 +53,8 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
             raise InputError("A lending cycle tests on its own population. Leave out split.folds.")
         if settings.get("refit"):
             raise InputError("A lending cycle already refits on all its loans. Leave out refit=.")
+        if isinstance(settings["data"].get("knock_outs"), Mapping):
+            raise InputError("A lending cycle keeps no rules. Leave out data.knock_outs.")
         return [recipe]
     if settings["explore"]["name"] != "none":
         raise InputError(

@@ -1,12 +1,14 @@
 """A run's settings, for the `Evaluator` of one split and one fit."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rejnet.data.applications import Portfolio
+from rejnet.data.knock_outs import from_listed
 from rejnet.data.split import Split
 from rejnet.evaluation.evaluator import Evaluator
 from rejnet.options import construct
@@ -45,6 +47,8 @@ class SingleFit(Job):
 
     def check(self) -> None:
         self.evaluator.holdout.check(self.recipe)
+        if not isinstance(given := self.portfolio.applications.roles.knock_outs, str):
+            from_listed(given, self.evaluator.holdout.rows.encoder)
 
     def test_fingerprint(self) -> str:
         return self.test.fingerprint()
@@ -71,13 +75,15 @@ class SingleFit(Job):
             explain=settings["report"],
             refit=settings.get("refit", False),
             giveaways=self.giveaways,
+            doubts=self.doubts,
             watching=watching,
         )
         if found is None:
             return None
         warn_of(found)
         shown = run_page(found, self.data_name), summary(found), findings(found)
-        return self.result(found, np.flatnonzero(self.evaluator.is_test), *shown)
+        result = self.result(found, np.flatnonzero(self.evaluator.is_test), *shown)
+        return replace(result, decision=found.decision)
 
     def retest(self, fitted: Fitted) -> dict[str, float]:
         level = self.forecast or self.settings["references"]

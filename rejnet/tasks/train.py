@@ -3,6 +3,7 @@
 import gc
 import logging
 from collections.abc import Mapping
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ from typing import Any
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
-from rejnet.files import write_bytes, write_csv
+from rejnet.files import write_bytes, write_csv, write_json, write_text
 from rejnet.logs import collected_warnings
+from rejnet.models.scorecard import card_of
+from rejnet.models.scorecard.given import bins_as_text
 from rejnet.registry.building import make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
@@ -60,7 +63,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         settings["recorded"] |= {name: getattr(placement, name) for name in PLACEMENT}
         data_check = check_data(portfolio, settings)
         job = make_job(settings, portfolio)
-        job.recipe, job.giveaways = recipe, data_check.giveaways
+        job.recipe, job.giveaways, job.doubts = recipe, data_check.giveaways, data_check.doubts
         job.check()
         if not leader:
             job.run(folder, Tracker())
@@ -78,7 +81,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
                 assert result is not None
                 if "search.csv" in result.tables:
                     tracker.table("search", result.tables["search.csv"])
-                result.page.warnings += warnings
+                result.page.warn(warnings)
                 add_data_check(result.page, portfolio, data_check)
                 _write(folder, settings, result)
                 tracker.log(result.metrics)
@@ -113,7 +116,11 @@ def _already_finished(
 
 
 def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> None:
-    save_model(folder.model, result.fitted, {"cutoff": result.usual_cutoff})
+    save_model(folder.model, result.fitted)
+    if result.decision is not None:
+        write_json(folder.path / "decision.json", asdict(result.decision))
+    if (card := card_of(result.fitted)) is not None:
+        write_text(folder.path / "bins.yaml", bins_as_text(card.binning()))
     if result.tested is not None:
         save_model(folder.tested_model, result.tested)
     for name, table in result.tables.items():

@@ -9,6 +9,8 @@ from scipy.special import expit, logit
 from rejnet.errors import InputError, number, one_of
 
 EDGE = 1e-7
+STEP_LOANS = 30  # the fewest that a point of the isotonic curve rests on
+TAUGHT_POINTS = 50
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,25 @@ def isotonic(risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Curve
     return Curve(x=fitted.X_thresholds_.tolist(), y=fitted.y_thresholds_.tolist())
 
 
+def centred(steps: Curve, risk: np.ndarray, weight: np.ndarray) -> Curve:
+    """Lines through the middles of the steps, and on to 0 and 1.
+
+    A step gives one PD to many applicants, whom no cut-off could then tell apart.
+    """
+    level = steps(risk)
+    step = np.unique(level.round(12), return_inverse=True)[1]
+    sizes, starts, size = np.bincount(step, weight), [0], 0.0
+    for place, (own, rest) in enumerate(zip(sizes, sizes.sum() - sizes.cumsum(), strict=True)):
+        if min(size := size + own, rest) >= STEP_LOANS:
+            starts, size = [*starts, place + 1], 0.0
+    point = np.searchsorted(starts, step, "right") - 1
+    x, y = (
+        np.bincount(point, weight * each) / np.bincount(point, weight)
+        for each in (risk.clip(EDGE, 1 - EDGE), level)
+    )
+    return Curve(x=[0.0, *x.tolist(), 1.0], y=[EDGE, *y.tolist(), 1 - EDGE])
+
+
 def prior(trained_rate: float, true_rate: float) -> Curve:
     """Undo the change in the odds that sampling by outcome made."""
     return Curve(c=float(logit(true_rate) - logit(trained_rate)))
@@ -97,10 +118,42 @@ class Calibration:
         if self.name in FITTED:
             number("calibration.holdout", self.holdout, 0, 1, strict=True)
 
-    def fit(self, risk: np.ndarray, outcome: np.ndarray, weight: np.ndarray) -> Curve:
+    def fit(
+        self,
+        risk: np.ndarray,
+        outcome: np.ndarray,
+        weight: np.ndarray,
+        taught: "Taught | None" = None,
+    ) -> Curve:
+        """The curve for held-out accepts with these scores, and for any `taught` rejects."""
         if len(np.unique(outcome)) < 2:
             raise InputError(
                 f"calibration={self.name}: the {len(outcome)} held-out accepts lack defaults or "
                 "repaid loans. Raise calibration.holdout, or use calibration=none."
             )
-        return FITTED[self.name](risk, outcome, weight / weight.mean())
+        weight = weight / weight.mean()
+        if taught is not None:
+            each = taught.weight * weight.sum() / len(taught.risk)
+            risk = np.r_[risk, taught.risk, taught.risk]
+            outcome = np.r_[outcome, np.repeat([1.0, 0.0], len(taught.risk))]
+            weight = np.r_[weight, each * taught.pd, each * (1 - taught.pd)]
+        curve = FITTED[self.name](risk, outcome, weight)
+        return curve if curve.x is None else centred(curve, risk, weight)
+
+
+@dataclass(frozen=True)
+class Taught:
+    """The rejects, who enter a calibration with the PDs that the model was taught for them.
+
+    A curve through the accepts alone would undo that, and is a guess beyond their scores.
+    """
+
+    risk: np.ndarray  # the model's scores, at equal steps through the rejects
+    pd: np.ndarray
+    weight: float  # of all rejects, over that of all loans
+
+    @classmethod
+    def of(cls, risk: np.ndarray, weight: np.ndarray, loans: float, unsampled: Curve) -> "Taught":
+        steps = (np.arange(TAUGHT_POINTS) + 0.5) / TAUGHT_POINTS
+        risk = np.quantile(risk, steps, weights=weight, method="inverted_cdf")
+        return cls(risk, unsampled(risk), weight.sum() / loans)

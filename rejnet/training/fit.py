@@ -18,7 +18,7 @@ from rejnet.inference.base import AcceptsOnly, Inference
 from rejnet.inference.labels import has_both_outcomes, odds_facts
 from rejnet.metrics.scores import log_loss
 from rejnet.training import devices
-from rejnet.training.calibration import FITTED, Calibration, Curve, prior
+from rejnet.training.calibration import FITTED, Calibration, Curve, Taught, prior
 from rejnet.training.fitted import Fitted
 from rejnet.training.module import WITHOUT_REJECTS, CreditModel, FitInputs, require_both_outcomes
 from rejnet.training.neural import NeuralModel
@@ -138,7 +138,11 @@ class Recipe:
         model = inferred.learner.train(inferred.labelled, self.trainer, start, callbacks, logger)
         loss = inferred.learner.validation_loss(model, inferred.labelled, validate)
         if held is not None:
-            curve = self.calibration.fit(model.predict(held), held.outcome, held.weight)
+            taught, rejects = None, rows[rows.weight > 0].rejects
+            if len(rejects) and (model.uses_rejects or self.inference.uses_rejects):
+                loans = rows.weight @ rows.known
+                taught = Taught.of(model.predict(rejects), rejects.weight, loans, curve)
+            curve = self.calibration.fit(model.predict(held), held.outcome, held.weight, taught)
         curve = model.absorb(curve)
         facts |= {f"model/{name}": value for name, value in model.facts().items()}
         facts |= {} if loss is None else {"model/validation_loss": loss}
@@ -148,7 +152,12 @@ class Recipe:
         """The steps of `fit` that come before the last training."""
         rows, held, true_rate = self.training_rows(rows)
         require_both_outcomes(rows)
-        curve = prior(rows.default_rate, true_rate) if self.calibration.name == "prior" else Curve()
+        calibrated = self.calibration.name != "none"
+        curve = prior(rows.default_rate, true_rate) if calibrated else Curve()
+        # What a method presumes of the rejects goes with the real default rate, and the real share
+        # of rejects. A count of accepts stands for a lender who has no more, so it stays as it is.
+        restores = calibrated and self.sample.balance and self.sample.accepts is None
+        repaid = float(np.exp(-curve.c)) if restores and self.inference.uses_rejects else 1.0
         facts: dict[str, float] = {
             "train/accepts": int(rows.known.sum()),
             "train/rejects": int((rows.rejected & ~rows.known).sum()),
@@ -156,17 +165,28 @@ class Recipe:
         valid, monitored = None, [str(getattr(each, "monitor", "")) for each in callbacks]
         if self.needs_validation or any(name.startswith("valid/") for name in monitored):
             rows, valid = hold_out(rows, self.validation, stream(self.seed, "validation"))
-        accepts, rejects = rows.accepts, rows.rejects
-        learner = Learner(self, accepts, rows[~rows.known], valid, stream(self.seed, "inference"))
+        accepts, rejects = _with_repaid(rows.accepts, repaid), rows.rejects
+        rng, others = stream(self.seed, "inference"), rows[~rows.known]
+        learner = Learner(self, accepts, others, valid and _with_repaid(valid, repaid), rng)
         inference = self.new_inference()
         idle = inference.uses_rejects and not len(rejects)
         labelled = accepts if idle else inference.infer(accepts, rejects, learner)
         own = inference.facts | odds_facts(inference.name, labelled, accepts)
         facts |= {f"inference/{name}": value for name, value in own.items()}
         model = getattr(inference, "model", None)
+        if repaid != 1:
+            labelled, learner = _with_repaid(labelled, 1 / repaid), replace(learner, valid=valid)
         return Inferred(
             labelled, learner, held, curve, facts, model if isinstance(model, CreditModel) else None
         )
+
+
+def _with_repaid(rows: Rows, factor: float) -> Rows:
+    """With the weight of the repaid loans, seen or inferred, multiplied by `factor`."""
+    if factor == 1:
+        return rows
+    factors = np.where(rows.outcome == 0, factor, 1)
+    return replace(rows.reweighted(factors), decision_weight=rows.decision_weight * factors)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from rejnet import _moved
 from rejnet.data.datamodule import SCORING_ROWS
 from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
+from rejnet.data.knock_outs import KnockOut, as_listed, broken, from_listed
 from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, one_of
+from rejnet.errors import InputError, number
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
 from rejnet.training.module import Arrays, CreditModel
@@ -32,6 +33,8 @@ class Fitted:
         curve: The calibration, which is applied to the model's probabilities.
         facts: Figures about the fit, under their names in metrics.json.
         inference_model: The model that the inference method fitted, if any. It is not saved.
+        cutoff: The highest PD that is approved, to approve as many as the lender does.
+        knock_outs: The rules that decline an applicant whatever their PD.
     """
 
     spec: Spec
@@ -40,6 +43,8 @@ class Fitted:
     curve: Curve = field(default_factory=Curve)
     facts: dict[str, float] = field(default_factory=dict)
     inference_model: CreditModel | None = field(default=None, kw_only=True, repr=False)
+    cutoff: float | None = field(default=None, kw_only=True)
+    knock_outs: tuple[KnockOut, ...] = field(default=(), kw_only=True)
 
     def predict(self, rows: Rows) -> np.ndarray:
         """The calibrated probability of default of encoded applicants, [rows]."""
@@ -52,13 +57,43 @@ class Fitted:
         """The same from each member of a net, [members, rows]."""
         return self.curve(self.model.predict_members(rows))
 
+    @property
+    def needed(self) -> list[str]:
+        """The columns that a new applicant must have: for a scorecard, only those on the card."""
+        used = getattr(self.model, "used_columns", None)
+        if not used or isinstance(self, CrossFitted):
+            return list(self.encoder.kinds)
+        return list(dict.fromkeys([*used, *(rule.column.name for rule in self.knock_outs)]))
+
     def score(self, frame: pd.DataFrame) -> np.ndarray:
         """The calibrated probability of default of each applicant in a raw table, [rows].
 
         Columns are matched by name, and read as they were in training.
         """
-        chunks = read_applicants(frame, self.encoder) if len(frame) else ()
+        chunks = read_applicants(frame, self.encoder, needed=self.needed) if len(frame) else ()
         return np.concatenate([[], *(self.predict(rows) for _, rows in chunks)])
+
+    def decide(self, frame: pd.DataFrame, cutoff: float | None = None) -> pd.DataFrame:
+        """Each applicant's `pd` and `decision`, and `knock_out` if the model has such rules.
+
+        Args:
+            frame: A raw table, as for `score`.
+            cutoff: The highest PD that is approved. By default it is the model's own.
+        """
+        cutoff = self.cutoff if cutoff is None else number("cutoff", cutoff, 0, 1)
+        if cutoff is None:
+            raise InputError("This model has no cut-off of its own. Give one, as in cutoff=0.1.")
+        chunks = (rows for _, rows in read_applicants(frame, self.encoder, needed=self.needed))
+        decided = (pd.DataFrame(self.decisions(rows, cutoff)) for rows in chunks)
+        return pd.concat(decided).set_axis(frame.index)
+
+    def decisions(self, rows: Rows, cutoff: float | None) -> dict[str, np.ndarray]:
+        """The columns of `decide` for encoded applicants; without a `cutoff`, less `decision`."""
+        risk, rule = self.predict(rows), broken(self.knock_outs, rows.x)
+        said = {"pd": risk}
+        if cutoff is not None:
+            said["decision"] = np.where((risk > cutoff) | (rule != ""), "decline", "approve")
+        return said | ({"knock_out": rule} if self.knock_outs else {})
 
     def points_table(self) -> pd.DataFrame:
         """A scorecard's base points, and then a row for each bin of each of its columns."""
@@ -68,11 +103,10 @@ class Fitted:
         """A scorecard as one query, which scores a table called `applicants`.
 
         Args:
-            dialect: `sqlite`, `duckdb` or `postgres`, which all get the same standard SQL.
+            dialect: `sqlite`, `duckdb`, `postgres`, `mysql`, or another of sqlglot's.
             id: A column to copy beside the points and the PD.
         """
-        one_of("dialect", dialect, ["sqlite", "duckdb", "postgres"])
-        return str(self._scorecard().to_sql(self, id))
+        return str(self._scorecard().to_sql(self, id, dialect))
 
     def _scorecard(self) -> Any:
         if not hasattr(self.model, "to_sql") or isinstance(self, CrossFitted):
@@ -89,6 +123,8 @@ class Fitted:
             "encoder": self.encoder.to_json(),
             "calibration": asdict(self.curve),
             "facts": self.facts,
+            "cutoff": self.cutoff,
+            "knock_outs": as_listed(self.knock_outs),
         }
         return description, {k: np.array(v, order="C") for k, v in self.model.arrays().items()}
 
@@ -112,7 +148,11 @@ class Fitted:
         model.restore(encoder, arrays)
         model.encoder = encoder
         curve = Curve(**description["calibration"])
-        return Fitted(spec, encoder, model, curve, description["facts"])
+        fitted = Fitted(spec, encoder, model, curve, description["facts"])
+        if (cutoff := description.get("cutoff")) is not None:
+            fitted.cutoff = number("cutoff", cutoff, 0, 1)
+        fitted.knock_outs = from_listed(description.get("knock_outs", {}), encoder)
+        return fitted
 
 
 @dataclass
@@ -151,7 +191,8 @@ class CrossFitted(Fitted):
         for fold, each in enumerate(self.folds):
             arrays |= under(f"fold {fold}", each.pack()[1])
         own = [{"calibration": asdict(each.curve)} for each in self.folds]
-        return self.folds[0].pack()[0] | {"folds": own}, arrays
+        first = replace(self.folds[0], cutoff=self.cutoff, knock_outs=self.knock_outs)
+        return first.pack()[0] | {"folds": own}, arrays
 
 
 def under(prefix: str, named: dict[str, Any]) -> dict[str, Any]:

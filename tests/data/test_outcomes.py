@@ -27,8 +27,8 @@ def decisions(*others, accept="Approved", reject="Refused"):
 @pytest.mark.parametrize(
     "word",
     [
-        *("Withdrawn", "WITHDRAWN_BY_APPLICANT", "Cancelled", "Not taken up", "NTU", "Pending"),
-        *("File closed for incompleteness", "Declined by customer", "Unused offer", "Referred"),
+        *("Withdrawn", "WITHDRAWN_BY_APPLICANT", "Cancelled", "Pending"),
+        *("File closed for incompleteness", "Declined by customer", "Referred"),
         *("Zurückgezogen", "Annulée", "Desistida", "Ritirata", "Отозвана", "客户撤回"),
     ],
 )

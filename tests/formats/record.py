@@ -20,9 +20,7 @@ SMALL = {"members": 1, "trees": 3, "depth": 3, "hidden": 4, "bins": 4, "landmark
 
 def small(model):
     options = compose([f"model={model}"])["model"]
-    shrunk = [
-        f"model.{k}={v}" for k, v in SMALL.items() if not isinstance(options.get(k, []), list)
-    ]
+    shrunk = [f"model.{k}={v}" for k, v in SMALL.items() if isinstance(options.get(k), int)]
     if model == "anchored_net":  # its members are folds
         shrunk.append("model.members=2")
     return make_recipe(compose([f"model={model}", "trainer.max_epochs=2", *shrunk]))

@@ -32,6 +32,13 @@ def test_a_stored_model_scores_as_it_did(folder):
     np.testing.assert_allclose(found, pd.read_csv(folder / "scores.csv").pd, atol=1e-5)
 
 
+@pytest.mark.parametrize("folder", sorted(HERE.glob("decisions/*")), ids=lambda path: path.name)
+def test_a_stored_card_with_rules_and_bands_decides_as_it_did(folder):
+    stored = pd.read_csv(folder / "decided.csv", keep_default_na=False)
+    found = load_model(folder).decide(stored)
+    pd.testing.assert_frame_equal(found, stored[["pd", "decision", "knock_out"]], check_dtype=False)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS, ids=lambda path: path.name)
 def test_a_stored_run_retests_and_compares(run, command, tmp_path):

@@ -161,7 +161,8 @@ def test_a_model_whose_pds_favour_the_rejects_warns_too(command, tmp_path, capsy
 @pytest.mark.slow
 def test_each_cut_off_copied_from_the_page_approves_the_points_beside_it(command, table, tmp_path):
     frame, options = table
-    command("train", *options, "model=scorecard", "references=false", f"out={tmp_path}")
+    card = ["model=scorecard", "model.keep=[bureau_score,card_utilisation]"]  # so few prove little
+    command("train", *options, *card, "references=false", f"out={tmp_path}")
     rows = re.findall(
         r">([\d.]+)%</td><td[^>]*>(\d+)</td>",
         (tmp_path / "report.html").read_text().partition("Who comes")[0],

@@ -1,19 +1,22 @@
 """A scorecard in a database, or on paper, gives what task=score gives."""
 
 import shlex
-import sqlite3
-from contextlib import closing
+from contextlib import ExitStack
+from functools import cache
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+import sqlglot
 from scipy.special import expit
 
 from rejnet import RejectClassifier, load_model
 from rejnet.checks.planted import FRAME, TRAIN
+from rejnet.errors import InputError
 from rejnet.models.scorecard.sql import to_sql
 from rejnet.runs.folder import RunFolder
+from tests.books import Applicants
+from tests.tasks.databases import as_duckdb_types_it, in_duckdb, in_sqlite, mariadb, postgres
 
 QUICK = ["report=false", "references=false"]
 KEY, INCOME, RATIO, COUNT = "key's", 'the "net" income', "ratio; --x", "=count"
@@ -26,18 +29,17 @@ LEVELS = {
 CODES = {INCOME: [-9, 99999999, -7], RATIO: [-0.1]}
 
 
-def in_sqlite(sql, table):
-    with closing(sqlite3.connect(":memory:")) as database:
-        table.to_sql("applicants", database, index=False)
-        return pd.read_sql(sql, database)
+@pytest.fixture(scope="module")
+def servers():
+    with ExitStack() as stack:
+        yield cache(lambda start: stack.enter_context(start()))
 
 
-def in_duckdb(sql, table):
-    offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
-    with duckdb.connect(config=offline | {"threads": 1}) as database:
-        database.register("given", table)
-        database.execute("CREATE TABLE applicants AS SELECT * FROM given")
-        return database.execute(sql).df()
+@pytest.fixture(params=["sqlite", "duckdb", "postgres", "mysql"])
+def database(request, servers):
+    """Its dialect, and the function that runs a query on a table."""
+    start = {"postgres": postgres, "mysql": mariadb}.get(dialect := request.param)
+    return dialect, servers(start) if start else {"sqlite": in_sqlite, "duckdb": in_duckdb}[dialect]
 
 
 def loans(rng, count=2500):
@@ -86,7 +88,7 @@ def awkward_applicants(card, rng, count=1500):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "calibration"), list(enumerate(["none", "beta", "isotonic"])))
-def test_the_sql_matches_task_score_in_sqlite_and_duckdb(seed, calibration, command, tmp_path):
+def test_the_sql_matches_task_score(seed, calibration, database, command, tmp_path):
     rng, run = np.random.default_rng(seed), tmp_path / "run"
     book = loans(rng)
     book.assign(**{KEY: book.index}).to_csv(tmp_path / "book.csv", index=False)
@@ -99,7 +101,8 @@ def test_the_sql_matches_task_score_in_sqlite_and_duckdb(seed, calibration, comm
     )
     card = load_model(run).model
     assert len(card.bin_points) == 6 and card.bins[0].column.codes == [-9, 99999999]
-    command("evaluate", "task=export", f"run={run}", f"output={tmp_path / 'card.sql'}")
+    (dialect, engine), output = database, f"output={tmp_path / 'card.sql'}"
+    command("evaluate", "task=export", f"run={run}", output, f"dialect={dialect}")
     sql = (tmp_path / "card.sql").read_text("utf-8")
 
     typed = awkward_applicants(card, rng)
@@ -112,13 +115,72 @@ def test_the_sql_matches_task_score_in_sqlite_and_duckdb(seed, calibration, comm
     command("evaluate", "task=score", f"run={run}", f"input={tmp_path}/new.csv", f"output={scores}")
     expected = pd.read_csv(scores, dtype={KEY: str})
     assert expected.points.nunique() > 100
-    for engine in (in_sqlite, in_duckdb):
-        for table in (typed, texts):
-            result = engine(sql, table)
-            assert list(result) == [KEY, "points", "pd"] and list(result[KEY]) == list(typed[KEY])
-            wrong = result.points != expected.points
-            assert not wrong.any(), table[wrong].iloc[0].to_dict()
-            np.testing.assert_allclose(result.pd, expected.pd, rtol=0, atol=1e-9)
+    for table in (typed, texts):
+        result = engine(sql, table).sort_values(KEY, ignore_index=True)
+        assert list(result) == [KEY, "points", "pd"] and list(result[KEY]) == list(typed[KEY])
+        wrong = result.points != expected.points
+        assert not wrong.any(), table[wrong].iloc[0].to_dict()
+        np.testing.assert_allclose(result.pd, expected.pd, rtol=0, atol=1e-9)
+
+
+def as_lenders_write(people):
+    """Each column moves the risk, and most of them are typed anew by a database."""
+    late, new, long, never, bankrupt = (people.some(p) for p in (0.3, 0.5, 0.5, 0.1, 0.03))
+    months, years, ratio = (people.rng.integers(0, top, people.count) for top in (120, 11, 60))
+    income, age = (1500 * np.exp(people.noise(0.5))).round(1), people.rng.integers(18, 70, 4000)
+    added = late + 0.8 * new + 0.8 * long - np.where(never, 1.5, months / 60) - years / 6
+    added += ratio / 30 - np.log(income / 1500)
+    rejected = people.declined(0.25, added + people.noise(0.8)) | bankrupt | (age < 21)
+    bands = np.select([ratio < 2, ratio < 20, ratio >= 45], ["Exempt", "<20%", "45%-<60%"], "")
+    return people.file(
+        added,
+        rejected,
+        late=np.where(late, "yes", "no"),
+        new=np.where(new, "t", "f"),
+        term=np.where(long, "60 months", "36 months"),
+        months=np.where(never, -999, months),
+        employed=[{0: "< 1 year", 10: "10+ years"}.get(each, f"{each} years") for each in years],
+        income=[f"${each:,}" for each in income],
+        used=[f"{each:.1f}%".replace(".", ",") for each in people.features.used],
+        ratio=np.where(bands == "", ratio.astype(str), bands),
+        bankrupt=np.where(bankrupt, "Y", "N"),
+        age=age,
+    )
+
+
+@pytest.mark.slow
+def test_points_and_decisions_are_the_same_as_text_and_in_the_types_that_are_inferred(
+    database, train_on, score_with, tmp_path
+):
+    book, (dialect, engine) = as_lenders_write(Applicants()), database
+    keep, book = f"model.keep=[{','.join(book.columns[:-3])}]", book.assign(id=book.index)
+    run = train_on(
+        book, "model=scorecard", keep, "data.missing=[-999]", "data.id=id", "forecast=false"
+    )
+    expected, fitted = score_with(run, book[:800].drop(columns="bad")), load_model(run)
+    assert len(fitted.model.bin_points) >= 10
+    assert set(expected.knock_out) == {"", "bankrupt is Y", "age is at most 20"}
+    inferred = as_duckdb_types_it(tmp_path / "new.csv")
+    assert inferred.late.dtype == inferred.new.dtype == bool
+    for table in (pd.read_csv(tmp_path / "new.csv", dtype=str), inferred):
+        result = engine(fitted.to_sql(dialect, "id"), table).astype({"id": int})
+        result = result.sort_values("id", ignore_index=True)
+        pd.testing.assert_frame_equal(result, expected, check_dtype=False)
+    assert "missing, or -999" in set(fitted.points_table().query("column == 'months'")["bin"])
+
+
+@pytest.mark.slow
+def test_a_type_that_has_lost_the_level_gives_no_points(database):
+    people, (dialect, engine) = Applicants(), database
+    one, day = people.some(0.5), people.some(0.5)
+    book = people.file(one + day * 1.0, code=np.where(one, "1", "01"))
+    book["day"] = np.where(day, "1/31/2024", "2/29/2024")
+    card = RejectClassifier("scorecard", categorical=["code", "day"], random_state=0)
+    sql = card.fit(book.drop(columns="bad"), book.bad).fitted_.to_sql(dialect)
+    assert engine(sql, book[:9]).points.notna().all()
+    assert engine(sql, book[:9].astype({"code": int})).points.isna().all()
+    if dialect != "sqlite":  # which has no type for dates
+        assert engine(sql, book[:9].assign(day=pd.to_datetime(book.day[:9]))).points.isna().all()
 
 
 @pytest.fixture(scope="module")
@@ -128,13 +190,23 @@ def fitted():
     return RejectClassifier("scorecard", random_state=0).fit(table, seen.outcome).fitted_
 
 
-@pytest.mark.parametrize("engine", [in_sqlite, in_duckdb])
-def test_a_number_that_sql_cannot_read_gives_no_score_and_not_a_wrong_one(engine, fitted):
-    written = ["36", "36 months", "$1,200", "12%", "1,5", "2024-01-31", "200-"]
-    sql = to_sql(fitted)
+@pytest.mark.slow
+def test_a_number_that_sql_cannot_read_gives_no_score_and_not_a_wrong_one(database, fitted):
+    read = ["36", "36 months", "36 MO", "1,200 months", "< 1 month", "n/a"]
+    written = [*read, "3 years", "$1,200", "12%", "1,5", "2024-01-31", "200-", "1.2.3", "３６"]
+    sql, table = to_sql(fitted, dialect=database[0]), FRAME[: len(written)].assign(debt=written)
     assert "-- debt, in months" in sql
-    scored = engine(sql, FRAME[: len(written)].assign(debt=written))
-    assert list(scored.pd.notna()) == list(scored.points.notna()) == [True] + [False] * 6
+    scored = database[1](sql, table)
+    assert scored[len(read) :].isna().all(axis=None)
+    np.testing.assert_allclose(scored.pd[: len(read)], fitted.score(table[: len(read)]))
+
+
+@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "tsql", "spark"])
+def test_sqlglot_reads_back_what_it_wrote_for_other_databases(dialect, fitted):
+    query = sqlglot.parse_one(fitted.to_sql(dialect, id="a b"), dialect)
+    assert query.named_selects == ["a b", "points", "pd"]
+    with pytest.raises(InputError, match="Did you mean"):
+        fitted.to_sql(dialect[:-1])
 
 
 def test_a_column_of_single_precision_keeps_its_side_of_an_edge(fitted):

@@ -3,7 +3,8 @@
 bytes (containers, decoding)
 -> cells (delimited, arff, workbooks, typed_files; layout, non_data_rows)
 -> a sheet of named columns, whole or in chunks (sheet, in_memory)
--> typed columns (columns; numbers, labels, dates, words), for training or scoring (scoring, frames)
+-> typed columns (columns; numbers, labels, scales, dates, words)
+-> for training or scoring (scoring, frames)
 """
 
 from rejnet.data.reading.cells import Cells, count_of, quoted
@@ -18,14 +19,17 @@ from rejnet.data.reading.columns import (
 from rejnet.data.reading.form import Form, as_option, listed
 from rejnet.data.reading.frames import conform, read_frame
 from rejnet.data.reading.in_memory import File, read_chunks, read_file, stacked
-from rejnet.data.reading.numbers import exact_number
+from rejnet.data.reading.numbers import UNITS, exact_number
+from rejnet.data.reading.scales import FLAGS, span, with_word_codes
 from rejnet.data.reading.scoring import ColumnReader, read_new
 from rejnet.data.reading.sheet import Sheet, open_sheet
 from rejnet.data.reading.words import MISSING, MISSING_NUMBER, category_text, find_name
 
 __all__ = [
+    "FLAGS",
     "MISSING",
     "MISSING_NUMBER",
+    "UNITS",
     "Cells",
     "Column",
     "ColumnReader",
@@ -50,5 +54,7 @@ __all__ = [
     "read_identifiers",
     "read_new",
     "read_time",
+    "span",
     "stacked",
+    "with_word_codes",
 ]

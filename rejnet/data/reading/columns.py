@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from rejnet.data.reading.form import Form
 from rejnet.data.reading.labels import merged_labels
 from rejnet.data.reading.limits import MAX_CATEGORIES
 from rejnet.data.reading.numbers import PERIODS, Numbers, read_numbers
+from rejnet.data.reading.scales import CODE, MOST_LABELS, banded, flag_in_two_codings
 from rejnet.data.reading.sheet import joined
 from rejnet.data.reading.words import (
     MISSING,
@@ -40,6 +41,7 @@ SAMPLED_ROWS = 2_000
 FEW_WORDS = 5
 LARGEST_FRACTION = 2  # a ratio whose usual size is above this is in percentage points
 WITH_UNIT = r"^\D{0,3}[0-9]+([.,][0-9]+ ?| )[^0-9 ]{1,12}$"
+NOT_PLAIN = r"[0-9],[0-9]|^ *[<>]|[0-9][+]"
 PROOF = {  # a number that only this decimal mark can explain
     mark: rf"^[-+ $€£(]*((0|[0-9]{{4,}}|[0-9]+([{group} ][0-9]{{3}})+)[{mark}][0-9]+"
     rf"|[0-9]+[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})|[0-9]{{1,3}}([{group}][0-9]{{3}}){{2,}})[ %$€£)]*$"
@@ -186,6 +188,15 @@ class Column:
     values: pd.Series
     kind: ReadAs
     note: str = ""
+    labels: Mapping[str, float] | None = None  # the number that each text stands for
+    mark: str | None = None  # the decimal mark, if the numbers are not all plain
+    fraction: bool = False  # whether 12% was read as 0.12
+
+    @property
+    def writing(self) -> dict[str, Any]:
+        """What a model has to remember of it, as fields of its `Number`."""
+        own = {"labels": self.labels, "mark": self.mark, "fraction": self.fraction}
+        return {name: value for name, value in own.items() if value}
 
 
 def usual_size(values: np.ndarray) -> float | None:
@@ -216,6 +227,7 @@ def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
             f"{raws[0].name!r} is in {units[0]} among accepts and in {units[1]} among rejects. "
             "Convert it to one unit, or put it in data.drop."
         )
+    scale = None
     if units == ["%"]:
         signs = [np.zeros(len(f.values), bool) if f.percent is None else f.percent for f in parts]
         percent = np.concatenate(signs)
@@ -230,7 +242,11 @@ def _number_column(raws: Sequence[Raw], attempts: Sequence[Numbers]) -> Column:
     samples = (raw.cells[:SAMPLED_ROWS] for raw in raws if is_text(raw.cells))
     if any(pc.any(pc.match_substring_regex(s, r"^0[0-9]+$")).as_py() for s in samples):
         notes.append("has leading zeros: if it is a code, put it in data.categorical")
-    return Column(pd.Series(values, copy=False), "number", "; ".join(notes))
+    mark, texts = None, (raw.cells for raw in raws if is_text(raw.cells))
+    if units or any(pc.any(pc.match_substring_regex(t, NOT_PLAIN)).as_py() for t in texts):
+        mark = parts[0].mark or raws[0].habits.mark or "."
+    series, note = pd.Series(values, copy=False), "; ".join(notes)
+    return Column(series, "number", note, mark=mark, fraction=scale == "fraction")
 
 
 def _texts(raws: Sequence[Raw]) -> pa.Array:
@@ -305,6 +321,21 @@ def _holds_labels(raws: Sequence[Raw]) -> bool:
     return False
 
 
+def _labelled_column(raws: Sequence[Raw]) -> Column | None:
+    if not raws[0].form.applies("text for numbers") or len(_texts(raws).unique()) > MOST_LABELS:
+        return None
+    texts = _category_column(raws).values
+    levels = texts.dropna().unique().tolist()
+    if labels := flag_in_two_codings(levels):
+        note = f"two codings read as one: {', '.join(k for k in sorted(labels) if labels[k])} are 1"
+    elif labels := banded(levels):
+        codes = "".join(f"; {word} is a code" for word, value in labels.items() if value <= CODE)
+        note = f"a band counts as its middle{codes}"
+    else:
+        return None
+    return Column(texts.map(labels).astype(float), "number", note, labels)
+
+
 def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None = None) -> Column:
     """One column from its parts in one or more files. A date is recognised but left as text."""
     if kind == "category":
@@ -312,6 +343,8 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     attempts = [raw.attempt() for raw in raws]
     if kind is None and _dates_among(raws, attempts):
         return Column(pd.Series(_texts(raws), dtype="str"), "date")
+    if any(each.stray.any() for each in attempts) and (labelled := _labelled_column(raws)):
+        return labelled
     if kind == "number" or _is_numeric(raws, attempts):
         if kind is None and raws[0].form.applies("labels like numbers") and _holds_labels(raws):
             column = _category_column(raws)

@@ -15,10 +15,13 @@ Rule = Literal[
     "dates in digits",
     "labels like numbers",
     "numbers among words",
+    "offers not taken up",
     "padding",
     "placeholder rows",
     "stray words",
+    "text for numbers",
     "undecided words",
+    "young loans",
     "outcome checks",
 ]
 
@@ -38,13 +41,18 @@ def as_option(name: str, value: Any) -> str:
     """`name=value` for advice, quoted so that it can be pasted into a shell."""
 
     def written(each: object) -> str:
+        if isinstance(each, list):
+            return f"[{','.join(map(written, each))}]"
+        if isinstance(each, Mapping):
+            return "{" + ",".join(f"{written(k)}:{written(v)}" for k, v in each.items()) + "}"
+        if isinstance(each, float):
+            return f"{each:.15g}"
         text = str(each)
         if re.fullmatch(r"[^\W\d][\w .+/-]*|-?[1-9][0-9]*\+?|0", text) and text.lower() != "null":
             return text
         return '"' + re.sub(r'(\\*)("|\$\{|$)', _escaped, text) + '"'
 
-    text = f"[{','.join(map(written, value))}]" if isinstance(value, list) else written(value)
-    return shlex.quote(f"{name}={text}")
+    return shlex.quote(f"{name}={written(value)}")
 
 
 def _escaped(match: re.Match[str]) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rejnet.data.applications import Kind
 from rejnet.data.reading.cells import Remarks
-from rejnet.data.reading.columns import NumberFormat, Raw, read_column
+from rejnet.data.reading.columns import Column, NumberFormat, Raw, read_column
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.limits import check_columns
 from rejnet.data.reading.scoring import days, read_new
@@ -18,16 +18,16 @@ from rejnet.errors import InputError
 NAME = Frame.NAME
 
 
-def _typed(raw: Raw, kind: Kind | None) -> pd.Series:
+def _typed(raw: Raw, kind: Kind | None) -> Column:
     if kind != "category" and (dates := days(raw)) is not None:
-        return dates
+        return Column(dates, "number")
     column = read_column([raw], kind)
     numeric = kind is None and column.kind in ("date", "empty")
-    return (read_column([raw], "number") if numeric else column).values
+    return read_column([raw], "number") if numeric else column
 
 
 def read_frame(frame: pd.DataFrame, form: Form, forced: Mapping[str, Kind]) -> pd.DataFrame:
-    """Every column as float64 or as text, with the numbers' units in `attrs["units"]`.
+    """Every column as float64 or as text, with the numbers' `units` and `writing` in `attrs`.
 
     A pandas category stays one, and a date becomes days since 1970. Names become text.
     """
@@ -46,13 +46,14 @@ def read_frame(frame: pd.DataFrame, form: Form, forced: Mapping[str, Kind]) -> p
             unread[name] = (series_cells(values), kind)
     texts = [cells for cells, _ in unread.values()]
     number_format = NumberFormat(texts, form, Remarks(NAME, unit="row"), points_by_custom=True)
+    writing = {}
     for name, (cells, kind) in unread.items():
-        columns[name] = _typed(
-            Raw(name, cells, 1 + np.arange(len(frame)), number_format), kind
-        ).array
+        column = _typed(Raw(name, cells, 1 + np.arange(len(frame)), number_format), kind)
+        columns[name] = column.values.array
+        writing[name] = column.writing
     number_format.report()
     typed = pd.DataFrame({name: columns[name] for name in names}, frame.index, copy=False)
-    typed.attrs["units"] = number_format.unit_by_column()
+    typed.attrs |= {"units": number_format.unit_by_column(), "writing": writing}
     return typed
 
 

@@ -1,21 +1,32 @@
 """Finding a column's bins. optbinning solves for them, and only this file imports it.
 
-It is given a summary of the column, as the weight of defaults and of repaid loans in each of about
-fifty cells. So its time does not grow with the rows, and it never meets a gap or a code.
+It is given a summary of the column, as the smoothed weight of defaults and of repaid loans in each
+of about fifty cells. So its time does not grow with the rows, and it never meets a gap or a code.
 """
 
 import math
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import logit
 
-from rejnet.data.encoder import Category, Number
+from rejnet.data.encoder import Number
+from rejnet.data.rows import Rows
 from rejnet.errors import InputError
 from rejnet.inference.labels import quantiles
+from rejnet.models.scorecard.bins import Bins, count_bins, place
+from rejnet.models.scorecard.evidence import PULLS, STRONG, Cells, Evidence, deviance
+from rejnet.models.scorecard.given import with_the_rest
 
 CELLS = 50
-RARE_SHARE = 0.01  # a level with less of the weight is pooled with the unseen ones
+TAILS = np.array([0.002, 0.005, 0.01])  # further cells at each end, where a few can differ widely
+ALIKE = 0.05  # in weight of evidence; neighbours that are nearer would get the same points
+FOLDS = 20  # with fewer, the luck of the folds decides whether a weak column gets on
+# A monotone column is contradicted if a free one gains this much more on held-out rows: in
+# log-likelihood, in information value, and as a share of its own gain.
+CONTRADICTED = (STRONG, 0.08, 0.3)
 TOTAL_WEIGHT = 1e7  # optbinning rounds weights down to whole numbers
 # A solver that is stopped by the clock gives another answer on a busy machine. It takes a tenth of
 # a second, so a day is no limit.
@@ -31,43 +42,108 @@ def require_optbinning() -> None:
         )
 
 
-def number_edges(
-    column: Number,
-    values: np.ndarray,
-    outcome: np.ndarray,
-    weight: np.ndarray,
-    direction: int,
-    max_bins: int,
-    min_share: float,
-) -> np.ndarray:
-    """Round numbers, each of which is the lowest value of a bin."""
-    least = min_share * weight.sum()
+@dataclass(frozen=True)
+class Binned:
+    bins: Bins
+    held_out: np.ndarray  # each row's weight of evidence, by the folds that it is not in
+    gain: float  # as in `Evidence`
+    contradicted: bool = False  # whether its risk clearly does not run the way that it must
+
+
+@dataclass(frozen=True)
+class Binner:
+    rows: Rows
+    fold: np.ndarray
+    max_bins: int
+    min_share: float
+
+    def find(self, index: int, direction: int | None, *, kept: bool = False) -> Binned:
+        """A `kept` column is never smoothed until it is flat."""
+        column, rows = self.rows.encoder.columns[index], self.rows
+        if isinstance(column, Number):
+            fine = fine_edges(column, rows.x[:, index], rows.weight)
+        else:
+            named = np.array([level is not None for level in column.levels] + [False])
+            fine = with_the_rest(column, np.where(named, named.cumsum() - 1, -1))
+        cell, cells = self._cells(index, fine, direction)
+        evidence = Evidence.of(cells, PULLS[:3] if kept else PULLS)
+        bad, total, rates = (
+            each[: cells.ordinary]
+            for each in (cells.bad.sum(0), cells.total.sum(0), evidence.rates)
+        )
+        if isinstance(column, Number):
+            cuts = fine[self._starts(bad, total, rates) - 1]
+        else:
+            order = np.argsort(rates, kind="stable")
+            starts = self._starts(bad[order], total[order], rates[order])
+            group = np.r_[starts.searchsorted(order.argsort(), "right"), -1, -1]
+            cuts = with_the_rest(column, group[fine])
+        binned = self._binned(index, cuts, cell, evidence)
+        if not direction or cells.ordinary < 2:
+            return binned
+        free, rate = Evidence.of(replace(cells, direction=0)).gain, rows.default_rate
+        information = rows.weight.sum() * rate * (1 - rate)
+        bars = np.multiply(CONTRADICTED, [1, information / 2, free])
+        return replace(binned, contradicted=bool(free - evidence.gain > bars.max()))
+
+    def take(self, index: int, cuts: np.ndarray, direction: int | None) -> Binned:
+        """Bins that were set by hand did not come from these rows, so they are hardly smoothed."""
+        cell, cells = self._cells(index, cuts, direction or None)
+        return self._binned(index, cuts, cell, Evidence.of(cells, PULLS[:1]))
+
+    def _cells(
+        self, index: int, cuts: np.ndarray, direction: int | None
+    ) -> tuple[np.ndarray, Cells]:
+        column, rows = self.rows.encoder.columns[index], self.rows
+        cell, count = place(column, cuts, rows.x[:, index]), count_bins(column, cuts)
+        bad, total = (
+            np.bincount(self.fold * count + cell, each, FOLDS * count).reshape(FOLDS, count)
+            for each in (rows.weight * rows.outcome, rows.weight)
+        )
+        return cell, Cells(bad, total, Bins(column, cuts, *np.zeros((3, 0))).ordinary, direction)
+
+    def _binned(self, index: int, cuts: np.ndarray, cell: np.ndarray, evidence: Evidence) -> Binned:
+        column, rows = self.rows.encoder.columns[index], self.rows
+        own, count = place(column, cuts, rows.x[:, index]), count_bins(column, cuts)
+        total, bad, smoothed = (
+            np.bincount(own, rows.weight * each, count)
+            for each in (1, rows.outcome, evidence.rates[cell])
+        )
+        rates = np.divide(smoothed, total, out=np.full(count, rows.default_rate), where=total > 0)
+        bins = Bins(column, cuts, total, bad, logit(rows.default_rate) - logit(rates))
+        return Binned(bins, evidence.held_out[self.fold, cell], evidence.gain)
+
+    def _starts(self, bad: np.ndarray, total: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """The cells that start a new bin. A small bin stays only on strong evidence.
+
+        The smoothed `rates` already run the way that they must, and so will any bins of them.
+        """
+        starts = np.flatnonzero(np.diff(logit(rates), prepend=np.inf).round(3))
+        if len(starts) < 2 or np.ptp(logit(rates)) < ALIKE:
+            return np.zeros(0, int)
+        if len(starts) > self.max_bins:
+            defaults, repaid = (np.add.reduceat(total * y, starts) for y in (rates, 1 - rates))
+            starts = starts[np.r_[0, bin_starts(defaults, repaid, 0, self.max_bins, 0)]]
+        while len(starts) > 1:
+            b, t, s = (np.add.reduceat(each, starts) for each in (bad, total, total * rates))
+            gap = np.abs(np.diff(logit((s + 1e-12) / (t + 2e-12))))
+            pooled = (b[1:] + b[:-1]) / np.maximum(t[1:] + t[:-1], 1e-300)
+            proof = deviance(b[1:], t[1:], pooled) + deviance(b[:-1], t[:-1], pooled)
+            small = np.minimum(t[1:], t[:-1]) < self.min_share * total.sum()
+            if not (weak := (gap < ALIKE) | (small & (proof < STRONG))).any():
+                break
+            starts = np.delete(starts, 1 + np.where(weak, gap, np.inf).argmin())
+        return starts[1:]
+
+
+def fine_edges(column: Number, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Round numbers, each of which is the lowest value of a cell."""
     ordinary = ~np.isnan(column.split(values)[0]) & (weight > 0)
-    if not ordinary.any():
-        return np.zeros(0)
-    values, outcome, weight = values[ordinary], outcome[ordinary], weight[ordinary]
-    steps = np.unique(quantiles(values, weight, np.linspace(0, 1, CELLS + 1)))
-    edges = np.array([roundest(low, high) for low, high in pairwise(steps)])
-    cell = edges.astype(np.float32).searchsorted(values, "right")
-    bad, good = (np.bincount(cell, weight * each, len(steps)) for each in (outcome, 1 - outcome))
-    return edges[_bin_starts(bad, good, direction, max_bins, least) - 1]
-
-
-def level_groups(
-    column: Category, bad: np.ndarray, total: np.ndarray, max_bins: int, min_share: float
-) -> np.ndarray:
-    """Each level code's bin, from its weight of defaults and its whole weight.
-
-    Groups of levels come first, from the safest; then any missing level; then the rare and unseen.
-    """
-    missing = np.array([level is None for level in column.levels] + [False])
-    common = np.flatnonzero((~missing & (total >= RARE_SHARE * total.sum()))[:-1])
-    order = common[np.argsort(bad[common] / total[common], kind="stable")]
-    starts = _bin_starts(bad[order], (total - bad)[order], 1, max_bins, min_share * total.sum())
-    count = len(starts) + 1 if len(order) else 0
-    groups = np.where(missing, count, count + missing.any())
-    groups[order] = starts.searchsorted(np.arange(len(order)), "right")
-    return groups
+    steps = np.unique(values[ordinary])
+    if len(steps) > CELLS:
+        shares = np.r_[np.linspace(0, 1, CELLS + 1), TAILS, 1 - TAILS]
+        steps = np.unique(quantiles(values[ordinary], weight[ordinary], shares))
+    return np.array([roundest(low, high) for low, high in pairwise(steps)])
 
 
 def roundest(low: np.float32, high: np.float32) -> float:
@@ -84,7 +160,7 @@ def roundest(low: np.float32, high: np.float32) -> float:
     return float(high)
 
 
-def _bin_starts(
+def bin_starts(
     bad: np.ndarray, good: np.ndarray, direction: int, max_bins: int, least: float
 ) -> np.ndarray:
     """The cells that start a new bin, for the most information value with `least` weight a bin."""
@@ -96,8 +172,9 @@ def _bin_starts(
     binning = OptimalBinning(
         monotonic_trend=TRENDS[direction],
         max_n_bins=max_bins,
-        min_prebin_size=least / total,
+        min_prebin_size=max(least / total, 1e-4),
         solver="mip",  # the default one races threads, and the winner settles ties
+        mip_solver="cbc",  # ten times as fast as the default
         time_limit=SOLVER_SECONDS,
         random_state=0,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Bins:
 
     @property
     def ordinary(self) -> int:
-        """How many bins are ranges, or groups of levels."""
+        """How many bins are ranges, or groups of levels. The next is that of an empty cell."""
         if isinstance(self.column, Number):
             return len(self.cuts) + 1
         return int(self.cuts[-1]) - (None in self.column.levels)
@@ -69,13 +69,36 @@ class Bins:
             return groups + (
                 ["missing", OTHER] if None in column.levels else [f"{OTHER}, or missing"]
             )
+        missing = ", or ".join(["missing", *(f"code {written(c)}" for c in column.unseen_codes)])
+        codes = [column.say(code) for code in column.codes]
+        codes = [
+            each if column.labels and each in column.labels else f"code {each}" for each in codes
+        ]
+        return [*self._ranges(column), missing, *codes]
+
+    def _ranges(self, column: Number) -> list[str]:
         edges = list(map(written, self.cuts))
         ranges = [f"from {low} to under {high}" for low, high in pairwise(edges)]
-        ranges = (
-            [f"under {edges[0]}", *ranges, f"at least {edges[-1]}"] if edges else ["any number"]
-        )
-        missing = ", or ".join(["missing", *(f"code {written(c)}" for c in column.unseen_codes)])
-        return [*ranges, missing, *(f"code {written(code)}" for code in column.codes)]
+        if not edges:
+            return ["any number"]
+        ranges = [f"under {edges[0]}", *ranges, f"at least {edges[-1]}"]
+        if not column.labels:
+            return [f"{each} {column.unit}" if column.unit else each for each in ranges]
+        texts = sorted(column.labels, key=column.labels.__getitem__)
+        own = self(np.array([column.labels[text] for text in texts], np.float32))
+        for index in range(len(ranges)):
+            inside = [text for text, each in zip(texts, own, strict=True) if each == index]
+            named = " | ".join(inside) if len(inside) < 5 else f"{inside[0]} to {inside[-1]}"
+            ranges[index] = named or ranges[index]
+        return ranges
+
+    @property
+    def as_given(self) -> list[Any]:
+        """As `model.bins` takes them."""
+        if isinstance(self.column, Number):
+            return [int(edge) if edge.is_integer() else edge for edge in self.cuts.tolist()]
+        levels = np.array(self.column.levels, object)
+        return [levels[self.cuts[:-1] == each].tolist() for each in range(self.ordinary)]
 
     def arrays(self) -> Arrays:
         return {"cuts": self.cuts, "table": np.stack([self.weight, self.defaults, self.evidence])}

@@ -4,31 +4,42 @@ The PD follows from the rounded points, so that the table on paper is the model 
 """
 
 import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import isotonic_regression
 from scipy.special import expit
 
-from rejnet.data.encoder import Encoder, Number
+from rejnet.data.encoder import Category, Encoder, Number
+from rejnet.data.reading import as_option, listed
 from rejnet.data.rows import Rows
-from rejnet.errors import check_int, number
+from rejnet.data.split import assign_folds, stream
+from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.models.monotone import Monotone, MonotoneModel, directions
-from rejnet.models.scorecard.binning import level_groups, number_edges, require_optbinning
-from rejnet.models.scorecard.bins import Bins, count_bins, place
-from rejnet.models.scorecard.sql import to_sql
-from rejnet.models.woe import weights_of_evidence
+from rejnet.models.scorecard.binning import FOLDS, Binned, Binner, require_optbinning
+from rejnet.models.scorecard.bins import Bins
+from rejnet.models.scorecard.evidence import STRONG
+from rejnet.models.scorecard.given import Given, check_bins, given_cuts, places_of
 from rejnet.progress import progress
-from rejnet.stats.ridge import ridge
+from rejnet.stats.intervals import effective_size
+from rejnet.stats.ridge import level, ridge
 from rejnet.training.calibration import Curve
 from rejnet.training.fitted import CrossFitted, Fitted, under, within
 from rejnet.training.module import Arrays
 
 log = logging.getLogger(__name__)
-# Standard deviations a priori. The first keeps a bin of a few applicants near no points.
-EVIDENCE_SPREAD, SLOPE_SPREAD = 1.0, 0.5
+SLOPE_SPREAD = 0.5  # a standard deviation, a priori
+# In log-likelihood on held-out rows. A random column reaches it under one time in twenty.
+LEAST_GAIN = {Number: 1.5, Category: 2.5}
+VAGUE = 3.0  # a spread that leaves it to the data whether a column counts
+TELLING = 0.2  # a bin is telling if, with this share of the applicants, it would reach min_iv
+KEPT_SLOPE = 0.25  # the least for a column in model.keep, which would otherwise give no points
+# Why a column is on the card or not. The place is what is stored.
+ON, KEPT, WEAK, CHANCE, REDUNDANT, TOO_MANY, CONTRADICTED = range(7)
 LEAST_PDO = 10  # on a coarser scale, rounding to whole points would blur the ranking
 
 
@@ -41,13 +52,24 @@ class Scorecard(MonotoneModel):
         monotone: `auto` makes each number's points run one way, and `none` leaves them free. A
             mapping gives columns 1 if risk rises with them, -1 if it falls, or 0 to free them.
         max_bins: For each column, beside those for gaps, special codes and rare levels.
-        min_bin_share: The least share of the training weight in a range or a group of levels.
-        min_iv: A column with less information value is left out.
+        min_bin_share: A bin with less of the applicants who have a value needs strong evidence.
+        min_iv: A column with less information value is left out, unless a bin has strong evidence.
         max_columns: The most columns on the card.
         base_score: The points at `base_odds`.
         base_odds: Repaid loans to one default.
         pdo: Points to double the odds.
+        bins: Your own, by column: a number's edges, each the lowest value of a range, or groups of
+            a category's levels. `binning()` gives a fitted card's in this form.
+        keep: Columns that stay on the card, whatever their evidence.
+        missing: The points of an empty cell or an unseen level, where training had none: `neutral`
+            or the column's `worst`.
     """
+
+    given: Given = MappingProxyType({})
+    keep: Sequence[str] = ()
+    missing = "neutral"
+    standing = np.zeros(0, int)  # for each column, if it was recorded: ON, KEPT and so on
+    contradicted: Sequence[str] = ()
 
     def __init__(
         self,
@@ -60,6 +82,9 @@ class Scorecard(MonotoneModel):
         base_score: float = 600,
         base_odds: float = 50,
         pdo: float = 20,
+        bins: Given | None = None,
+        keep: Sequence[str] | None = None,
+        missing: str = "neutral",
     ) -> None:
         super().__init__(monotone)
         self.max_bins = check_int("model.max_bins", max_bins, 2)
@@ -69,6 +94,11 @@ class Scorecard(MonotoneModel):
         self.base_score = number("model.base_score", base_score, 0, 100_000)
         self.base_odds = number("model.base_odds", base_odds, strict=True)
         self.pdo = number("model.pdo", pdo, LEAST_PDO, 1000)
+        self.given = check_bins(bins)
+        self.keep = [str(name) for name in listed("model.keep", keep)]
+        self.missing = one_of("model.missing", missing, ("neutral", "worst"))
+        if len(self.keep) > self.max_columns:
+            raise InputError("model.keep has more columns than model.max_columns. Raise that.")
         # points = offset + factor * ln(odds of repaying)
         self.factor = self.pdo / float(np.log(2))
         self.offset = self.base_score - self.factor * float(np.log(self.base_odds))
@@ -76,55 +106,102 @@ class Scorecard(MonotoneModel):
     def require_packages(self) -> None:
         require_optbinning()
 
+    def require_learnable(self, rows: Rows) -> None:
+        super().require_learnable(rows)
+        given_cuts(self.given, rows.encoder, warn=True)
+        places_of("model.keep", self.keep, rows.encoder)
+
     def learn(self, rows: Rows, seed: int) -> None:
-        signs = directions(self.monotone, rows, others="auto")
-        places = progress(range(rows.x.shape[1]), "Binning columns")
-        self.bins = [self._bin(rows, j, signs[j] if j < len(signs) else 0) for j in places]
-        values = np.array([each.information_value for each in self.bins])
-        strong = np.flatnonzero(values >= max(self.min_iv, 1e-9))
-        design = np.empty((len(rows), len(strong)))
-        for index, j in enumerate(strong):
-            design[:, index] = self.bins[j].evidence[self.bins[j](rows.x[:, j])]
-        kept = select(design, 1 - rows.outcome, rows.weight, self.max_columns)
-        self.slopes = np.zeros(len(self.bins))
-        self.slopes[strong[kept]], self.intercept = _fit(
-            design[:, kept], 1 - rows.outcome, rows.weight
+        rows, fold = _in_folds(rows, seed)
+        kept = np.isin(range(rows.x.shape[1]), [*places_of("model.keep", self.keep, rows.encoder)])
+        binned = self._bin(Binner(rows, fold, self.max_bins, self.min_bin_share), kept)
+        self.bins = [self._with_gaps(each.bins) for each in binned]
+        self.contradicted = [each.bins.column.name for each in binned if each.contradicted]
+        standing = np.where(kept, KEPT, [*map(self._standing, binned)])
+
+        tried, repaid = np.flatnonzero(standing <= KEPT), 1 - rows.outcome
+        design = np.empty((len(rows), len(tried)))
+        for index, j in enumerate(tried):
+            # Groups of levels fit their own rows far better than others. A trend hardly does.
+            own = self.bins[j].evidence[self.bins[j](rows.x[:, j])]
+            design[:, index] = own if j < len(rows.encoder.numbers) else binned[j].held_out
+        for most, reason in ((len(tried), REDUNDANT), (self.max_columns, TOO_MANY)):
+            chosen = select(design, repaid, rows.weight, most, kept[tried])
+            standing[np.delete(tried, chosen)] = reason
+            tried, design = tried[chosen], design[:, chosen]
+        self.slopes, self.standing = np.zeros(len(binned)), standing
+        self.slopes[tried] = _fit(design, repaid, rows.weight)[0].clip(KEPT_SLOPE * kept[tried])
+        odds = sum(
+            self.slopes[j] * self.bins[j].evidence[self.bins[j](rows.x[:, j])] for j in tried
         )
+        self.intercept = level(repaid, rows.weight, odds)
         vars(self).pop("bin_points", None)
 
-    def _bin(self, rows: Rows, index: int, direction: int) -> Bins:
-        column, values = rows.encoder.columns[index], rows.x[:, index]
-        outcome, weight, limits = rows.outcome, rows.weight, (self.max_bins, self.min_bin_share)
+    def _bin(self, binner: Binner, kept: np.ndarray) -> list[Binned]:
+        encoder, binned = binner.rows.encoder, []
+        signs = [*directions(self.monotone, binner.rows, "auto"), *[None] * len(encoder.categories)]
+        given = given_cuts(self.given, encoder)
+        named = self.monotone if isinstance(self.monotone, Mapping) else ()
+        directed = places_of("model.monotone", named, encoder)
+        for j in progress(range(len(signs)), "Binning columns"):
+            found = binner.find(j, signs[j], kept=kept[j])
+            # Bins that come back as they were written keep their points.
+            if j in given and not np.array_equal(given[j], found.bins.cuts):
+                found = binner.take(j, given[j], signs[j] if j in directed else None)
+            binned.append(found)
+        return binned
 
-        def tally(bins: np.ndarray, count: int) -> list[np.ndarray]:
-            return [np.bincount(bins, each, count) for each in (weight * outcome, weight)]
-
-        if isinstance(column, Number):
-            cuts = number_edges(column, values, outcome, weight, direction, *limits)
+    def _standing(self, found: Binned) -> int:
+        """By the column alone, whose information value is low if it tells of only a few."""
+        bins, least = found.bins, max(self.min_iv, 1e-9)
+        telling = 2 * found.gain >= STRONG and TELLING * (bins.evidence**2).max() >= least
+        if bins.information_value >= least or telling:
+            reason = ON if found.gain >= LEAST_GAIN[type(bins.column)] else CHANCE
         else:
-            bad, total = tally(values.astype(int), len(column.levels) + 1)
-            cuts = level_groups(column, bad, total, *limits)
-        bins, count = place(column, cuts, values), count_bins(column, cuts)
-        rate = np.average(outcome, weights=weight)
-        smoothing = 1 / (EVIDENCE_SPREAD**2 * rate * (1 - rate))
-        evidence = -weights_of_evidence(bins, outcome, weight, count, smoothing)
-        defaults, total = tally(bins, count)
-        if direction:  # smoothing moves small bins further, which can put two out of order
-            ranges = slice(len(cuts) + 1)
-            evidence[ranges] = isotonic_regression(
-                evidence[ranges], weights=total[ranges] + smoothing, increasing=direction < 0
-            ).x
-        return Bins(column, cuts, total, defaults, np.where(total > 0, evidence, 0))
+            reason = WEAK
+        return CONTRADICTED if reason != ON and found.contradicted else reason
+
+    def _with_gaps(self, bins: Bins) -> Bins:
+        if self.missing == "neutral":
+            return bins
+        unseen = (bins.weight == 0) & (np.arange(len(bins.weight)) >= bins.ordinary)
+        return replace(bins, evidence=np.where(unseen, bins.evidence.min(), bins.evidence))
+
+    def binning(self) -> dict[str, list[Any]]:
+        """The bins of the columns on the card, as the option `bins` takes them."""
+        return {self.bins[j].column.name: self.bins[j].as_given for j in self.bin_points}
+
+    @property
+    def used_columns(self) -> list[str]:
+        return [self.bins[j].column.name for j in self.bin_points]
+
+    def reasons(self) -> list[str]:
+        """For each column, whether it is on the card, and why."""
+        said = {
+            ON: "yes",
+            KEPT: "yes, it is in model.keep",
+            WEAK: f"no, its information value is under {self.min_iv:g}",
+            CHANCE: "no, it does no better than chance on loans that did not shape its bins",
+            REDUNDANT: "no, it adds too little to the others",
+            TOO_MANY: f"no, model.max_columns allows only {self.max_columns}",
+            CONTRADICTED: "no, its risk does not run the way that model.monotone demands",
+        }
+        weak = [each.information_value < self.min_iv for each in self.bins]
+        standing = self.standing if len(self.standing) else np.where(weak, WEAK, REDUNDANT)
+        on = np.isin(range(len(weak)), [*self.bin_points])
+        standing = np.where(on == (standing <= KEPT), standing, np.where(on, ON, REDUNDANT))
+        return [said[each] for each in standing]
 
     @cached_property
     def bin_points(self) -> dict[int, np.ndarray]:
         """For the columns on the card, by their place in the encoder's matrix, strongest first."""
         order = np.argsort([-each.information_value for each in self.bins], kind="stable")
+        kept = np.flatnonzero(self.standing == KEPT)
         points = {
             int(j): np.rint(self.factor * self.slopes[j] * self.bins[j].evidence).astype(int)
             for j in order
         }
-        return {j: each for j, each in points.items() if each.any()}
+        return {j: each for j, each in points.items() if each.any() or j in kept}
 
     @property
     def base_points(self) -> int:
@@ -156,6 +233,12 @@ class Scorecard(MonotoneModel):
     def risk(self, points: Any) -> np.ndarray:
         return expit((self.offset - points) / self.factor)
 
+    def fewest_points(self, cutoff: Any, curve: Curve) -> np.ndarray:
+        """Those whose PD, after the calibration `curve`, is at most `cutoff`."""
+        # The margin lets a cut-off that was rounded in a file still approve its own points.
+        above = curve(self.risk(self.totals)) > np.asarray(cutoff)[..., None] * (1 + 1e-9)
+        return self.totals[0] + above.sum(-1)
+
     def predict(self, rows: Rows) -> np.ndarray:
         return self.risk(self.points(rows))
 
@@ -170,11 +253,13 @@ class Scorecard(MonotoneModel):
     def table(self) -> pd.DataFrame:
         """The points table: the base points, then a row for each bin of each column on the card."""
         parts = [pd.DataFrame({"column": [""], "bin": "base points", "points": self.base_points})]
+        declared = ((self.encoder and self.encoder.reading) or {}).get("missing", ())
         for j, points in self.bin_points.items():
-            bins = self.bins[j]
+            bins, labels = self.bins[j], self.bins[j].labels
+            labels[bins.ordinary] += "".join(f", or {word}" for word in declared)
             part: dict[str, Any] = {
                 "column": bins.column.name,
-                "bin": bins.labels,
+                "bin": labels,
                 "points": points,
             }
             if isinstance(bins.column, Number):
@@ -188,20 +273,32 @@ class Scorecard(MonotoneModel):
         names = ["column", "bin", "points", "from", "under", "share", "default_rate", "woe", "iv"]
         return pd.concat(parts, ignore_index=True).reindex(columns=names)
 
-    def to_sql(self, fitted: Fitted, id: str | None = None) -> str:
+    def to_sql(self, fitted: Fitted, id: str | None = None, dialect: str = "sqlite") -> str:
         """`fitted` holds this card, with its encoder and calibration."""
-        return to_sql(fitted, id)
+        from rejnet.models.scorecard.sql import to_sql
+
+        return to_sql(fitted, id, dialect=dialect)
 
     def facts(self) -> dict[str, float]:
+        if self.contradicted:
+            named = self.monotone if isinstance(self.monotone, Mapping) else {}
+            log.warning(
+                "The risk clearly does not run the one way that model.monotone demands in %s, so "
+                "some risky applicants get too many points. To free it, add %s.",
+                ", ".join(map(repr, self.contradicted)),
+                as_option("model.monotone", {**named, **dict.fromkeys(self.contradicted, 0)}),
+            )
         if not self.bin_points:
             log.warning(
                 "No column earned a place on the scorecard, so everyone gets the same points. "
-                "Use more loans, or lower model.min_iv."
+                "Use more loans, or name columns in model.keep. If a row stands for several "
+                "loans, name their number in data.count."
             )
         return {"columns_used": len(self.bin_points)}
 
     def arrays(self) -> Arrays:
         arrays = {"terms": np.r_[self.slopes, self.intercept]}
+        arrays |= {"standing": self.standing} if len(self.standing) else {}
         for index, each in enumerate(self.bins):
             arrays |= under(str(index), each.arrays())
         return arrays
@@ -211,7 +308,16 @@ class Scorecard(MonotoneModel):
         self.bins = [Bins.restore(each, within(str(j), arrays)) for j, each in enumerate(columns)]
         terms = arrays["terms"].reshape(len(columns) + 1)
         self.slopes, self.intercept = terms[:-1], float(terms[-1])
+        self.standing = arrays.get("standing", self.standing[:0])
         vars(self).pop("bin_points", None)
+
+
+def _in_folds(rows: Rows, seed: int) -> tuple[Rows, np.ndarray]:
+    """An applicant's copies share a fold. Uneven weights are worth fewer rows than their sum."""
+    _, first, applicant = np.unique(rows.origin, return_index=True, return_inverse=True)
+    fold = assign_folds(len(first), FOLDS, stream(seed, "scorecard"), rows.group[first])
+    weights = np.bincount(applicant, rows.weight)
+    return rows.reweighted(min(1, effective_size(weights) / weights.sum())), fold[applicant]
 
 
 def _fit(design: np.ndarray, repaid: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, float]:
@@ -219,14 +325,18 @@ def _fit(design: np.ndarray, repaid: np.ndarray, weight: np.ndarray) -> tuple[np
     return ridge(design, repaid, weight, spread=SLOPE_SPREAD, least=0)
 
 
-def select(design: np.ndarray, repaid: np.ndarray, weight: np.ndarray, most: int) -> np.ndarray:
+def select(
+    design: np.ndarray, repaid: np.ndarray, weight: np.ndarray, most: int, stay: Any = False
+) -> np.ndarray:
     """The places of the columns that backward elimination keeps.
 
-    A column stays if its Wald statistic is at least 2, which is Akaike's criterion. Each step
-    updates the first fit's quadratic approximation, and fits nothing.
+    A column stays if its Wald statistic is at least 2, which is Akaike's criterion, or if it
+    is marked to `stay`. Each step updates the first fit's quadratic approximation, and fits
+    nothing.
     """
-    slopes, intercept = _fit(design, repaid, weight)
-    kept = np.flatnonzero(slopes > 0)
+    slopes, intercept = ridge(design, repaid, weight, spread=VAGUE, least=0)
+    stay = np.broadcast_to(stay, len(slopes))
+    kept = np.flatnonzero((slopes > 0) | stay)
     chance = expit(design @ slopes + intercept)
     precision = weight * chance * (1 - chance)
     centred = design[:, kept] - np.average(design[:, kept], 0, precision)
@@ -234,7 +344,7 @@ def select(design: np.ndarray, repaid: np.ndarray, weight: np.ndarray, most: int
     covariance = np.linalg.inv((centred.T * precision) @ centred + 1e-3 * np.eye(len(kept)))
     slopes = slopes[kept]
     while len(kept):
-        wald = slopes.clip(0) ** 2 / covariance.diagonal()
+        wald = np.where(stay[kept], np.inf, slopes.clip(0) ** 2 / covariance.diagonal())
         if wald[worst := wald.argmin()] >= 2 and len(kept) <= most:
             break
         shift, rest = covariance[worst] / covariance[worst, worst], np.arange(len(kept)) != worst
@@ -257,8 +367,5 @@ def pd_at(fitted: Fitted, points: Any) -> np.ndarray:
 
 def cutoff_points(fitted: Fitted, cutoff: Any) -> np.ndarray | None:
     """The fewest points whose PD is at most `cutoff`; None if the model is no scorecard."""
-    if (card := card_of(fitted)) is None:
-        return None
-    totals = card.totals
-    # The margin lets a cut-off that was rounded in a file still approve its own points.
-    return totals[0] + (pd_at(fitted, totals) > np.asarray(cutoff)[..., None] * (1 + 1e-9)).sum(-1)
+    card = card_of(fitted)
+    return None if card is None else card.fewest_points(cutoff, fitted.curve)

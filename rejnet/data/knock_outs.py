@@ -1,0 +1,211 @@
+"""Knock-out rules: values that the lender always declines, such as a past bankruptcy.
+
+Nobody with such a value has had a loan, so a model has seen none of them default, and may well
+find them safe. The rules are therefore kept beside the model, and decide before its PD does.
+"""
+
+import operator
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rejnet.data.encoder import Category, Encoder, Number
+from rejnet.data.reading import listed
+from rejnet.data.rows import Rows
+from rejnet.errors import InputError
+
+RELATIONS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+LIMIT = re.compile(r"([<>]=?) ?(-?\d+\.?\d*(e[-+]?\d+)?)")
+BY_CHANCE = 1e-6  # a file has thousands of values, any of which could lack loans by luck
+FEWEST = 10  # applicants under a rule; and loans, from which on they are evidence and no overrides
+OVERRIDES = 0.02
+FEW_VALUES = 12  # a number with no more may be a list of codes
+NEIGHBOURS = (15, 60)  # the applicants just inside a limit, who must often get a loan
+SUDDEN = 0.6  # their approval rate, at least, over everyone's
+Listed = Mapping[str, Sequence[Any]]  # as in data.knock_outs
+
+
+@dataclass(frozen=True)
+class KnockOut:
+    """One rule. `value` is a number, a level, or None for an empty cell."""
+
+    place: int  # in the encoder's matrix
+    column: Number | Category
+    value: Any
+    relation: str = "="
+
+    @property
+    def code(self) -> float:
+        """The value in the encoder's matrix."""
+        if isinstance(self.column, Category):
+            return float(self.column.encode(pd.Series([self.value], dtype=object))[0])
+        return np.nan if self.value is None else float(np.float32(self.value))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        values, code = x[:, self.place], self.code
+        if self.relation == "=":
+            return np.isnan(values) if np.isnan(code) else values == code
+        assert isinstance(self.column, Number)
+        return RELATIONS[self.relation](self.column.split(values)[0], code)  # a code is no amount
+
+    @property
+    def written(self) -> Any:
+        """As in data.knock_outs."""
+        if isinstance(self.column, Category) or self.value is None:
+            return self.value
+        number = float(str(np.float32(self.value)))
+        number = int(number) if number.is_integer() else number
+        return number if self.relation == "=" else f"{self.relation}{number}"
+
+    def __str__(self) -> str:
+        words = {"=": "", "<=": "at most ", ">=": "at least ", "<": "under ", ">": "over "}
+        value = "missing" if self.value is None else self.value
+        if isinstance(self.column, Number) and self.value is not None:
+            value = self.column.say(self.value)
+        return f"{self.column.name} is {words[self.relation]}{value}"
+
+
+def check_knock_outs(option: str, value: Any) -> str | Listed:
+    if isinstance(value, Mapping):
+        several = {k: v if isinstance(v, list | tuple) else [v] for k, v in value.items()}
+        for values in several.values():
+            listed(option, [each for each in values if each is not None])
+        return {str(name): list(values) for name, values in several.items()}
+    if value not in ("auto", "none", None):
+        raise InputError(f"{option}={value} cannot be used. Give auto, none or {{bankrupt:[1]}}.")
+    return value or "none"
+
+
+def as_listed(rules: Sequence[KnockOut]) -> dict[str, list[Any]]:
+    values: dict[str, list[Any]] = {}
+    for rule in rules:
+        values.setdefault(rule.column.name, []).append(rule.written)
+    return values
+
+
+def from_listed(given: Listed, encoder: Encoder) -> tuple[KnockOut, ...]:
+    places = {name: place for place, name in enumerate(encoder.kinds)}
+    for name in given.keys() - places.keys():
+        raise InputError(
+            f"data.knock_outs: {name!r} is no feature, so a saved model would not read it. Take "
+            "it out of data.drop or of its other role, or apply that rule yourself."
+        )
+    return tuple(
+        _parse(places[name], encoder.columns[places[name]], value)
+        for name, values in given.items()
+        for value in values
+    )
+
+
+def _parse(place: int, column: Number | Category, value: Any) -> KnockOut:
+    if isinstance(column, Category) and (rule := KnockOut(place, column, value)):
+        if rule.code == len(column.levels):
+            raise InputError(
+                f"data.knock_outs: the model does not know {value!r} in {column.name!r}. Check "
+                "the spelling, or give the rule in training."
+            )
+        return rule
+    if value is None:
+        return KnockOut(place, column, value)
+    assert isinstance(column, Number)
+    if isinstance(value, str) and (limit := LIMIT.fullmatch(value.strip())):
+        return KnockOut(place, column, float(limit[2]), limit[1])
+    number = column.read(pd.Series([value], dtype=object), strict=False)[0]
+    if np.isnan(number):
+        raise InputError(
+            f"data.knock_outs: {column.name!r} holds numbers, and {value!r} is none. Give a "
+            "number, a limit such as '<21', or null for an empty cell."
+        )
+    return KnockOut(place, column, float(number))
+
+
+def broken(rules: Sequence[KnockOut], x: np.ndarray) -> np.ndarray:
+    """For each row of the matrix, the first rule that declines it, in words; or else ""."""
+    words = np.full(len(x), "", object)
+    for rule in reversed(rules):
+        words[rule(x)] = str(rule)
+    return words
+
+
+def knocked_out(rules: Sequence[KnockOut], x: np.ndarray) -> np.ndarray:
+    return np.any([np.zeros(len(x), bool), *(rule(x) for rule in rules)], axis=0)
+
+
+def knock_outs_of(rows: Rows, option: str | Listed = "auto") -> tuple[KnockOut, ...]:
+    """Those of data.knock_outs; with `auto`, those that the decisions in `rows` show."""
+    if not isinstance(option, str):
+        return from_listed(option, rows.encoder)
+    rows = rows[rows.decision_weight > 0]
+    lent = ~rows.rejected | rows.known
+    if option == "none" or lent.all() or not lent.any():
+        return ()
+    columns = list(enumerate(rows.encoder.columns))
+    found = [rule for each in columns for rule in _values(*each, rows.x, lent)]
+    # Each among those whom no other declines, or all that bankrupts have in common would be a rule.
+    values, rest = [], np.ones(len(rows), bool)
+    for rule in sorted(found, key=lambda rule: -rule(rows.x).sum()):
+        if (rest & rule(rows.x)).sum() >= FEWEST:
+            values.append(rule)
+            rest &= ~rule(rows.x)
+    x, lent, weight = rows.x[rest], lent[rest], rows.decision_weight[rest]
+    limits = [rule for each in columns for rule in _limits(*each, x, lent)]
+    if 2 * weight @ knocked_out(limits, x) >= weight @ ~lent:
+        limits = []  # these are the old cut-off itself, which the model is there to replace
+    return (*values, *limits)
+
+
+def _never_lent(applicants: Any, loans: Any, approved: float) -> Any:
+    """Whether there are far too few loans for applicants who are `approved` at that rate."""
+    from scipy.special import bdtr
+
+    few = (loans < FEWEST) & (loans <= OVERRIDES * applicants)
+    return few & (applicants >= FEWEST) & (bdtr(loans, applicants, approved) < BY_CHANCE)
+
+
+def _tally(values: np.ndarray, lent: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    distinct, place, applicants = np.unique(values, return_inverse=True, return_counts=True)
+    return distinct, applicants, np.bincount(place, lent, len(distinct)).astype(int)
+
+
+def _values(
+    place: int, column: Number | Category, x: np.ndarray, lent: np.ndarray
+) -> Iterator[KnockOut]:
+    """A level, an empty cell, a code, a flag, or a number between others that do get loans."""
+    distinct, applicants, loans = _tally(x[:, place], lent)
+    never = _never_lent(applicants, loans, lent.mean())
+    if isinstance(column, Category):
+        codes = [int(code) for code in distinct[never] if code < len(column.levels)]
+        yield from (KnockOut(place, column, column.levels[code]) for code in codes)
+        return
+    apart = np.isnan(column.split(distinct)[0])
+    usual = distinct[~apart & (loans >= FEWEST)]
+    between = (distinct > usual.min(initial=np.inf)) & (distinct < usual.max(initial=-np.inf))
+    single = apart | column.binary | (between & ((~apart).sum() <= FEW_VALUES))
+    for value in distinct[never & single].tolist():
+        yield KnockOut(place, column, None if np.isnan(value) else value)
+
+
+def _limits(
+    place: int, column: Number | Category, x: np.ndarray, lent: np.ndarray
+) -> Iterator[KnockOut]:
+    """Where loans stop all at once. At the far end of any good score they thin out instead."""
+    if isinstance(column, Category) or column.binary:
+        return
+    values = column.split(x[:, place])[0]
+    tally = _tally(values[~np.isnan(values)], lent[~np.isnan(values)])
+    for relation, step in (("<=", 1), (">=", -1)):
+        distinct, applicants, loans = (each[::step] for each in tally)
+        beyond, overrides = applicants.cumsum(), loans.cumsum()
+        for last in np.flatnonzero(loans[1:])[:FEWEST]:
+            window = beyond[last] + np.clip(beyond[last] // 2, *NEIGHBOURS)
+            end = min(beyond.searchsorted(window), len(beyond) - 1)
+            near, neighbours = overrides[end] - overrides[last], beyond[end] - beyond[last]
+            least = (near - near**0.5) / neighbours  # their rate is itself from a sample
+            sudden = near >= SUDDEN * lent.mean() * neighbours
+            if sudden and _never_lent(beyond[last], overrides[last], least):
+                yield KnockOut(place, column, float(distinct[last]), relation)
+                break

@@ -1,0 +1,115 @@
+"""Leaving out applications that are too young for their loans to have ended.
+
+Defaults end sooner than repaid loans, so the ended loans of a young cohort overstate its risk. Its
+rejects go too, or they would be set beside a part of the accepts alone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rejnet.data.applications import Applications, Portfolio
+from rejnet.errors import InputError
+
+MOST_COHORTS = 60
+OLDEST = 0.2  # of the loans; these show how many never get an outcome
+STILL_RUNNING = 0.03  # the share beyond that at which a cohort still counts as ended
+MANY_RUNNING = 0.1
+
+
+def vintages(known: Applications) -> pd.DataFrame:
+    """A row for each cohort of loans, the oldest first. Its age is that of its youngest."""
+    lent = ~known.rejected & ~known.not_taken_up
+    loans = pd.DataFrame({"age": _ages(known), "outcome": known.outcome})[lent]
+    cohort = loans["age"]
+    if cohort.nunique() > MOST_COHORTS:
+        cohort = cohort.rank(method="min") * MOST_COHORTS // (len(loans) + 1)
+    table = loans.groupby(cohort.to_numpy()).agg(
+        age=("age", "min"),
+        loans=("age", "size"),
+        ended=("outcome", "count"),
+        default_rate=("outcome", "mean"),
+    )
+    return table.assign(running=1 - table["ended"] / table["loans"])[::-1].reset_index(drop=True)
+
+
+def _ages(known: Applications) -> np.ndarray:
+    """Before the latest application: in calendar months for dates, or else in the column's unit."""
+    time = known.column(str(known.roles.time), "data.time")
+    if time.dtype.kind == "M":
+        time = 12 * time.dt.year + time.dt.month
+    return (time.max() - time).to_numpy(float, na_value=np.nan)
+
+
+def age_of_ending(table: pd.DataFrame) -> float | None:
+    """From which on no more loans are running than among the oldest; None if those are too."""
+    from scipy.optimize import isotonic_regression
+    from scipy.special import bdtrc
+
+    loans, running = table["loans"].to_numpy(), (table["loans"] - table["ended"]).to_numpy()
+    oldest = loans.cumsum() - loans < OLDEST * loans.sum()
+    floor = running[oldest].sum() / loans[oldest].sum()
+    young = isotonic_regression(running / loans, weights=loans).x > floor + STILL_RUNNING
+    if not young.any() or bdtrc(running[young].sum() - 1, loans[young].sum(), floor) > 1e-3:
+        return 0.0
+    if floor > MANY_RUNNING and loans[~young].sum() < 2 * OLDEST * loans.sum():
+        return None
+    return float(table["age"][~young].min())
+
+
+def matured(portfolio: Portfolio, maturity: float | str, *, named_running: bool) -> Portfolio:
+    """`named_running` is whether the file calls loans running, or only leaves them empty."""
+    known = portfolio.applications
+    if not known.roles.time or not (_running(known).any() or maturity not in ("auto", 0)):
+        return portfolio
+    if np.isnan(ages := _ages(known)).any():
+        return portfolio  # the split says what to do about it
+    table = vintages(known)
+    ending = age_of_ending(table)
+    least = float((ending or 0) if maturity == "auto" else maturity)
+    if ending is not None and least >= ending and not named_running:
+        # As many lack an outcome at any age, so they are not waiting for one.
+        known = replace(known, not_taken_up=~known.rejected & np.isnan(known.outcome))
+    kept, notes = ages >= least, portfolio.notes
+    if len(np.unique(known.outcome[kept & ~np.isnan(known.outcome)])) < 2:
+        raise InputError(
+            f"data.maturity={least:g} leaves no defaults or no repaid loans: the oldest "
+            f"application is {ages.max():g} old. Lower it, or use 0 to keep all."
+        )
+    if not kept.all():
+        name = str(known.roles.time)
+        unit = (
+            "months old"
+            if known.column(name, "data.time").dtype.kind == "M"
+            else f"old by {name!r}"
+        )
+        why = "since many of their loans have not ended" if maturity == "auto" else "as asked"
+        notes += (
+            f"The {int((~kept).sum()):,} applications that are less than {least:g} {unit} are left "
+            f"out, accepts and rejects alike, {why}. That leaves "
+            f"{int(_running(known)[kept].sum()):,} loans running. data.maturity=0 keeps all.",
+        )
+    table["kept"] = table["age"] >= least
+    return replace(portfolio, applications=known, notes=notes, vintages=table)[kept]
+
+
+def _running(known: Applications) -> np.ndarray:
+    return ~known.rejected & ~known.not_taken_up & np.isnan(known.outcome)
+
+
+def too_many_running(known: Applications) -> str | None:
+    """With data.time it is the latest that count, since they are the ones tested."""
+    lent = known.weight * (~known.rejected & ~known.not_taken_up)
+    whose, remedy = "loans", "Give data.time, so that cohorts which are too young are left out"
+    if known.roles.time and _running(known).any() and not np.isnan(ages := _ages(known)).any():
+        lent = lent * (ages <= np.quantile(ages, 0.3))
+        whose = "latest loans"
+        remedy = "Use data.maturity=auto, or give every loan its outcome at one age, such as a year"
+    if lent @ _running(known) <= MANY_RUNNING * lent.sum():
+        return None
+    return (
+        f"{lent @ _running(known) / lent.sum():.0%} of the {whose} have no outcome yet. Defaults "
+        f"end sooner than repaid loans, so those that have ended overstate the risk. {remedy}. "
+        "Offers that never became loans go in data.not_taken_up."
+    )

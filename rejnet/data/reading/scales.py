@@ -1,0 +1,79 @@
+"""Text that stands for a number: bands among exact values, and a flag in two codings."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from rejnet.data.reading.words import name_key
+
+FLAGS = {"0": 0.0, "1": 1.0}
+FLAGS |= dict.fromkeys(("n", "no", "f", "false"), 0.0) | dict.fromkeys(
+    ("y", "yes", "t", "true"), 1.0
+)
+AMOUNT = r"[$€£]? ?(\d{1,3}(?:[, ]\d{3})+(?!\d)|\d+(?:[.,]\d+)?)(k?) ?%?"
+BAND = re.compile(
+    rf"(?P<open>[<>]=?|[≤≥]|under|below|over|above|)\s?{AMOUNT}"
+    rf"(?: ?(?:[-–]|to) ?<? ?{AMOUNT})? ?(?P<plus>\+?)"
+)
+BELOW, ABOVE = ("<", "under", "below"), (">", "over", "above")
+MOST_WORDS, LEAST_EXACT, MOST_LABELS = 3, 3, 5_000
+CODE = -9.0  # the first word's number; no band is negative
+
+
+def _amount(digits: str, thousands: str) -> float:
+    grouped = re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", digits)
+    number = float(re.sub("[, ]", "", digits) if grouped else digits.replace(",", "."))
+    return number * (1000 if thousands else 1)
+
+
+def span(text: str) -> tuple[float, float] | None:
+    """The ends of a band, or a number twice. An open band stands just beyond its one end."""
+    if (parts := BAND.fullmatch(name_key(text))) is None:
+        return None
+    low = _amount(parts[2], parts[3])
+    if parts[4] is not None:
+        high = _amount(parts[4], parts[5])
+        return (low, high) if low < high else None
+    step = (parts["open"] in ABOVE) - (parts["open"] in BELOW)
+    return (low + step * (1 if low.is_integer() and low > 1 else 1e-3),) * 2
+
+
+def banded(levels: Sequence[str]) -> dict[str, float] | None:
+    """Each level's number, if there are exact values and bands that do not overlap.
+
+    A band counts as its middle. Any few words become codes. A column of bands alone
+    stays a category, whose few levels are each learned well and keep their names.
+    """
+    spans = {level: span(level) for level in levels}
+    words = sorted(level for level, ends in spans.items() if ends is None)
+    ordered = sorted({ends for ends in spans.values() if ends})
+    exact = sum(bool(re.fullmatch(AMOUNT, name_key(level))) for level in levels)
+    if len(words) > MOST_WORDS or exact < LEAST_EXACT or len(levels) > MOST_LABELS:
+        return None
+    if all(low == high for low, high in ordered) or any(a[1] > b[0] for a, b in pairwise(ordered)):
+        return None
+    numbers = {level: sum(ends) / 2 for level, ends in spans.items() if ends}
+    return numbers | {word: CODE - place for place, word in enumerate(words)}
+
+
+def with_word_codes(
+    special: Mapping[str, Sequence[float]], writing: Mapping[str, Mapping[str, Any]]
+) -> dict[str, tuple[float, ...]]:
+    """By column: the declared codes, and those that words among bands were given."""
+    codes = {name: tuple(own) for name, own in special.items()}
+    for name, own in writing.items():
+        if words := [value for value in own.get("labels", {}).values() if value <= CODE]:
+            codes[name] = (*codes.get(name, ()), *words)
+    return codes
+
+
+def flag_in_two_codings(levels: Iterable[str]) -> dict[str, float] | None:
+    """As when the accepts' system writes 0 and 1, and the rejects' N and Y."""
+    keys = {level: name_key(level) for level in levels}
+    if not set(keys.values()) <= FLAGS.keys() or len(keys) < 3:
+        return None
+    numbers = {level: FLAGS[key] for level, key in keys.items()}
+    # Three values may be three answers, unless both ends of the flag are written twice.
+    twice = min(list(numbers.values()).count(end) for end in (0, 1)) > 1
+    return numbers if twice or {"0", "1"} <= set(keys.values()) else None

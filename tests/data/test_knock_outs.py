@@ -1,0 +1,89 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rejnet import load_model
+from rejnet.data.encoder import Encoder
+from rejnet.data.from_frame import from_frame
+from rejnet.data.knock_outs import as_listed, from_listed, knock_outs_of, knocked_out
+from rejnet.data.table import Table
+from tests.books import Applicants
+
+
+def encoded(book):
+    known = from_frame(book.drop(columns="bad"), book.bad, Table(special=[-9]))
+    return Encoder.fit(known).encode(known)
+
+
+@pytest.mark.parametrize(
+    ("ruled", "others", "listed"),
+    [
+        ([1], [0], [1]),
+        (["bankrupt"], ["clean", "late"], ["bankrupt"]),
+        ([1, 1, 1, 2, 3], [0], [">=1"]),
+        ([3], [1, 2, 4, 5], [3]),
+        ([18, 19, 20], range(21, 70), ["<=20"]),
+        ([np.nan], range(100), [None]),
+        ([-9], range(100), [-9]),
+    ],
+)
+@pytest.mark.parametrize("overrides", [0, 2])
+def test_a_value_that_gets_no_loan_is_found(ruled, others, listed, overrides):
+    people = Applicants()
+    struck, draw = people.some(0.04), people.rng.choice
+    rejected = people.declined(0.3, people.noise(0.5)) | struck
+    rejected[np.flatnonzero(struck)[:overrides]] = False
+    rows = encoded(
+        people.file(0, rejected, x=np.where(struck, draw(ruled, 4000), draw(others, 4000)))
+    )
+    assert as_listed(knock_outs_of(rows)) == {"x": listed}
+    assert (knocked_out(from_listed({"x": listed}, rows.encoder), rows.x) == struck).all()
+    assert not knock_outs_of(rows, "none")
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_the_far_end_of_a_good_score_is_no_rule(seed):
+    people = Applicants((500, 4000, 20_000)[seed % 3], seed)
+    rejected = people.declined(people.rng.uniform(0.1, 0.8), people.noise(seed % 4 / 4))
+    branch = people.rng.integers(60, size=people.count).astype(str).astype(object) + "b"
+    assert not knock_outs_of(encoded(people.file(0, rejected, branch=branch)))
+    assert not knock_outs_of(encoded(people.file(0, people.features.bureau < 620)))
+
+
+@pytest.mark.slow
+def test_the_table_and_the_scores_keep_a_rule_unless_told_not_to(train_on, score_with, capsys):
+    people = Applicants()
+    bankrupt = people.some(0.04)
+    book = people.file(2.5 * bankrupt, people.declined(0.25) | bankrupt, bankrupt=1 * bankrupt)
+    run = train_on(book, "model=xgb")
+    assert "bankrupt is 1" in capsys.readouterr().out
+    assert json.loads((run / "decision.json").read_text())["knock_outs"] == {"bankrupt": [1]}
+    assert pd.read_csv(run / "strategy.csv").approval_rate.max() == pytest.approx(0.96, abs=0.015)
+    for options in ([], ["cutoff=0.9"], ["reasons=true", "max_changes=1"]):
+        scores = score_with(run, book[:400], *options)
+        assert set(scores.decision[bankrupt[:400]]) == {"decline"}
+    assert set(scores.reasons[bankrupt[:400]]) == {"bankrupt is 1, which is always declined"}
+    assert not scores.counterfactual.str.contains("bankrupt").any()
+    free = score_with(run, book[bankrupt], "cutoff=0.9", "data.knock_outs=none")
+    assert set(free.decision) == {"approve"}
+    assert not load_model(train_on(book, "model=lr", "data.knock_outs=none")).knock_outs
+
+
+@pytest.mark.slow
+def test_a_given_rule_holds_for_a_level_that_training_never_saw(train_on, score_with):
+    people = Applicants(1500)
+    book = people.file(0, people.declined(0.3), record=np.where(people.some(0.5), "a", "b"))
+    rules = 'data.knock_outs={record:[fraud],dti:[">45"]}'
+    new = book[:4].assign(record=["FRAUD", "unseen", "a", "a"], dti=[30, 30, 45, 46])
+    scores = score_with(train_on(book, "model=lr", "forecast=false", rules), new)
+    assert list(scores.knock_out) == ["record is fraud", "", "", "dti is over 45"]
+    for options, message in {
+        ("data.knock_outs={dti:[high]}",): "holds numbers",
+        ("data.knock_outs={dti:[1]}", "data.drop=[dti]"): "no feature",
+        ("data.knock_outs={dit:[1]}",): "dti",
+        ("data.knock_outs=always",): "Give auto, none",
+    }.items():
+        with pytest.raises(SystemExit, match=message):
+            train_on(book, "model=lr", *options)
