@@ -22,7 +22,16 @@ from rejnet.tasks.console import show_log
 
 # Those that serve as controls come before the methods that need them.
 LEADING = ["xgb", "lr", "xgb:parceling", "anchored", "mlp", "rmtnet++", "rmtnet", "anchored_net"]
-HEADLINE = ["anchored_net", "anchored", "rmtnet", "scorecard:anchored", "xgb:parceling", "xgb"]
+HEADLINE = [
+    "anchored",
+    "anchored_net",
+    "rmtnet++",
+    "m2",
+    "scorecard:anchored",
+    "xgb:parceling",
+    "mlp",
+    "xgb",
+]
 
 
 def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> None:
@@ -38,29 +47,28 @@ def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> Non
             stored.save(suite, rows)
 
 
-def _ranking(rows: pd.DataFrame) -> tuple[Results, pd.DataFrame]:
-    """Of the methods that have every one of these trials."""
+def publish_stored(suite: str) -> None:
+    """Of the methods that have every trial."""
+    rows = stored.load(suite)[0]
     counts = rows.method.value_counts()
     rows = rows[rows.method.map(counts) == counts.max()].assign(source="stored", compared=True)
     results = Results.of(rows, "xgb")
-    table = overview(results).assign(**{"CPU s": results.table.seconds.map("{:.1f}".format)})
-    return results, table.set_index("Method").rename(index="`{}`".format)
-
-
-def publish_stored(suite: str) -> None:
-    rows = stored.load(suite)[0]
-    results, table = _ranking(rows)
-    publish(f"lenders-{suite}", table)
-    first = _ranking(rows[rows.seed == rows.seed.min()])[1].drop(columns="Mean rank")
-    publish(f"lenders-{suite}-others", first[~first.index.isin(table.index)])
+    table = _table(results).assign(**{"CPU s": results.table.seconds.map("{:.1f}".format).array})
+    table["Settings"] = table["Settings"].str.extract("(prior|fixed|tuned)(?!.*prior)")[0]
+    publish(f"lenders-{suite}", table.drop(columns="Over xgb"))
+    _draw(results, f"lenders-{suite}")
     if suite == "real":
-        shown = table[table.index.str.strip("`").isin(HEADLINE)]
-        publish("headline", shown.drop(columns=["Mean rank", "Settings", "CPU s"]))
-    gains = results.by_lender.pivot(index="lender", columns="method", values="gain")
-    gains = gains[[name for name in results.table.method if name in HEADLINE[:-1]]]
-    publish(f"lenders-{suite}-gains", gains.map("{:+.3f}".format).rename(columns="`{}`".format))
-    picture = draw(across_lenders(results, "difference"))
-    (ROOT / f"docs/images/lenders-{suite}.png").write_bytes(picture)
+        results = Results.of(rows[rows.method.isin(HEADLINE)], "xgb")
+        publish("headline", _table(results).drop(columns=["Mean rank", "Settings"]))
+        _draw(results, "headline")
+
+
+def _table(results: Results) -> pd.DataFrame:
+    return overview(results).set_index("Method").rename(index="`{}`".format)
+
+
+def _draw(results: Results, name: str) -> None:
+    (ROOT / f"docs/images/{name}.png").write_bytes(draw(across_lenders(results, "difference")))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Nets trained per second against a plain Lightning RMT-Net, on CUDA where there is one."""
+"""Times as fast, for each net against a plain Lightning RMT-Net, on CUDA where there is one."""
 
 import argparse
 import cProfile
@@ -117,7 +117,7 @@ def main() -> None:
             ratios[members].append(members * plain / seconds(fit))
     print("On", torch.cuda.get_device_name() if torch.cuda.is_available() else "the CPU")
     table = {
-        members: {"Nets trained per second": f"{median(ratios[members]):.1f}×"} | shares_of(fit)
+        members: {"Times as fast, for each net": f"{median(ratios[members]):.1f}×"} | shares_of(fit)
         for members, fit in ours.items()
     }
     publish("net-speed", pd.DataFrame(table).T.rename_axis("Members"))

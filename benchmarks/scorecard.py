@@ -1,4 +1,4 @@
-"""What inference=anchored gives a scorecard, and how long a large one takes.
+"""How much of the gap inference=anchored closes for a scorecard, and how long a large one takes.
 
 python -m benchmarks.scorecard [gap] [speed]
 """

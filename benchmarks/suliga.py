@@ -84,7 +84,9 @@ def summary(rows: pd.DataFrame, author: Sequence[Sequence[float]]) -> pd.DataFra
     table = means[list(FIGURES)].map("{:.3f}".format)
     for name, printed in zip(SEVEN, author, strict=True):
         table.loc[name] += [f" ({value:.3f})" for value in printed]
-    table["AUC over No AL"] = groups.gain.agg(interval)
+    table["AUC over No AL"] = groups.gain.agg(interval).str.replace(
+        r" \((.*)\)", r"; \1", regex=True
+    )  # brackets are the author's
     table["Approved"] = means.approved.map("{:.0%}".format)
     table["Coverage in round 9"] = means.coverage
     return table.rename(columns=FIGURES).rename_axis("Strategy")

@@ -16,6 +16,20 @@ from rejnet.tasks.console import show_log
 
 RESULTS = Path(__file__).parent / "results"
 ROOT = Path(__file__).parent.parent
+# What is printed but too much for the docs: by table, a pattern for rows and one for columns.
+NOT_IN_DOCS = {
+    "liu_.": (r"ST\+(LR|XGB)|(IPS|DR)\+MLP|DRJL|ACL|SRDO", ""),
+    "mancisidor-table3": ("", "H-measure|Recall|Precision|CPU s"),
+    "mancisidor-table4": (r"200 \d00,000|600|1,200|6,000", "svm|lr:augmentation"),
+    "scarone-explore": ("50?% ", "True Brier"),
+    "suliga-.*": ("ICP NN Margin Cost|ICP Prob, own PD", "PAUC|Approved"),
+    "search": ("2 ", "Threads|Median gap|Largest gap|From rounding"),
+    "strategy": (r"\S+ \S+ Default rate at ten|Simulated `xgb`", "Trials|Mean size"),
+    "intervals": (r"\S+ Mean error", ""),
+    "recommend": (r".* Always `(lr|xgb:)", ""),
+    "bounds": (".* mean width", ""),
+    "audit-planted": ("", "Bias found|Matching: recall"),
+}
 
 
 def measure(
@@ -67,10 +81,18 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
     return "\n".join("| " + " | ".join(map(text, row)) + " |" for row in rows)
 
 
+def for_docs(name: str, text: str) -> str:
+    rows, columns = next((v for k, v in NOT_IN_DOCS.items() if re.fullmatch(k, name)), ("", ""))
+    table = [line[2:-2].split(" | ") for line in text.splitlines()]
+    kept = [not (columns and re.match(columns, title)) for title in table[0]]
+    table[2:] = [row for row in table[2:] if not (rows and re.match(rows, " ".join(row)))]
+    return "\n".join(f"| {' | '.join(itertools.compress(row, kept))} |" for row in table)
+
+
 def publish(name: str, table: pd.DataFrame, digits: int = 3) -> None:
     """Print `table`, and put it between `<!-- table: NAME -->` and `<!-- end -->` in the docs."""
-    text = markdown(table, digits)
-    print(f"\n{name}\n\n{text}")
+    print(f"\n{name}\n\n{markdown(table, digits)}")
+    text = for_docs(name, markdown(table, digits))
     place = re.compile(rf"(<!-- table: {re.escape(name)} -->\n).*?(<!-- end -->)", re.DOTALL)
     for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         filled, count = place.subn(lambda at: f"{at[1]}\n{text}\n\n{at[2]}", page.read_text())
