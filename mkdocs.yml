@@ -60,8 +60,8 @@ plugins:
 nav:
   - Overview: index.md
   - Guides:
-      - For a risk modeller: guides/risk-modeller.md
       - For a researcher: guides/researcher.md
+      - For a risk modeller: guides/risk-modeller.md
       - Adding a method: guides/adding-a-method.md
       - guides/python.md
       - guides/cluster.md

@@ -1,8 +1,10 @@
 """The README, the guides and the examples work as written."""
 
+import os
 import re
 import runpy
 import shlex
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -36,9 +38,28 @@ def example(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/guides/risk-modeller.md"])
-def test_commands_run(page, command, example):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+def test_the_readmes_commands_run(real_data, tmp_path):
+    """In a shell, as they stand, but for one lender of the ten and a stand-in for sbatch."""
+    for name in ("train.py", "evaluate.py", "examples", "slurm"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    (sbatch := tmp_path / "sbatch").write_text('#!/bin/sh\necho "$@" >>submitted; echo 7\n')
+    sbatch.chmod(0o755)
+    fewer = "task=benchmark 'lenders=[south_africa]' 'seeds=[0]'"
+    script = blocks("README.md", "sh")[1].replace("task=benchmark", fewer)
+    path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
+    variables = os.environ | {"PATH": path, "PYTHON": sys.executable}
+    done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=variables, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    assert all(
+        (tmp_path / out / "report.html").exists() for out in re.findall(r"out=(\S+)", script)
+    )
+    assert "--array=0-9" in (tmp_path / "submitted").read_text()
+    assert {"plain_net", "rmtnet++"} <= set(pd.read_csv(tmp_path / "board/table.csv").method)
+
+
+@pytest.mark.slow
+def test_the_risk_modellers_commands_run(command, example):
+    lines = "".join(blocks("docs/guides/risk-modeller.md", "sh")).replace("\\\n", " ").splitlines()
     scripts = [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("python ")]
     assert len(scripts) >= 6
     for script, *options in scripts:
