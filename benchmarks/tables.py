@@ -18,14 +18,15 @@ RESULTS = Path(__file__).parent / "results"
 ROOT = Path(__file__).parent.parent
 # What is printed but too much for the docs: by table, a pattern for rows and one for columns.
 NOT_IN_DOCS = {
-    "liu_.": (r"ST\+(LR|XGB)|(IPS|DR)\+MLP|DRJL|ACL|SRDO", ""),
+    "liu_5": (r"ST\+(LR|XGB)|(IPS|DR)\+MLP|DRJL|ACL|SRDO", ""),
+    "liu_.": (r"(?!LR|XGB|ST\+MLP|SS-GMM|PLE|RMT-Net)", ""),
     "mancisidor-table3": ("", "H-measure|Recall|Precision|CPU s"),
-    "mancisidor-table4": (r"200 \d00,000|600|1,200|6,000", "svm|lr:augmentation"),
+    "mancisidor-table4": (r"200 \d00,000|600|1,200|6,000", "svm|lr:[ar]|mlp:"),
     "scarone-explore": ("50?% ", "True Brier"),
-    "suliga-.*": ("ICP NN Margin Cost|ICP Prob, own PD", "PAUC|Approved"),
+    "suliga-german": ("ICP NN Margin Cost|ICP Prob, own PD", "PAUC|Approved"),
     "search": ("2 ", "Threads|Median gap|Largest gap|From rounding"),
     "strategy": (r"\S+ \S+ Default rate at ten|Simulated `xgb`", "Trials|Mean size"),
-    "intervals": (r"\S+ Mean error", ""),
+    "intervals": (r"\S+ Mean error|1,500 (Mean width|Width)", ""),
     "recommend": (r".* Always `(lr|xgb:)", ""),
     "bounds": (".* mean width", ""),
     "audit-planted": ("", "Bias found|Matching: recall"),
