@@ -1,6 +1,6 @@
 """How often is "better" false, and how often is it said of a model that is clearly better?
 
-python -m benchmarks.verdict [books | lenders] [--first SEED]
+python -m benchmarks.verdict [books | lenders] [--first N]
 """
 
 import argparse
@@ -26,6 +26,7 @@ from rejnet.registry.building import recipe_for
 from rejnet.registry.configs import compose
 
 BOOKS = 800
+FIRST_BOOK = 2000  # earlier ones served to develop the verdict
 METHODS = ["scorecard:anchored", "anchored", "xgb", "lr"]
 CLEARLY = 0.2  # the share of today's defaults that a clearly better model saves
 
@@ -84,6 +85,7 @@ def summary(trials: pd.DataFrame) -> dict[str, str]:
 
 
 def books(first: int) -> None:
+    first += FIRST_BOOK
     trials = measure("verdict_books", {"seed": range(first, first + BOOKS)}, of_book)
     parts = {
         "All": trials["rows"] > 0,
@@ -108,7 +110,7 @@ def lenders(first: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["books", "lenders"])
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=0, help="added to every seed")
     given = parser.parse_args()
     logging.getLogger("rejnet").setLevel(logging.ERROR)
     for part in given.parts:

@@ -103,6 +103,17 @@ def test_one_judge_says_at_what_rate_the_verdict_turns():
     assert rate == pytest.approx(other.metrics["strategy/old_default_rate"])
 
 
+@pytest.mark.slow
+def test_a_rule_does_not_make_the_other_rejects_look_safer():
+    people = Applicants(12_000)
+    unseen, bankrupt = people.noise(1), people.some(0.12)
+    rejected = people.declined(0.15, unseen) | bankrupt
+    book = people.file(unseen, rejected, bankrupt=1 * bankrupt)
+    ruled, without = evaluate(book), evaluate(book[~bankrupt].drop(columns="bankrupt"))
+    for name in ("rejects/odds_ratio", "strategy/swap_in_default_rate"):
+        assert ruled.metrics[name] == pytest.approx(without.metrics[name], rel=0.2), name
+
+
 def test_so_many_trial_loans_settle_it_four_times_in_five():
     loans, rng = int(loans_to_tell_apart(0.12, 0.18)), np.random.default_rng(0)
     first, second = (rng.binomial(loans, rate, 20_000) / loans for rate in (0.12, 0.18))
