@@ -155,6 +155,22 @@ def test_bands_among_exact_values_are_an_ordered_number_with_words_as_codes(load
     assert values[20] == 35 and np.isnan(values[21]) and "'what'" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "read"),
+    [
+        ("Under 25", "65+", [24, 65]),
+        ("less than 25", "over 64", [24, 65]),
+        ("up to 24", "65 and over", [24, 65]),
+    ],
+)
+def test_the_ends_of_a_scale_may_be_in_words(load, caplog, low, high, read):
+    people = Applicants(1500)
+    age = people.rng.choice([low, high, *map(str, range(25, 65))], 1500)
+    found = load(people.file(age=age)).applications.features.age
+    assert [*found[age == low].unique(), *found[age == high].unique()] == read
+    assert set(found[age == "40"]) == {40} and not caplog.text
+
+
 @pytest.mark.parametrize("other", [["N", "Y"], ["false", "true"], ["no", "yes"]])
 def test_a_flag_in_two_codings_is_read_as_one(load, other):
     people = Applicants(1500)

@@ -12,11 +12,11 @@ FLAGS |= dict.fromkeys(("n", "no", "f", "false"), 0.0) | dict.fromkeys(
     ("y", "yes", "t", "true"), 1.0
 )
 AMOUNT = r"[$€£]? ?(\d{1,3}(?:[, ]\d{3})+(?!\d)|\d+(?:[.,]\d+)?)(k?) ?%?"
+BELOW, ABOVE = ("<", "under", "below", "less than"), (">", "over", "above", "more than")
 BAND = re.compile(
-    rf"(?P<open>[<>]=?|[≤≥]|under|below|over|above|)\s?{AMOUNT}"
-    rf"(?: ?(?:[-–]|to) ?<? ?{AMOUNT})? ?(?P<plus>\+?)"
+    rf"(?P<open>[<>]=|[≤≥]|up to|at least|at most|{'|'.join(BELOW + ABOVE)}|)\s?{AMOUNT}"
+    rf"(?: ?(?:[-–]|to) ?<? ?{AMOUNT})? ?(?:\+|(?:and|or) (?:over|above|more|under|below|less))?"
 )
-BELOW, ABOVE = ("<", "under", "below"), (">", "over", "above")
 MOST_WORDS, LEAST_EXACT, MOST_LABELS = 3, 3, 5_000
 CODE = -9.0  # the first word's number; no band is negative
 
@@ -51,7 +51,11 @@ def banded(levels: Sequence[str]) -> dict[str, float] | None:
     exact = sum(bool(re.fullmatch(AMOUNT, name_key(level))) for level in levels)
     if len(words) > MOST_WORDS or exact < LEAST_EXACT or len(levels) > MOST_LABELS:
         return None
-    if all(low == high for low, high in ordered) or any(a[1] > b[0] for a, b in pairwise(ordered)):
+    # Ends such as <25 and 65+ are read as any number is. In words, they would be lost.
+    worded = any(re.search("[a-z]{2}", name_key(level)) for level in spans.keys() - words)
+    if not (worded or any(low < high for low, high in ordered)):
+        return None
+    if any(a[1] > b[0] for a, b in pairwise(ordered)):
         return None
     numbers = {level: sum(ends) / 2 for level, ends in spans.items() if ends}
     return numbers | {word: CODE - place for place, word in enumerate(words)}
