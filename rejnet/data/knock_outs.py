@@ -23,6 +23,7 @@ LIMIT = re.compile(r"([<>]=?) ?(-?\d+\.?\d*(e[-+]?\d+)?)")
 BY_CHANCE = 1e-6  # a file has thousands of values, any of which could lack loans by luck
 FEWEST = 10  # applicants under a rule; and loans, from which on they are evidence and no overrides
 OVERRIDES = 0.02
+OVER_LUCK = 5  # times as many levels without a loan as luck would give
 FEW_VALUES = 12  # a number with no more may be a list of codes
 NEIGHBOURS = (15, 60)  # the applicants just inside a limit, who must often get a loan
 SUDDEN = 0.6  # their approval rate, at least, over everyone's
@@ -144,13 +145,13 @@ def knock_outs_of(rows: Rows, option: str | Listed = "auto") -> tuple[KnockOut, 
     if option == "none" or lent.all() or not lent.any():
         return ()
     columns = list(enumerate(rows.encoder.columns))
-    found = [rule for each in columns for rule in _values(*each, rows.x, lent)]
+    found = [rules for each in columns for rules in _values(*each, rows.x, lent)]
     # Each among those whom no other declines, or all that bankrupts have in common would be a rule.
-    values, rest = [], np.ones(len(rows), bool)
-    for rule in sorted(found, key=lambda rule: -rule(rows.x).sum()):
-        if (rest & rule(rows.x)).sum() >= FEWEST:
-            values.append(rule)
-            rest &= ~rule(rows.x)
+    values, rest = list[KnockOut](), np.ones(len(rows), bool)
+    for rules in sorted(found, key=lambda rules: -knocked_out(rules, rows.x).sum()):
+        if (rest & (declined := knocked_out(rules, rows.x))).sum() >= FEWEST:
+            values += rules
+            rest &= ~declined
     x, lent, weight = rows.x[rest], lent[rest], rows.decision_weight[rest]
     limits = [rule for each in columns for rule in _limits(*each, x, lent)]
     if 2 * weight @ knocked_out(limits, x) >= weight @ ~lent:
@@ -173,33 +174,44 @@ def _tally(values: np.ndarray, lent: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 def _values(
     place: int, column: Number | Category, x: np.ndarray, lent: np.ndarray
-) -> Iterator[KnockOut]:
-    """A level, an empty cell, a code, a flag, or a number between others that do get loans."""
+) -> Iterator[list[KnockOut]]:
+    """Levels, an empty cell, a code, a flag, or a number between others that do get loans."""
     distinct, applicants, loans = _tally(x[:, place], lent)
     never = _never_lent(applicants, loans, lent.mean())
     if isinstance(column, Category):
-        codes = [int(code) for code in distinct[never] if code < len(column.levels)]
-        yield from (KnockOut(place, column, column.levels[code]) for code in codes)
+        # A record may have many kinds, each too rare to tell alone, which together are not.
+        small, named = ~never & (loans == 0), distinct < len(column.levels)
+        lucky = (1 - lent.mean()) ** applicants[~never]  # to have no loan
+        together = _never_lent(applicants[small].sum(), 0, lent.mean())
+        never |= small & together & (small.sum() > OVER_LUCK * (1 + lucky.sum()))
+        yield [KnockOut(place, column, column.levels[int(c)]) for c in distinct[never & named]]
         return
     apart = np.isnan(column.split(distinct)[0])
     usual = distinct[~apart & (loans >= FEWEST)]
     between = (distinct > usual.min(initial=np.inf)) & (distinct < usual.max(initial=-np.inf))
     single = apart | column.binary | (between & ((~apart).sum() <= FEW_VALUES))
     for value in distinct[never & single].tolist():
-        yield KnockOut(place, column, None if np.isnan(value) else value)
+        yield [KnockOut(place, column, None if np.isnan(value) else value)]
 
 
 def _limits(
     place: int, column: Number | Category, x: np.ndarray, lent: np.ndarray
 ) -> Iterator[KnockOut]:
-    """Where loans stop all at once. At the far end of any good score they thin out instead."""
+    """Where loans stop all at once. At the far end of any good score they thin out instead.
+
+    A limit starts right after the last value with loans, since none beyond that has had any.
+    """
     if isinstance(column, Category) or column.binary:
         return
     values = column.split(x[:, place])[0]
     tally = _tally(values[~np.isnan(values)], lent[~np.isnan(values)])
-    for relation, step in (("<=", 1), (">=", -1)):
+    if _never_lent(tally[1].sum(), tally[2].sum(), lent.mean()):
+        # Any value at all, as in the months since a bankruptcy, which are empty for everyone else.
+        yield KnockOut(place, column, min(float(tally[0][0]), 0), ">=")
+        return
+    for relation, step in (("<", 1), (">", -1)):
         distinct, applicants, loans = (each[::step] for each in tally)
-        beyond, overrides = applicants.cumsum(), loans.cumsum()
+        beyond, overrides, ends = applicants.cumsum(), loans.cumsum(), []
         for last in np.flatnonzero(loans[1:])[:FEWEST]:
             window = beyond[last] + np.clip(beyond[last] // 2, *NEIGHBOURS)
             end = min(beyond.searchsorted(window), len(beyond) - 1)
@@ -207,5 +219,9 @@ def _limits(
             least = (near - near**0.5) / neighbours  # their rate is itself from a sample
             sudden = near >= SUDDEN * lent.mean() * neighbours
             if sudden and _never_lent(beyond[last], overrides[last], least):
-                yield KnockOut(place, column, float(distinct[last]), relation)
-                break
+                ends.append(last)
+        if ends:  # the likeliest, if those beyond it get loans at the rate of overrides
+            rates = np.array([[OVERRIDES, 1 - OVERRIDES], [lent.mean(), 1 - lent.mean()]])
+            support = np.log(rates[0] / rates[1]) @ [overrides, beyond - overrides]
+            last = max(ends, key=lambda end: support[end])
+            yield KnockOut(place, column, float(distinct[last + 1]), relation)

@@ -22,9 +22,11 @@ def encoded(book):
     [
         ([1], [0], [1]),
         (["bankrupt"], ["clean", "late"], ["bankrupt"]),
-        ([1, 1, 1, 2, 3], [0], [">=1"]),
+        ([1, 1, 1, 2, 3], [0], [">0"]),
+        (range(100, 9000, 700), [0], [">0"]),
+        (range(1, 80), [np.nan], [">=0"]),
         ([3], [1, 2, 4, 5], [3]),
-        ([18, 19, 20], range(21, 70), ["<=20"]),
+        ([18, 19, 20], range(21, 70), ["<21"]),
         ([np.nan], range(100), [None]),
         ([-9], range(100), [-9]),
     ],
@@ -41,6 +43,24 @@ def test_a_value_that_gets_no_loan_is_found(ruled, others, listed, overrides):
     assert as_listed(knock_outs_of(rows)) == {"x": listed}
     assert (knocked_out(from_listed({"x": listed}, rows.encoder), rows.x) == struck).all()
     assert not knock_outs_of(rows, "none")
+
+
+def test_levels_that_are_too_rare_to_tell_alone_are_a_rule_together():
+    people = Applicants(8000)
+    struck = people.some(0.025)
+    record = np.where(struck, people.rng.choice([f"chapter {n}" for n in range(20)], 8000), "clean")
+    rows = encoded(people.file(0, people.declined(0.3, people.noise(0.5)) | struck, record=record))
+    declined = knocked_out(knock_outs_of(rows), rows.x)
+    assert declined[struck].mean() > 0.95 and not declined[~struck].any()
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+def test_small_dealers_who_have_no_loan_by_luck_are_no_rule(seed):
+    people = Applicants((500, 1500)[seed % 2], seed)
+    dealer = people.rng.integers(64, size=people.count)
+    clientele = people.rng.normal(0, 0.4, 64)[dealer]
+    rejected = people.declined(people.rng.uniform(0.3, 0.8), clientele)
+    assert not knock_outs_of(encoded(people.file(0, rejected, dealer=[f"d{n}" for n in dealer])))
 
 
 @pytest.mark.parametrize("seed", range(100, 112))

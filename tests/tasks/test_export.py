@@ -159,7 +159,7 @@ def test_points_and_decisions_are_the_same_as_text_and_in_the_types_that_are_inf
     )
     expected, fitted = score_with(run, book[:800].drop(columns="bad")), load_model(run)
     assert len(fitted.model.bin_points) >= 10
-    assert set(expected.knock_out) == {"", "bankrupt is Y", "age is at most 20"}
+    assert set(expected.knock_out) == {"", "bankrupt is Y", "age is under 21"}
     inferred = as_duckdb_types_it(tmp_path / "new.csv")
     assert inferred.late.dtype == inferred.new.dtype == bool
     for table in (pd.read_csv(tmp_path / "new.csv", dtype=str), inferred):
