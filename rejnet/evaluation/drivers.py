@@ -94,7 +94,7 @@ def marks(rows: Rows, groups: dict[str, np.ndarray], most: int = 5) -> pd.DataFr
     first, second = (each @ rows.dense / each.sum() for each in weights[:2])
     # The floor keeps a rare level from leading on a handful of applicants.
     gaps = np.abs(first - second) / np.maximum(rows.dense.std(0), 0.25)
-    order = np.argsort(-gaps, kind="stable")
+    order = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps > 1e-6)]
     order = order[np.sort(np.unique(encoder.wide_sources[order], return_index=True)[1])][:most]
 
     def typical(place: int, weight: np.ndarray) -> str:

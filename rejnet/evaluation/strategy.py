@@ -151,7 +151,7 @@ class Strategy:
         return figures
 
     def table(self, terms: Terms) -> pd.DataFrame:
-        """strategy.csv: a row for each percent of approvals, or fewer where PDs are tied."""
+        """strategy.csv: a row for today's and each percent of approvals, unless PDs are tied."""
 
         def row(cutoff: float) -> dict[str, float]:
             group = 1.0 * (self.risk <= cutoff)
@@ -163,7 +163,8 @@ class Strategy:
                 | self.profits(group, terms)
             )
 
-        return pd.DataFrame(map(row, dict.fromkeys(map(self.cutoff, RATES))))
+        rates = np.union1d(RATES, self.size(self.today))
+        return pd.DataFrame(map(row, dict.fromkeys(map(self.cutoff, rates))))
 
     @cached_property
     def swap_sets(self) -> dict[str, np.ndarray]:

@@ -172,7 +172,8 @@ def add_decision(
         page.text(rule)
     page.charts(_charts(strategy, table, terms))
     page.bullets([*_basis(strategy.metrics), *more])
-    nearest = np.abs(table["approval_rate"].to_numpy() - SHOWN_RATES[:, None]).argmin(1)
+    rates = np.r_[SHOWN_RATES, strategy.size(strategy.today)]
+    nearest = np.abs(table["approval_rate"].to_numpy() - rates[:, None]).argmin(1)
     _add_table(page, table.iloc[np.unique(nearest)].drop(columns="observed_default_rate"))
     if strategy.rows.rejected.any():
         _add_swap_sets(page, strategy)

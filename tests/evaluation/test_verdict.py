@@ -146,7 +146,9 @@ def test_one_cut_off_approves_the_printed_share(more, train_on, score_with, caps
     assert f"{decision['points']} points or more" in said and f"{approved.mean():.1%} of" in said
     assert f"points >= {decision['points']}" in load_model(run).to_sql()
     assert list(load_model(run).decide(tested).decision) == list(scores.decision)
-    row = pd.read_csv(run / "strategy.csv").iloc[40]
+    table = pd.read_csv(run / "strategy.csv")
+    row = table.iloc[40]
+    assert decision["points"] in set(table.points)
     assert (scores.points >= row.points).mean() == pytest.approx(row.approval_rate)
 
 
