@@ -14,6 +14,7 @@ from rejnet.benchmark.trials import LENDERS, POLICIES, Trial
 from rejnet.data import Synthetic
 from rejnet.data.download import DataUnavailable
 from rejnet.evaluation.lenders import Results
+from rejnet.report.benchmark import latex
 from rejnet.report.latex import as_latex
 from rejnet.tasks import threads
 
@@ -96,6 +97,9 @@ def test_only_what_was_asked_is_run_and_it_resumes(store, command, tmp_path, cap
     said = capsys.readouterr().err
     assert "home_credit counts in no mean" in said and "russia is left out. Get russia" in said
     assert "data:image/png" in (tmp_path / "benchmark/report.html").read_text()
+    tex = (tmp_path / "benchmark/table.tex").read_text()
+    assert tex.count("textbf") == 1 and r"\textbf{lr:fuzzy model.l2=0.5}" in tex
+    assert "Settings: given by hand" in tex
 
 
 def test_a_stored_control_is_not_fitted_again(store):
@@ -185,6 +189,16 @@ def test_a_table_compiles_whatever_its_text(tmp_path):
     page = r"\documentclass{article}\begin{document}\input{table}\end{document}"
     ran = subprocess.run(["pdflatex", "-halt-on-error", page], cwd=tmp_path, capture_output=True)
     assert ran.returncode == 0, ran.stdout.decode()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_table_of_every_method_fits_an_articles_page(tmp_path):
+    rows = pd.concat(map(pd.read_csv, stored.FOLDER.glob("real/*.csv")))
+    results = Results.of(rows.assign(source="this run", compared=True), "xgb")
+    (tmp_path / "table.tex").write_text(latex(results, "All"))
+    page = r"\documentclass{article}\begin{document}\noindent\input{table}\end{document}"
+    ran = subprocess.run(["pdflatex", "-halt-on-error", page], cwd=tmp_path, capture_output=True)
+    assert ran.returncode == 0 and b"Overfull" not in ran.stdout, ran.stdout.decode()
 
 
 def test_the_stored_results_are_of_todays_code():

@@ -32,7 +32,7 @@ class Method:
 
     name: str
     recipe: Recipe
-    settings: str = "its author's"
+    settings: str = "its author's defaults"
 
     def __post_init__(self) -> None:
         self.recipe.model.require_packages()

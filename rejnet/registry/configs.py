@@ -23,6 +23,7 @@ from rejnet.registry.reseeding import reseeded
 from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
 from rejnet.registry.spelling import with_null, with_options_deferred, without_needless_plus
 
+EXTENDED = ("model", "inference", "backbone")  # the choices that users most often add to
 Settings = dict[str, Any]
 OmegaConf.register_new_resolver("direction", direction, replace=True)
 inherited.install()
@@ -103,12 +104,15 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         known = [each for each in error.options or choices(group) if each[0] != "_"]
-        return f"{group}={name} is not known. {suggest(name, known)}"
+        own = f" For a {group} of your own, add --config-dir FOLDER." * (group in EXTENDED)
+        return f"{group}={name} is not known. {suggest(name, known)}{own}"
     if match := re.match(r"Could not override '([^']+)'", text):
         parent: Any = getattr(error.__cause__, "parent_node", None)
         siblings = [key for key in parent or () if key not in ("_target_", "name", "hydra")]
         hint = suggest(match[1].rpartition(".")[2], siblings) if siblings else "See --help."
         group = match[1].partition(".")[0]
+        if match[1] in ("data.path", "data.target") and parent and "name" in parent:
+            hint = "For a file of your own, add data=table."
         named = group in GROUPS and "name" in (parent or ())
         return f"{match[1]} is not an option here. {hint}" + (
             f" The choice is {group}={parent['name']}." if named else ""

@@ -33,7 +33,8 @@ class Leaderboard:
 
     def overview(self, metric: str) -> pd.DataFrame:
         titles = {"Accepts-only": "Baseline"} if self.has_baseline else {}
-        return overview(self.board, metric).rename(columns=titles)
+        table = overview(self.board, metric).rename(columns=titles)
+        return table if table["Gap recovered"].any() else table.drop(columns="Gap recovered")
 
 
 def latex(leaderboards: list[Leaderboard], metric: str) -> str:
@@ -53,7 +54,8 @@ def overview(board: pd.DataFrame, metric: str) -> pd.DataFrame:
             "Accepts-only": board.baseline,
             "Difference": board.gain,
             "95% interval": [
-                "" if math.isnan(a) else f"{a:+.3f} to {b:+.3f}" for a, b in intervals
+                "" if math.isnan(a) or a == b == 0 else f"{a:+.3f} to {b:+.3f}"
+                for a, b in intervals
             ],
             "Gap recovered": ["" if math.isnan(s) else f"{s:.0%}" for s in board.gap_recovered],
         }
@@ -81,10 +83,11 @@ def comparison_page(standings: list[Leaderboard], others: pd.DataFrame, metric: 
     page = Page("Comparison of runs", _headline(standings, metric))
     if len(others):
         page.warnings.append("Some runs failed or are missing. They are listed at the end.")
+    gap = " The gap is the oracle's lead over accepts-only. A share of a small one is mostly luck."
     page.text(
-        "Differences are paired by run, from the model named beside them. The gap is the "
-        "oracle's lead over accepts-only. Seeds share their data, so the intervals cover the luck "
-        "of splitting and training, and not that of the sample itself."
+        "Differences are paired by run, from the model named beside them. Seeds share their data, "
+        "so the intervals cover the luck of splitting and training, and not that of the sample "
+        "itself." + gap * any(each.board.gap_recovered.notna().any() for each in standings)
     )
     for ranked in standings:
         board = ranked.board

@@ -237,8 +237,8 @@ def _charts(strategy: Strategy, table: pd.DataFrame, terms: Terms) -> list[Chart
             "Profit (% of the amount applied for)",
             lines("profit"),
             f"It peaks at {best['approval_rate']:.0f}% approved, if all loans are of one size, a "
-            f"repaid one earns {terms.gain:.0%} and a default loses {terms.loss:.0%}. Put your own "
-            "figures in estimate.gain and estimate.loss.",
+            f"repaid one earns {terms.gain:.0%} and a default loses {terms.loss:.0%}. Those are "
+            "estimate.gain and estimate.loss.",
         ),
     ]
 

@@ -1,6 +1,8 @@
 """A table for a paper. It needs no package, and users' text stays text."""
 
 import unicodedata
+from collections.abc import Collection, Sequence
+from string import ascii_lowercase
 
 import pandas as pd
 
@@ -23,11 +25,27 @@ def _text(value: object) -> str:
     return "".join(SIGNS.get(c, c if c.isascii() and c.isprintable() else "?") for c in letters)
 
 
-def as_latex(table: pd.DataFrame, title: str = "") -> str:
-    """A `tabular`, to `\\input` inside a `table` of your own. `title` is a comment above it."""
-    columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
-    header, *rows = (
-        " & ".join(map(_text, row)) + " \\\\" for row in [table.columns, *table.itertuples(False)]
+def as_latex(
+    table: pd.DataFrame, title: str = "", notes: Sequence[str] = (), bold: Collection[str] = ()
+) -> str:
+    """A `tabular`, to `\\input` inside a `table` of your own, set small to fit an article's width.
+
+    `title` is a comment above it. `notes` has a footnote for each row, and `bold` the first cells
+    that are set in bold.
+    """
+    marks = dict(zip(dict.fromkeys(notes), ascii_lowercase, strict=False))
+    header, *rows = ([*map(_text, row)] for row in [table.columns, *table.itertuples(False)])
+    for index, row in enumerate(rows):
+        row[0] = f"\\textbf{{{row[0]}}}" if table.iat[index, 0] in bold else row[0]
+        row[0] += f"$^{marks[notes[index]]}$" if marks else ""
+    span = f"\\multicolumn{{{len(header)}}}{{l}}"
+    footnotes = [[f"{span}{{$^{mark}$ {_text(note)}}}"] for note, mark in marks.items()]
+    body = "\\hline\n".join(
+        "".join(" & ".join(row) + " \\\\\n" for row in part)
+        for part in ([], [header], rows, footnotes)
     )
-    lines = [f"\\begin{{tabular}}{{{columns}}}", "\\hline", header, "\\hline", *rows, "\\hline"]
-    return "\n".join([f"% {_text(title)}"] * bool(title) + [*lines, "\\end{tabular}\n"])
+    columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
+    return f"% {_text(title)}\n" * bool(title) + (
+        "{\\footnotesize\\setlength{\\tabcolsep}{3pt}%\n"
+        f"\\begin{{tabular}}{{{columns}}}\n{body}\\end{{tabular}}}}\n"
+    )

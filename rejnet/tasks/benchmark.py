@@ -9,8 +9,7 @@ from rejnet.benchmark.running import Benchmark, listed
 from rejnet.errors import InputError
 from rejnet.files import write_csv, write_text
 from rejnet.registry.building import make_tracker
-from rejnet.report.benchmark import benchmark_page, overview
-from rejnet.report.latex import as_latex
+from rejnet.report.benchmark import benchmark_page, latex, overview
 from rejnet.report.page import as_text
 from rejnet.runs.tracking import tracked
 from rejnet.tasks import threads
@@ -44,7 +43,7 @@ def run(settings: Mapping[str, Any]) -> None:
     with output.writing(), tracked(tracker, out, {"sweep": out.resolve().name}, "benchmark"):
         write_csv(out / "trials.csv", results.trials)
         write_csv(out / "lenders.csv", results.by_lender)
-        write_text(out / "table.tex", as_latex(shown, page.title))
+        write_text(out / "table.tex", latex(results, page.title))
         page.write(out / "report.html")
         write_csv(out / "table.csv", results.table)
         tracker.table("benchmark", results.table)

@@ -13,7 +13,7 @@ from rejnet.report.scorecard import scale_sentence
 from rejnet.runs.folder import RunFolder
 from rejnet.tasks.output import checked_file
 from rejnet.tasks.repeating import training_command
-from rejnet.tasks.score import open_for_scoring
+from rejnet.tasks.score import given_cutoff, open_for_scoring
 from rejnet.training.fitted import Fitted
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,9 @@ def run(settings: Mapping[str, Any]) -> None:
     fitted, source = open_for_scoring(folder, settings)
     if (card := card_of(fitted)) is None:
         raise InputError(_how_to_make_a_card(fitted, saved, folder))
+    basis = "approves about as many as the lender did"
+    if settings.get("cutoff") is not None:
+        fitted.cutoff, basis = given_cutoff(settings["cutoff"]), "keeps to your cutoff"
     if output.suffix.lower() == ".csv":
         write_csv(output, card.table())
     else:
@@ -43,7 +46,7 @@ def run(settings: Mapping[str, Any]) -> None:
         least = cutoff_points(fitted, fitted.cutoff)
         print(
             f"Approving {least} points or more, a PD of {pd_at(fitted, least):.1%} or less, "
-            "approves about as many as the lender did."
+            f"{basis}."
         )
     if fitted.knock_outs:
         print(f"Whatever the points, decline where {' or '.join(map(str, fitted.knock_outs))}.")

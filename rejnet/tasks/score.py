@@ -65,10 +65,17 @@ def open_for_scoring(folder: RunFolder, settings: Mapping[str, Any]) -> tuple[Fi
     return fitted, source
 
 
+def given_cutoff(value: Any) -> float:
+    try:
+        return number("cutoff", value, 0, 1, strict=True)
+    except InputError as error:
+        raise InputError(f"{error} It is a PD and not points: 0.1116 for 11.16%.") from None
+
+
 def _cutoff(settings: Mapping[str, Any], fitted: Fitted) -> float | None:
     """None for PDs alone. Those would mislead where rules decide too."""
     if settings["cutoff"] is not None:
-        return number("cutoff", settings["cutoff"], 0, 1, strict=True)
+        return given_cutoff(settings["cutoff"])
     if not (flag("reasons", settings["reasons"]) or fitted.knock_outs):
         return None
     if fitted.cutoff is None:

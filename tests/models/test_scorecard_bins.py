@@ -182,6 +182,14 @@ def test_mistaken_options_are_refused(housed, options, message):
         fit(housed, **options)
 
 
+def test_bins_for_a_column_that_stays_off_the_card_draw_advice_that_works(housed, caplog):
+    assert "noise" not in fit(housed, bins={"noise": [0]}).model.used_columns
+    assert "model.keep=[noise]" in caplog.text
+    caplog.clear()
+    assert "noise" in fit(housed, bins={"noise": [0]}, keep=["noise"]).model.used_columns
+    assert "model.bins" not in caplog.text
+
+
 def test_a_kept_column_stays_even_where_places_are_short(housed):
     said = reasons(fit(housed, keep=["noise"], max_columns=2))
     assert [name for name in said if said[name].startswith("yes")] == ["bureau", "noise"]

@@ -106,6 +106,8 @@ def test_retest_follows_a_moved_file_and_refuses_a_changed_one(command, book, tm
         ("split.test=1", "split.test=1"),
         ("batch_size=many", "batch_size=many"),
         ("data=table", "data.path"),
+        ("data.path=book.csv", "add data=table"),
+        ("model=mine", "add --config-dir"),
         ("data=table data.path=nowhere.csv data.target=bad", "nowhere.csv"),
         ("data.rejection_rates=[0]", "model=rmtnet\\+\\+ needs rejects"),
         ("model=lr trainer=ddp", "not a net"),

@@ -1,7 +1,8 @@
 """A scorecard in a database, or on paper, gives what task=score gives."""
 
 import shlex
-from contextlib import ExitStack
+import sqlite3
+from contextlib import ExitStack, closing
 from functools import cache
 
 import numpy as np
@@ -167,6 +168,24 @@ def test_points_and_decisions_are_the_same_as_text_and_in_the_types_that_are_inf
         result = result.sort_values("id", ignore_index=True)
         pd.testing.assert_frame_equal(result, expected, check_dtype=False)
     assert "missing, or -999" in set(fitted.points_table().query("column == 'months'")["bin"])
+
+
+@pytest.mark.slow
+def test_a_cut_off_of_ones_own_serves_the_scores_and_the_sql(
+    command, train_on, score_with, tmp_path
+):
+    people = Applicants(2000)
+    book = people.file(0, people.declined(0.3))
+    run = train_on(book, "model=scorecard", "forecast=false")
+    export = ["evaluate", "task=export", f"run={run}", f"output={tmp_path / 'card.sql'}"]
+    command(*export, "cutoff=0.05")
+    with closing(sqlite3.connect(":memory:")) as database:
+        book.to_sql("applicants", database)
+        result = pd.read_sql((tmp_path / "card.sql").read_text(), database)
+    assert list(result.decision) == list(score_with(run, book, "cutoff=0.05").decision)
+    assert list(result.decision) != list(load_model(run).decide(book).decision)
+    with pytest.raises(SystemExit, match="a PD and not points"):
+        command(*export, "cutoff=547")
 
 
 @pytest.mark.slow

@@ -288,6 +288,13 @@ class Scorecard(MonotoneModel):
                 ", ".join(map(repr, self.contradicted)),
                 as_option("model.monotone", {**named, **dict.fromkeys(self.contradicted, 0)}),
             )
+        given = places_of("model.bins", self.given, self.encoder) if self.encoder else {}
+        if off := [name for place, name in given.items() if place not in self.bin_points]:
+            log.warning(
+                "model.bins names %s, which earned no place on the card. To have it there, add %s.",
+                ", ".join(map(repr, off)),
+                as_option("model.keep", [*self.keep, *off]),
+            )
         if not self.bin_points:
             log.warning(
                 "No column earned a place on the scorecard, so everyone gets the same points. "
