@@ -26,7 +26,7 @@ from rejnet.registry.building import recipe_for
 from rejnet.registry.configs import compose
 
 BOOKS = 800
-FIRST_BOOK = 2000  # earlier ones served to develop the verdict
+FIRST_BOOK = 3000  # earlier ones served to develop the verdict
 METHODS = ["scorecard:anchored", "anchored", "xgb", "lr"]
 CLEARLY = 0.2  # the share of today's defaults that a clearly better model saves
 
@@ -81,6 +81,7 @@ def summary(trials: pd.DataFrame) -> dict[str, str]:
         "Withheld": share(trials["withheld"].astype(bool)),
         '"Better" is false': share(trials["saving"][better] <= 0),
         '"Better", where a fifth is saved': share(better[clear]),
+        "The same, unless withheld": share(better[clear & (trials["withheld"] == 0)]),
     }
 
 
@@ -112,6 +113,6 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=["books", "lenders"])
     parser.add_argument("--first", type=int, default=0, help="added to every seed")
     given = parser.parse_args()
-    logging.getLogger("rejnet").setLevel(logging.ERROR)
+    logging.getLogger("rejnet.evaluation").setLevel(logging.ERROR)
     for part in given.parts:
         {"books": books, "lenders": lenders}[part](given.first)

@@ -13,6 +13,7 @@ WHOSE = {
     "model/odds_ratio": "This model finds",
     "inference/odds_ratio": "The inferred outcomes make",
 }
+LEAST_TRUST = 0.25
 TELLING_TRIALS = 100  # trial loans, from which on the rejects' odds were measured and not presumed
 
 
@@ -68,7 +69,15 @@ def _findings(
             f"{' and '.join(map(repr, giveaways))}. Put that in data.drop."
         )
     low = [key for key, least in LEAST_ODDS.items() if metrics.get(key, least) < least]
-    if low and metrics.get("rejects/trial_loans", 0) < TELLING_TRIALS:
+    presumed = metrics.get("rejects/trial_loans", 0) < TELLING_TRIALS
+    if presumed and not low and metrics.get("rejects/trust", 1) < LEAST_TRUST:
+        # A risky file that was approved had something else in its favour, which hides its risk.
+        yield (
+            "The old policy goes by columns that show no risk among its loans. Either it is poor, "
+            "or it rests on something that the file lacks, and the loans look alike in both cases. "
+            "Add that column, give the old score as data.score, or make trial loans."
+        )
+    if presumed and low:
         odds = f"at {metrics[low[0]]:.2f} times the odds of default"
         if whose := WHOSE.get(low[0]):
             yield (

@@ -20,6 +20,7 @@ from rejnet.training.fitted import Fitted
 
 CONFIDENCE = 0.9
 RANGE_ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # standard errors on each side of a range
+MOST_STRESS = 2.5  # the least at which under 5% of "better" verdicts on random books were false
 SHIFT_SPREAD = 1.0  # a priori; it only matters where a period has next to no defaults
 
 
@@ -87,6 +88,16 @@ class RejectOutcomes:
         variance = 1 / (1 / variance + information[:, None]) + self.shift_variance
         return np.average(variance**0.5, 0, rejects.weight)
 
+    @property
+    def stress(self) -> float:
+        """By how many standard errors the rejects may be worse, with a better model still ahead.
+
+        A policy that follows little of the risk on file is poor, or else rests on what the file
+        lacks. The forecast presumes the first, so that is where it flatters a model most.
+        """
+        explained = [max(each.agreement, 0) ** 2 for each in self.model.evidence]
+        return MOST_STRESS * (1 - float(np.mean(explained or [0])))
+
     def default_rate(self, rejects: Rows) -> Interval:
         """A reject who got a trial loan enters with its outcome."""
         unseen = rejects[~rejects.known]
@@ -108,6 +119,11 @@ class RejectOutcomes:
         metrics = rate.named("rejects/default_rate")
         for name, value in rate.named("rejects/ratio").items():
             metrics[name] = value / accepts if accepts > 0 else np.nan
+        # Not for a lottery, which has nothing to trust; nor where the old score shows all it knew.
+        policies, least = self.model.policies, current_prior().fidelity[1]
+        guessed = any(each.fidelity >= least for each in self.model.evidence)
+        if guessed and not any(each.scale.size for each in policies.selections):
+            metrics["rejects/trust"] = float(policies.trusts.max())
         return metrics | {"rejects/trial_loans": int(trial_loans(self.history).sum())}
 
     def odds(self, test: Rows) -> dict[str, float]:

@@ -24,9 +24,6 @@ from rejnet.stats.intervals import Interval, share
 RATES = np.arange(1, 101) / 100
 BANDS = 10
 POWER = 0.8
-# A model is better if it stays ahead, beyond chance, with the rejects so many standard errors worse
-# than assumed. At the range's own 1.64, half of the clearly better models would be missed.
-STRESS = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,7 @@ class Strategy:
     truth: np.ndarray | None = None  # where outcomes were only hidden; no forecast reads it
     # Standard deviations, downwards and upwards, of the error in the inferred log-odds.
     doubt: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    stress: float = RANGE_ERRORS  # as `RejectOutcomes.stress`
 
     @classmethod
     def forecast(
@@ -60,7 +58,7 @@ class Strategy:
         defaults = rows.outcome.copy()
         defaults[unseen] = outcomes.risk(rows[unseen])
         hidden = None if np.isnan(truth).any() else truth
-        return cls(rows, risk, defaults, hidden, outcomes.doubt(rows[unseen]))
+        return cls(rows, risk, defaults, hidden, outcomes.doubt(rows[unseen]), outcomes.stress)
 
     @property
     def today(self) -> np.ndarray:
@@ -217,7 +215,7 @@ class Strategy:
             "cutoff": self.cutoff(today),
             **self.default_rate(same).named("default_rate"),
             **self.change(same).named("default_rate_change"),
-            "default_rate_change_stressed": self.change(same, STRESS).high,
+            "default_rate_change_stressed": self.change(same, self.stress).high,
             **Interval(*most).named("approval_rate"),
             **self._overturning(same),
         }

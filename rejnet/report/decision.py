@@ -115,6 +115,11 @@ def opening_sentences(metrics: Mapping[str, float], decision: Decision) -> list[
     verdict = VERDICTS[decision.verdict]
     if decision.verdict == "better" and high >= old:
         verdict += " It would not if the rejects were as bad as the top of the range."
+    if decision.verdict == "unclear" and high < old:
+        verdict += (
+            " That policy follows so little of the risk on file that it may rest on something "
+            "else, and its rejects may be worse than the range allows."
+        )
     return [
         f"{verdict} At {defaults} Or, at today's default rate, approvals would "
         f"go from {approved:.0%} to {most:.0%} (range {least:.0%} to {utmost:.0%})."

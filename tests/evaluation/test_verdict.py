@@ -12,6 +12,7 @@ from rejnet import RejectClassifier, load_model
 from rejnet.evaluation.cutoff import Cutoffs
 from rejnet.evaluation.decision import decide
 from rejnet.evaluation.strategy import loans_to_tell_apart
+from rejnet.report.decision import opening_sentences
 from tests.books import Applicants
 
 CARD = ["model=scorecard", "inference=anchored"]
@@ -77,6 +78,34 @@ def test_a_clearly_better_model_is_told_so_and_a_leak_takes_that_back(train_on, 
     reason = decision["withheld_because"][-1]
     assert decision["verdict"] == "withheld" and "'recovered' may leak" in reason
     assert reason in said and "beats" not in said
+
+
+@pytest.mark.slow
+def test_a_lender_who_goes_by_what_the_file_lacks_is_not_taken_for_a_poor_one():
+    people = Applicants(20_000)
+    unseen, liked = people.noise(1.2), people.noise(1).round(2)
+    view = unseen + 0.5 * liked + 0.25 * people.odds
+    book = people.file(unseen, rejected := view > np.median(view), liked=liked)
+    result = evaluate(book)
+    approved = result.fitted.decide(book).decision == "approve"
+    assert people.risk[approved].mean() > people.risk[~rejected].mean()
+    assert result.metrics["strategy/default_rate_change_stressed"] < 0
+    assert result.verdict == "withheld" and "columns that show no risk" in repr(result)
+    assert evaluate(book, old_score=view).verdict in ("worse", "unclear")
+
+
+@pytest.mark.slow
+def test_the_less_a_policy_follows_the_risk_on_file_the_more_is_asked_of_a_better_model():
+    people = Applicants(12_000)
+    overlooked = people.noise(1.2).round(2)
+    rejected = people.declined(0.3, people.noise(0.5))
+    poor = evaluate(people.file(overlooked, rejected, overlooked=overlooked))
+    good = evaluate(people.file(0, rejected))
+    seen = people.odds.var() / (people.odds + overlooked).var()
+    assert poor.evaluation.strategy.stress == pytest.approx(2.5 * (1 - seen), abs=0.4)
+    assert good.evaluation.strategy.stress < 0.6
+    short = poor.metrics | {"strategy/default_rate_change_stressed": 0.001}
+    assert "worse than the range allows" in opening_sentences(short, decide(short))[0]
 
 
 @pytest.mark.slow
