@@ -25,7 +25,10 @@ NOT_IN_DOCS = {
     "scarone-explore": ("50?% ", "True Brier"),
     "suliga-german": ("ICP NN Margin Cost|ICP Prob, own PD", "PAUC|Approved"),
     "search": ("2 ", "Threads|Median gap|Largest gap|From rounding"),
-    "strategy": (r"\S+ \S+ Default rate at ten|Simulated `xgb`|.*`xgb` (?!Opening: def)", "Trials|Mean size"),
+    "strategy": (
+        r"\S+ \S+ Default rate at ten|Simulated `xgb`|.*`xgb` (?!Opening: def)",
+        "Trials|Mean size",
+    ),
     "verdict-books": ("A |Running", ""),
     "intervals": (r"\S+ Mean error|1,500 (Mean width|Width)", ""),
     "recommend": (r".* Always `(lr|xgb)", ""),
