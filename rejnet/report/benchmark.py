@@ -19,7 +19,8 @@ def _interval(table: pd.DataFrame, name: str, *, short: bool = False) -> list[st
         if math.isnan(value) or value == low == high == 0:
             return "–"
         ends = f" ± {high - value:.3f}" if short else f" ({low:+.3f} to {high:+.3f})"
-        return f"{value:+.3f}" + ("" if math.isnan(low) else ends)
+        shown = f"{value:+.3f}" + ("" if math.isnan(low) else ends)
+        return shown.replace(" ", "\N{NO-BREAK SPACE}") if short else shown
 
     return [text(*row) for row in table[[name + end for end in ENDS]].itertuples(False)]
 
