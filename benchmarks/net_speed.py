@@ -25,7 +25,7 @@ ROWS, COLUMNS, BINS, BATCH, EPOCHS = 60_000, 23, 16, 256, 10
 PARTS = {
     "forward": ("multitask.py", "loss"),
     "backward": ("autograd/__init__.py", "grad"),
-    "optimiser": ("optim/adam.py", "adam"),
+    "optimiser": ("internals.py", "step"),
     "encoding": ("neural.py", "shard"),
 }
 

@@ -46,6 +46,6 @@ def as_latex(
     )
     columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
     return f"% {_text(title)}\n" * bool(title) + (
-        "{\\footnotesize\\setlength{\\tabcolsep}{3pt}%\n"
+        "{\\footnotesize\\setlength{\\tabcolsep}{2.5pt}%\n"
         f"\\begin{{tabular}}{{{columns}}}\n{body}\\end{{tabular}}}}\n"
     )
