@@ -104,7 +104,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         known = [each for each in error.options or choices(group) if each[0] != "_"]
-        own = f" For a {group} of your own, add --config-dir FOLDER." * (group in EXTENDED)
+        own = f" For your own {group}, add --config-dir FOLDER." * (group in EXTENDED)
         return f"{group}={name} is not known. {suggest(name, known)}{own}"
     if match := re.match(r"Could not override '([^']+)'", text):
         parent: Any = getattr(error.__cause__, "parent_node", None)

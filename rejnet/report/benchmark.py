@@ -7,7 +7,7 @@ import pandas as pd
 from rejnet.charts import Chart, Series
 from rejnet.evaluation.lenders import Results
 from rejnet.report.latex import as_latex
-from rejnet.report.page import Page
+from rejnet.report.page import NO_BREAK, Page
 from rejnet.stats.intervals import ENDS
 
 MOST_NAMED = 3
@@ -20,7 +20,7 @@ def _interval(table: pd.DataFrame, name: str, *, short: bool = False) -> list[st
             return "–"
         ends = f" ± {high - value:.3f}" if short else f" ({low:+.3f} to {high:+.3f})"
         shown = f"{value:+.3f}" + ("" if math.isnan(low) else ends)
-        return shown.replace(" ", "\N{NO-BREAK SPACE}") if short else shown
+        return shown.replace(" ", NO_BREAK) if short else shown
 
     return [text(*row) for row in table[[name + end for end in ENDS]].itertuples(False)]
 

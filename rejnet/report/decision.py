@@ -14,7 +14,7 @@ from rejnet.evaluation.evaluation import Evaluation
 from rejnet.evaluation.rejects import CONFIDENCE
 from rejnet.evaluation.strategy import POWER, Strategy
 from rejnet.metrics.doubly_robust import Terms
-from rejnet.report.page import Page
+from rejnet.report.page import NO_BREAK, Page
 from rejnet.stats.intervals import ENDS
 from rejnet.training.fitted import Fitted
 
@@ -25,7 +25,6 @@ VERDICTS = {
     "worse": "On this forecast, the model is worse than today's policy.",
     "unclear": "On this forecast, there is not a clear difference from today's policy.",
 }
-NO_BREAK = "\N{NO-BREAK SPACE}"
 TITLES = {
     "group": "Group",
     "approval_rate": "Approved",

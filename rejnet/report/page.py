@@ -14,6 +14,8 @@ from rejnet.charts import Chart
 from rejnet.files import write_text
 from rejnet.report.drawing import draw
 
+NO_BREAK = "\N{NO-BREAK SPACE}"  # keeps a range on one line
+
 
 def cell(value: Any, percent: int | None = None) -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
