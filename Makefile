@@ -9,7 +9,7 @@ READY := $(VENV)/.installed$(TORCH:%=-%)
 # A file's tests stay in one process, so that its fixtures are built once.
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-slow test-full lint docs diagrams install check-pins check-python
+.PHONY: run test test-slow test-full test-gpu lint docs diagrams install check-pins check-python
 
 run: $(READY).run
 	$(BIN)/python train.py model=rmtnet++ $(ARGS)
@@ -22,6 +22,12 @@ test-slow: $(READY)
 
 test-full: $(READY)
 	$(PYTEST) $(ARGS)
+
+# One process, since the tests share the GPU.
+test-gpu: $(READY)
+	@$(BIN)/python -c 'import sys; from rejnet.training.gpus import fault; \
+	  sys.exit((said := fault()) and f"Error: these tests need a GPU. {said}")'
+	$(BIN)/python -m pytest -m gpu $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -52,3 +52,13 @@ def flag(option: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{option}={value} cannot be used. Give true or false.")
     return value
+
+
+def refuse_other_lightning(module: str, name: str) -> None:
+    """`lightning` holds a second copy of Lightning, whose classes do not mix with the first's."""
+    if module.partition(".")[0] == "lightning":
+        inner = module.removeprefix("lightning").removeprefix(".pytorch")
+        raise InputError(
+            f"{name} comes from {module}, and rejnet is built on pytorch_lightning. The two do not "
+            f"mix, so take it from pytorch_lightning{inner}."
+        )

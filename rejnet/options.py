@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 from weakref import WeakValueDictionary
 
 from rejnet import _moved
-from rejnet.errors import InputError, suggest
+from rejnet.errors import InputError, refuse_other_lightning, suggest
 from rejnet.files import plain
 
 Built = TypeVar("Built")
@@ -111,6 +111,7 @@ def find_class(
     target = str(spec.get("_target_"))
     module, _, name = target.rpartition(".")
     module, name = _moved.current(module, name)
+    refuse_other_lightning(module, f"{group}._target_={target}")
     if target in _defined:
         return _require_subclass(_defined[target], base, f"{group}._target_={target}")
     if not trusted:
@@ -137,6 +138,8 @@ def _require_trust(module: str, named: str, trust: Sequence[str]) -> None:
 
 
 def _require_subclass(cls: Any, base: type, named: str) -> Any:
+    for parent in getattr(cls, "__mro__", ()):
+        refuse_other_lightning(parent.__module__, f"{named}: its base {parent.__name__}")
     if not (inspect.isclass(cls) and issubclass(cls, base)):
         raise InputError(f"{named} is not a {base.__name__}. Correct the name.")
     if inspect.isabstract(cls):

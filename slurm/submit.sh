@@ -73,7 +73,7 @@ ddp)
   echo "job $job"
   ;;
 doctor)
-  job=$(TIME=00:05:00 submit "$PARTITION" "${processes[@]}" --output="$folder/logs/doctor-%j.log" \
+  job=$(TIME=00:10:00 submit "$PARTITION" "${processes[@]}" --output="$folder/logs/doctor-%j.log" \
     "$REJNET_HOME/slurm/doctor.sbatch" "$folder" "$@")
   echo "job $job"
   echo "Its findings will be in $folder/logs/doctor-$job.log"
@@ -81,7 +81,8 @@ doctor)
 benchmark)
   set -- "out='$folder'" "$@"
   # The part after the last has no trials, so this only checks the options.
-  "$PYTHON" -m rejnet evaluate task=benchmark "part=$PARTS/$PARTS" "$@" >/dev/null
+  checked=$("$PYTHON" -m rejnet evaluate task=benchmark "part=$PARTS/$PARTS" "$@")
+  [[ $checked == *"can use a GPU." ]] || gpus=
   partition=$PARTITION
   [[ $gpus ]] || partition=$cpu_partition
   array=$(submit "$partition" $gpus --array="0-$((PARTS - 1))${AT_ONCE:+%$AT_ONCE}" \

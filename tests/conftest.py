@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 os.environ |= {"WANDB_MODE": "offline", "WANDB_ERROR_REPORTING": "false"}
+# W&B's monitor of the machine holds a probe for cloud metadata, and no test may contact a host.
+os.environ |= {f"WANDB_X_DISABLE_{each}": "true" for each in ("STATS", "META", "MACHINE_INFO")}
 # Tests run side by side, and their tensors are too small to gain from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -16,6 +18,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("slurm"):
             item.add_marker("slow")
+        if item.get_closest_marker("gpu"):
+            import torch
+
+            item.add_marker(
+                pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
+            )
     items.sort(key=lambda item: not item.get_closest_marker("slurm"))
 
 

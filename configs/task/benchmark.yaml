@@ -11,4 +11,4 @@ seeds: [0, 1, 2]  # stored results are of these; develop on others
 baseline: xgb  # the method from which paired differences are taken
 out: benchmark  # the folder to write; it keeps each fit's result, so the same command resumes
 part: null  # 3/10 does the fourth tenth of the trials and writes no table, as a task of a Slurm array
-threads: auto  # the processes that share the trials, with one thread each; with a GPU there is one
+threads: auto  # the processes that share the trials, with one thread each; auto is one for each core, and up to 8 where nets share a GPU

@@ -15,6 +15,7 @@ from rejnet.files import write_text
 from rejnet.runs.folder import versions
 from rejnet.runs.output import MARKER, exclusive, has_flock
 
+ALSO_REPORTED = ("torchmetrics", "hydra-core", "wandb", "lightning", "triton")
 AFRESH = "Install rejnet in a new virtual environment, as `make install VENV=.venv-new` does."
 
 
@@ -23,7 +24,9 @@ def installed() -> set[str]:
 
 
 def packages() -> Iterator[Finding]:
-    listed = ", ".join(f"{name} {version}" for name, version in versions().items())
+    found = {str(each.name).lower(): each.version for each in distributions()}
+    others = {name: found[name] for name in ALSO_REPORTED if name in found}
+    listed = ", ".join(f"{name} {version}" for name, version in (versions() | others).items())
     system = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
     yield Finding("ok", "Versions", f"{system}; {listed}")
     names = installed()

@@ -18,6 +18,11 @@ OF_SCORES = ["auc", "gini", "ks", "h_measure", "brier", "log_loss", "calibration
 OF_DECISIONS = ["accuracy", "precision", "recall"]
 
 
+def widest_float(device: torch.device) -> torch.dtype:
+    """An Apple GPU has no float64."""
+    return torch.float32 if device.type == "mps" else torch.float64
+
+
 class CreditMetric(Metric):
     """One function of `rejnet.metrics.scores`, by name. Rows without an outcome are left out."""
 
@@ -31,10 +36,13 @@ class CreditMetric(Metric):
 
     def update(self, risk: Tensor, outcome: Tensor, weight: Tensor | None = None) -> None:
         weight = torch.ones_like(risk) if weight is None else weight
-        self.rows.append(torch.stack([risk.double(), outcome.double(), weight.double()], 1))
+        dtype = widest_float(risk.device)
+        self.rows.append(torch.stack([each.to(dtype) for each in (risk, outcome, weight)], 1))
 
     def compute(self) -> Tensor:
-        rows = dim_zero_cat(self.rows).cpu().numpy() if len(self.rows) else np.zeros((0, 3))
+        rows = (
+            dim_zero_cat(self.rows).cpu().double().numpy() if len(self.rows) else np.zeros((0, 3))
+        )
         value = self.measure(*rows[~np.isnan(rows[:, 1])].T, **self.options)
         return torch.tensor(value, dtype=torch.float64)
 

@@ -7,6 +7,7 @@ import os
 import re
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
@@ -32,6 +33,8 @@ FILE_NAME = 100, '\\:*?"<>|' * (sys.platform == "win32")
 UPLOAD_FAILED = re.compile(
     rb"filestream: fatal error|CreateRunFiles returned error|failed to (upload|log artifact)"
 )
+PASSING = re.compile(rb'retrying|will retry|"level":"(DEBUG|INFO)"', re.IGNORECASE)
+FINAL = re.compile(rb"fatal error|giving up|while retrying")
 
 
 class Tracker:
@@ -66,6 +69,13 @@ class Tracker:
     def logger(self) -> Logger | None:
         """For the Trainer, so that `self.log` and callbacks reach this tracker too."""
         return None if type(self) is Tracker else _Forwarding(self)
+
+    def for_other_ranks(self) -> "Tracker":
+        """Sends nothing, but has a logger if this has, so that callbacks act alike everywhere."""
+        return self if type(self) is Tracker else _Silent()
+
+
+class _Silent(Tracker): ...
 
 
 class _Forwarding(Logger):
@@ -127,6 +137,12 @@ def _within(seconds: float, call: Callable[[], Any]) -> Any:
     if not wait([result], seconds).done:
         raise TimeoutError(f"no answer in {seconds:g} seconds")
     return result.result()
+
+
+def _has_given_up(own_log: bytes) -> bool:
+    """W&B also tells of each attempt that fails, in the course of uploads that succeed."""
+    failures = (line for line in own_log.splitlines() if UPLOAD_FAILED.search(line))
+    return any(FINAL.search(line) or not PASSING.search(line) for line in failures)
 
 
 def close_wandb(*, kill: bool = False) -> None:
@@ -218,7 +234,8 @@ class Wandb(Tracker):
         ]
         group = settings.get("sweep") if self.group in (None, "") else self.group
         # config.yaml keeps its stamp over a resume, which thereby continues the same run.
-        stamp = [str(folder.resolve()), settings.get("recorded", {}).get("started")]
+        # Any other job is a new run, since W&B never takes back the id of one that was deleted.
+        stamp = [str(folder.resolve()), settings.get("recorded", {}).get("started") or uuid.uuid4()]
 
         def open_run() -> Any:
             import wandb
@@ -245,9 +262,7 @@ class Wandb(Tracker):
                     finish_timeout=_seconds("FINISH", SECONDS_TO_UPLOAD),
                     finish_timeout_raises=True,
                     x_save_requirements=False,
-                    x_disable_stats=True,
-                    x_disable_meta=True,
-                    x_disable_machine_info=True,
+                    x_disable_meta=True,  # the command line, the paths and the user's name
                 ),
             )
             for prefix in ("train", "valid"):
@@ -300,7 +315,7 @@ class Wandb(Tracker):
             own_log = Path(run.settings.log_internal)
             run.finish(exit_code=exit_code)
             # After these W&B stops uploading, and yet `finish` returns as usual.
-            if own_log.is_file() and UPLOAD_FAILED.search(own_log.read_bytes()):
+            if own_log.is_file() and _has_given_up(own_log.read_bytes()):
                 raise ConnectionError(f"an upload failed, as {own_log} tells")
 
         if self.run is not None:

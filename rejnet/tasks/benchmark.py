@@ -15,9 +15,11 @@ from rejnet.runs.tracking import tracked
 from rejnet.tasks import threads
 from rejnet.tasks.console import printable
 from rejnet.tasks.output import checked_output
+from rejnet.tasks.preflight import can_use_gpu
 from rejnet.training import gpus
 
 FILES = ("table.csv", "trials.csv", "lenders.csv", "table.tex", "report.html")
+MOST_ON_A_GPU = 8  # each process keeps a CUDA context in its memory
 
 
 def run(settings: Mapping[str, Any]) -> None:
@@ -31,11 +33,15 @@ def run(settings: Mapping[str, Any]) -> None:
     methods = benchmark.with_baseline(asked, baseline)
     # Its tables only sum up the fits that it keeps, so they may always be written again.
     output = checked_output(settings, *FILES, source=Path(str(settings["out"])).expanduser())
-    out, workers = output.path, 1 if gpus.visible() else threads.share(settings["threads"])
+    out, nets = output.path, can_use_gpu([each.recipe for each in methods])
+    workers = threads.share(settings["threads"], processes=True)
+    if nets and settings["threads"] == "auto" and gpus.visible():
+        workers = min(workers, MOST_ON_A_GPU)
     with threads.limited(1):  # on more, a net's figures would differ from the stored ones
         if settings["part"] is not None:
             rows = benchmark.measure(methods, out, workers, _part(settings["part"]))
-            return print(f"{len(rows)} results are in {out}.")
+            # slurm/submit.sh asks for a GPU only if it reads the second sentence.
+            return print(f"{len(rows)} results are in {out}." + " Its nets can use a GPU." * nets)
         results = benchmark.run(methods, out, baseline, workers)
     if results.table.empty:
         raise InputError(results.notes[-1])

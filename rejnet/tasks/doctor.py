@@ -14,8 +14,9 @@ from rejnet.tasks.console import printable, show_log
 
 USAGE = """usage: rejnet doctor [FOLDER] [model=NAME,...] [--config-dir FOLDER]
 
-Checks the packages, the GPUs, an all-reduce, W&B's mode and the FOLDER that is to hold the runs,
-which is runs unless given. Then fits each net briefly, on each device and in each precision."""
+Checks the packages, the GPUs, W&B's mode and the FOLDER that is to hold the runs, which is runs
+unless given. Then fits on several processes, under a time limit, and each net briefly on each
+device and in each precision."""
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -53,7 +54,16 @@ def examine(folder: Path, models: Sequence[str]) -> Iterator[Finding]:
     # Each node has its own cards and mounts, and its first process speaks for it.
     speaks = not (started and started.environment.local_rank())
     devices = list(hardware.devices())
-    node = [*packages, *devices, *installation.run_folder(folder)] if speaks else []
+    node = (
+        [
+            *packages,
+            *hardware.machine(started, threads.cores()),
+            *devices,
+            *installation.run_folder(folder),
+        ]
+        if speaks
+        else []
+    )
     gpu_count = 0 if _failed(devices) else gpus.visible()
     if rank == 0:
         yield from node

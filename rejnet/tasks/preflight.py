@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from pytorch_lightning.callbacks import Callback, DeviceStatsMonitor, LearningRateMonitor
 
 from rejnet.cycle import Exploration
 from rejnet.cycle.callback import check as check_cycle
@@ -22,6 +23,7 @@ from rejnet.registry.building import (
     make_reference,
     make_tracker,
 )
+from rejnet.runs.tracking import Tracker
 from rejnet.tasks import threads
 from rejnet.training import gpus
 from rejnet.training.fit import Recipe
@@ -40,8 +42,9 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
     threads.share(settings["threads"])
     recipe = make_recipe(settings)
     recipe.model.require_packages()
-    make_tracker(settings["logger"])
-    make_callbacks(settings.get("callbacks", {}), Path(str(settings["out"])))
+    tracker = make_tracker(settings["logger"])
+    callbacks = make_callbacks(settings.get("callbacks", {}), Path(str(settings["out"])))
+    _check_callbacks(callbacks, tracker, in_cycle=settings["cycle"]["name"] != "none")
     build(settings["data"], Source, "data")
     build(settings["policy"], Policy, "policy")
     construct(Estimation, settings["estimate"], "estimate")
@@ -66,6 +69,21 @@ def check_options(settings: Mapping[str, Any]) -> list[Recipe]:
     reference = make_reference(recipe, settings["reference"])
     reference.model.require_packages()
     return [recipe, reference][: 1 + settings["references"]]
+
+
+def _check_callbacks(callbacks: Sequence[Callback], tracker: Tracker, *, in_cycle: bool) -> None:
+    for each in callbacks:
+        name, monitor = type(each).__name__, str(getattr(each, "monitor", None))
+        if in_cycle and monitor.startswith(("valid/", "train/")):
+            raise InputError(
+                f"{name} monitors {monitor!r}, which a lending cycle does not log. Set the "
+                "callback's monitor to a column of cycles.csv, such as population/auc."
+            )
+        if isinstance(each, LearningRateMonitor | DeviceStatsMonitor):
+            if in_cycle:
+                raise InputError(f"{name} cannot follow a lending cycle's refits. Leave it out.")
+            if type(tracker) is Tracker:
+                raise InputError(f"{name} needs a logger. Add logger=csv, tensorboard or wandb.")
 
 
 def can_use_gpu(recipes: Sequence[Recipe]) -> bool:
@@ -97,4 +115,6 @@ def announce_devices(recipes: Sequence[Recipe]) -> Placement:
         log.warning("This run uses %d of the job's %d GPUs. Request fewer%s.", used, held, more)
     elif not used and can_use_gpu(recipes) and gpus.cards():
         log.warning("This machine's GPU is left idle. %s", gpus.fault())
+    elif can_use_gpu(recipes) and torch.backends.mps.is_available():
+        log.info("The Apple GPU is not used: runs train on CUDA or on the CPU.")
     return own

@@ -10,18 +10,25 @@ from rejnet.errors import InputError, check_int
 MOST = 8  # beyond this, the threads of such small models mostly wait for each other
 
 
-def share(setting: int | str = "auto") -> int:
+def cores() -> int:
+    """Those that this process may use."""
+    return (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    ) or 1
+
+
+def share(setting: int | str = "auto", *, processes: bool = False) -> int:
+    """For `processes` of one thread each, every core counts."""
     if setting != "auto":
         return check_int("threads", setting)
     # There torch and XGBoost bring an OpenMP each, and the two crash on several threads.
-    if sys.platform == "darwin":
+    if sys.platform == "darwin" and not processes:
         return 1
     # joblib gives each worker its share through the first; Slurm through the second.
     for name in ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"):
         if (value := os.environ.get(name, "")).isdigit() and int(value):
             return int(value)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MOST)
+    return cores() if processes else min(cores(), MOST)
 
 
 @contextmanager

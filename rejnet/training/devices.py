@@ -19,8 +19,8 @@ from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 
 from rejnet.data.rows import Rows
-from rejnet.errors import InputError, check_int, number, one_of, suggest
-from rejnet.training import internals, signals
+from rejnet.errors import InputError, check_int, number, one_of, refuse_other_lightning, suggest
+from rejnet.training import internals, signals, weights
 from rejnet.training.fitted import Fitted
 from rejnet.training.launch import as_rank_zero, launch
 from rejnet.training.neural import NeuralModel
@@ -56,8 +56,8 @@ class Sharded(DDPStrategy):
         super().on_exception(exception)
 
     def configure_ddp(self) -> None:
-        for value in self.lightning_module.state_dict().values():  # type: ignore[union-attr]
-            torch.distributed.broadcast(value, 0)
+        assert self.lightning_module is not None
+        weights.broadcast(weights.of(self.lightning_module).values())
 
 
 def check(settings: Mapping[str, Any]) -> None:
@@ -159,6 +159,8 @@ def make_trainer(
 ) -> pl.Trainer:
     options: dict[str, Any] = {"enable_progress_bar": False, "enable_model_summary": False}
     options |= {"num_sanity_val_steps": 0, **settings}
+    for parent in (parent for each in (*callbacks, logger) for parent in type(each).__mro__):
+        refuse_other_lightning(parent.__module__, parent.__name__)
     saves = any(isinstance(each, pl.callbacks.Checkpoint) for each in callbacks)
     if settings.get("max_epochs") == -1:
         callbacks = [*callbacks, _RequireEnd()]

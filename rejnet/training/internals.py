@@ -3,11 +3,14 @@
 Check it before a new version of either.
 """
 
+import sys
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from torch.optim.optimizer import _global_optimizer_post_hooks, _global_optimizer_pre_hooks
+
+from rejnet.errors import refuse_other_lightning
 
 
 def count_steps(trainer: pl.Trainer, steps: int) -> None:
@@ -64,6 +67,30 @@ def unscales_itself(optimiser: Any) -> bool:
 
 def is_scripting() -> bool:
     return pl.LightningModule._jit_is_scripting
+
+
+def named_device(model: pl.LightningModule) -> torch.device:
+    """`model.device` may start CUDA, which this machine may lack."""
+    return vars(model).get("_device", torch.device("cpu"))
+
+
+def explain_other_lightning() -> None:
+    """A Trainer of `lightning.pytorch` refuses our models before any hook of theirs can run.
+
+    It only says that they are no LightningModule, so the check that it makes first says why.
+    """
+    if (theirs := sys.modules.get("lightning.pytorch.utilities.compile")) is None:
+        return
+    own = vars(theirs).get("_check_mixed_imports")
+
+    def check(instance: object) -> None:
+        if any(each.__module__.startswith("rejnet.") for each in type(instance).__mro__):
+            refuse_other_lightning("lightning.pytorch", "Trainer")
+        if own is not None:
+            own(instance)
+
+    if getattr(own, "__module__", None) != __name__:
+        vars(theirs)["_check_mixed_imports"] = check
 
 
 def spawns(trainer: pl.Trainer) -> bool:

@@ -21,11 +21,12 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.loaders import as_rows, read_loader
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError
-from rejnet.metrics.collection import credit_metrics
+from rejnet.metrics.collection import credit_metrics, widest_float
 from rejnet.options import Configurable
 from rejnet.training import internals
 from rejnet.training.calibration import Curve
-from rejnet.training.validation import Validation
+from rejnet.training.unpickling import PortableModule
+from rejnet.training.validation import Validation, log_epoch
 
 Arrays = dict[str, np.ndarray]
 KEPT_HOOKS = "configure_callbacks", "on_save_checkpoint", "on_load_checkpoint", "on_test_epoch_end"
@@ -87,7 +88,7 @@ def _with_super(cls: Any, hook: str) -> Callable[..., Any]:
     return both
 
 
-class CreditModel(Configurable, pl.LightningModule, ABC):
+class CreditModel(Configurable, PortableModule, ABC):
     """The base of every model. To write one, subclass `ClassicalModel` or `NeuralModel`.
 
     Its constructor's keywords are the options in its YAML. Its shape depends on the columns, so it
@@ -121,6 +122,7 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
 
     def __init__(self) -> None:
         super().__init__()
+        internals.explain_other_lightning()
         self.save_hyperparameters(self.options)
         self.history: list[dict[str, float]] = []  # a record for each epoch
 
@@ -145,6 +147,10 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
 
     def facts(self) -> Mapping[str, float]:
         """Figures about the fit, which go to metrics.json under `model/`."""
+        return {}
+
+    def diagnostics(self, rows: Rows, seed: int) -> Mapping[str, float]:
+        """Further figures for `model/`, which a run works out from its training rows afterwards."""
         return {}
 
     def charts(self, rows: Rows) -> list[Chart]:
@@ -233,11 +239,12 @@ class CreditModel(Configurable, pl.LightningModule, ABC):
 
     def test_step(self, batch: Rows, batch_idx: int = 0) -> None:
         columns = self.predict(batch), batch.outcome, batch.weight
-        self.test_metrics.update(*(torch.tensor(each, device=self.device) for each in columns))
+        kind: dict[str, Any] = {"dtype": widest_float(self.device), "device": self.device}
+        self.test_metrics.update(*(torch.tensor(each, **kind) for each in columns))
 
     def on_test_epoch_end(self) -> None:
         if (metrics := vars(self).pop("test_metrics", None)) is not None:
-            self.log_dict(metrics.compute(), sync_dist=True)
+            log_epoch(self, metrics.compute())  # which has gathered every process's rows
 
     def predict_step(self, batch: Rows, batch_idx: int = 0, dataloader_idx: int = 0) -> Tensor:
         return torch.tensor(self.predict(batch))

@@ -455,7 +455,7 @@ class NeuralModel(CreditModel):
 
     def evaluate(self, function: Callable[[Batch], Tensor], rows: Rows) -> np.ndarray:
         """Apply `function`, whose result has rows on its last axis, without gradients."""
-        return self._in_parts(function, self.features(rows)).double().cpu().numpy()
+        return self._in_parts(function, self.features(rows)).cpu().double().numpy()
 
     def predict_members(self, rows: Rows) -> np.ndarray:
         if not len(rows):

@@ -15,7 +15,7 @@ from torch.nn.parallel import DistributedDataParallel
 from rejnet.data.split import stream
 from rejnet.errors import InputError
 from rejnet.networks.layers import Batch
-from rejnet.training import internals, refusals, search, shapes
+from rejnet.training import internals, refusals, search, shapes, weights
 from rejnet.training.execution import Execution, Executions, execution_size, is_users
 from rejnet.training.members import Running
 from rejnet.training.stepper import Stepper
@@ -72,7 +72,11 @@ class FitState(Validation):
         """Seeding each epoch afresh lets a resumed run draw what an unbroken one would."""
         epoch = 0 if vars(self.trainer)["overfit_batches"] else self.model.epoch
         rng = stream(self.model.inputs.seed, f"{purpose} {epoch} on {self.trainer.global_rank}")
-        torch.manual_seed(int(rng.integers(2**63)))
+        # `torch.manual_seed` spends milliseconds on the devices that are not in use.
+        on_cpu = self.model.device.type == "cpu"
+        (torch.default_generator.manual_seed if on_cpu else torch.manual_seed)(
+            int(rng.integers(2**63))
+        )
 
     def _shuffled(self) -> Iterator[Batch]:
         self._seed("epoch")
@@ -151,8 +155,7 @@ class FitState(Validation):
         if not self.tried:
             self._check_first_epoch()
         if self.trainer.world_size > 1:  # such as BatchNorm's, which each has from its own rows
-            for buffer in model.buffers():
-                torch.distributed.broadcast(buffer, 0)
+            weights.broadcast(model.buffers())
         model.epoch += 1
         self._require_finite(record)
         log_epoch(model, record)

@@ -80,17 +80,23 @@ class Stepper:
         """A weight that the loss does not use gets no gradient, so the optimiser leaves it be."""
         gradients = torch.autograd.grad(total, self.weights, allow_unused=True, **options)
         for value, gradient in zip(self.weights, self._agree(gradients), strict=True):
-            if gradient is not None:  # the fused optimiser reads memory in order
-                value.grad = gradient.contiguous() if value.grad is None else value.grad + gradient
+            if gradient is not None:
+                value.grad = self._kept(gradient) if value.grad is None else value.grad + gradient
         self.agreed = True
+
+    def _kept(self, gradient: Tensor) -> Tensor:
+        """The fused optimiser reads memory in order, and a graph's next replay reuses its own."""
+        if self.graphs:
+            return gradient.clone(memory_format=torch.contiguous_format)
+        return gradient.contiguous()
 
     def after_backward(self) -> None:
         """Where torch's own `backward` has made the gradients, do to them what ours would."""
-        if not self.agreed and (self.trainer.world_size > 1 or self.scaling is not None):
+        if not self.agreed and (self.trainer.world_size > 1 or self.scaling or self.graphs):
             self.find_weights()
             gradients = self._agree([value.grad for value in self.weights])
             for value, gradient in zip(self.weights, gradients, strict=True):
-                value.grad = None if gradient is None else gradient.contiguous()
+                value.grad = None if gradient is None else self._kept(gradient)
 
     def _agree(self, gradients: Gradients) -> Gradients:
         """The same in every process, and at the one scale that the optimiser expects."""

@@ -12,11 +12,16 @@ from rejnet.networks.layers import cross_entropy
 
 
 def log_epoch(model: pl.LightningModule, values: Mapping[str, Any]) -> None:
-    """`log_dict`, for values that every process agrees on."""
+    """`log_dict`, for values that every process agrees on.
+
+    It joins no collective: only some processes may have a logger, and the rest would never come.
+    """
     trainer, numbers = model.trainer, {name: float(value) for name, value in values.items()}
     if trainer.loggers or trainer.progress_bar_callback or trainer.state.fn != "fit":
         shown = "valid/log_loss" in values
-        model.log_dict(numbers, shown, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
+        # Together these two say that nothing is left to reduce, and spare Lightning's advice.
+        agreed: dict[str, Any] = {"sync_dist": True, "rank_zero_only": True}
+        model.log_dict(numbers, shown, on_step=False, on_epoch=True, batch_size=1, **agreed)
     else:  # only callbacks can be listening, and `log_dict` costs as much as a small epoch
         trainer.callback_metrics.update({k: torch.tensor(v) for k, v in numbers.items()})
 
@@ -45,7 +50,9 @@ class Validation(pl.Callback):
         self, trainer: pl.Trainer, model: pl.LightningModule, outputs: Any, *_: Any, **__: Any
     ) -> None:
         if isinstance(outputs, Mapping) and "logits" in outputs:
-            logits, outcome, weight = (outputs[k].float() for k in ("logits", "outcome", "weight"))
+            logits, outcome, weight = (
+                outputs[name].float().to(model.device) for name in ("logits", "outcome", "weight")
+            )
             # With several processes, one of them may have no rows.
             loss = cross_entropy(logits, outcome, weight) * len(weight) if len(weight) else 0
             self.sums.append(torch.cat([logits.new_zeros(len(logits)) + loss, weight.sum()[None]]))

@@ -3,7 +3,7 @@
 Those of `self.net` go by their names within it, and any other has `self.` before its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import torch
@@ -43,3 +43,14 @@ def load(model: nn.Module, weights: Mapping[str, Tensor]) -> list[str]:
         else:
             module.register_buffer(leaf, value.to(next(model.parameters()).device, copy=True))
     return homeless
+
+
+@torch.no_grad()
+def broadcast(tensors: Iterable[Tensor]) -> None:
+    """Give every process the first one's values. NCCL takes only contiguous tensors on the GPU."""
+    nccl = torch.distributed.get_backend() == "nccl"
+    for each in tensors:
+        sent = (each.cuda() if nccl else each).contiguous()
+        torch.distributed.broadcast(sent, 0)
+        if sent is not each:
+            each.copy_(sent)

@@ -34,6 +34,7 @@ def test_it_passes_here_leaves_nothing_and_names_no_one(command, tmp_path, capsy
     command("doctor", f"out={tmp_path / 'runs'}", "model=lr,mlp")
     said = capsys.readouterr().out
     assert "ok   All-reduce" in said and "ok   Run folder" in said and "FAIL" not in said
+    assert "ok   DDP fit       2 processes" in said and "ok   Machine" in said and "wandb" in said
     assert said.count("ok   mlp") == said.count("rows/s") >= 2 and "bf16-mixed" in said
     assert socket.gethostname() not in said and " /" not in said
     assert not list(tmp_path.iterdir())
@@ -91,6 +92,23 @@ def test_an_all_reduce_that_hangs_or_fails(tmp_path, monkeypatch, program, patie
     monkeypatch.setattr(hardware, "PATIENCE", patience)
     (finding,) = hardware.processes(None, 0)
     assert finding.status == "FAIL" and message in finding.text
+
+
+def test_a_fit_that_hangs_after_a_sound_all_reduce_fails(tmp_path, monkeypatch):
+    program = f"import time; print({hardware.all_reduce.CONNECTED!r}, flush=True); time.sleep(100)"
+    (tmp_path / "program.py").write_text(program)
+    monkeypatch.setattr(hardware.all_reduce, "__file__", str(tmp_path / "program.py"))
+    monkeypatch.setattr(hardware, "PATIENCE", 100)
+    monkeypatch.setattr(hardware, "PATIENCE_TO_FIT", -100)
+    connected, fit = hardware.processes(None, 0)
+    assert (connected.status, fit.status, fit.subject) == ("ok", "FAIL", "DDP fit")
+    assert "no answer" in fit.text
+
+
+def test_with_one_gpu_two_processes_are_tried_on_the_cpu_too(monkeypatch):
+    monkeypatch.setattr(hardware, "_on_this_node", lambda count, on_gpu: [(count, on_gpu)])
+    assert list(hardware.processes(None, 1)) == [(1, True), (2, False)]
+    assert list(hardware.processes(None, 4)) == [(4, True)]
 
 
 def test_a_device_is_held_to_the_cpu_s_scores(monkeypatch):

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-import torch
 from sklearn.metrics import roc_auc_score
 
 from rejnet import NeuralModel, check_model, models
@@ -98,7 +97,6 @@ def test_a_step_runs_on_the_meta_device(model):
 
 
 @pytest.mark.gpu
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="no CUDA device")
 @pytest.mark.parametrize("model", NETS)
 @pytest.mark.parametrize(
     "option", ["seed=0", "trainer.precision=16-mixed", "compile=true", "compile=cuda_graphs"]

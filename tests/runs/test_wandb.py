@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ from PIL import Image
 from rejnet.runs import tracking
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Wandb, tracked
+from tests.wandb_files import read_offline
 
 SMALL = ["data.rows=600", "logger=wandb", "logger.mode=offline", "references=false"]
 
@@ -30,40 +32,11 @@ def private_wandb(tmp_path, monkeypatch):
     wandb.teardown()
 
 
-def records(path):
-    """The protobuf records of an offline run, from their LevelDB-style log of 32 kB blocks."""
-    from wandb.proto.wandb_internal_pb2 import Record
-
-    content, at, pending = path.read_bytes(), 7, b""
-    while at + 7 <= len(content):
-        if (left := -at % 32768) < 7:
-            at += left
-        length, kind = int.from_bytes(content[at + 4 : at + 6], "little"), content[at + 6]
-        pending += content[at + 7 : at + 7 + length]
-        at += 7 + length
-        if kind in (1, 4):  # whole, or the last piece
-            yield Record.FromString(pending)
-            pending = b""
-
-
 def read_back(folder):
     import wandb
 
     wandb.teardown()
-    runs = []
-    for path in sorted(folder.glob("wandb/offline-run-*/*.wandb")):
-        run = {"history": []}
-        for record in records(path):
-            kind = record.WhichOneof("record_type")
-            if kind == "history":
-                items = record.history.item
-                run[kind].append(
-                    {i.key or i.nested_key[0]: json.loads(i.value_json) for i in items}
-                )
-            elif kind in ("run", "exit", "preempting"):
-                run.setdefault(kind, getattr(record, kind))
-        runs.append(run)
-    return runs
+    return read_offline(folder)
 
 
 @pytest.mark.slow
@@ -289,6 +262,43 @@ def test_a_stopped_job_does_not_wait_for_wandb(command, tmp_path, monkeypatch):
     with pytest.raises(SystemExit) as stop:
         command(*LR, f"out={tmp_path}")
     assert stop.value.code == 143 and not (tmp_path / ".sent").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "failed"),
+    [
+        ('{"level":"WARN","msg":"some files failed to upload, retrying"}', False),
+        ('{"level":"INFO","msg":"api: retrying HTTP error","body":"failed to upload"}', False),
+        ('{"level":"ERROR","msg":"sender: failed to upload run config: 403"}', True),
+        ('{"level":"ERROR","msg":"filestream: fatal error: Timed out while retrying"}', True),
+    ],
+)
+def test_only_a_final_failure_counts(line, failed, tmp_path):
+    (own_log := tmp_path / "log").write_text(f'{{"msg":"api: retrying error"}}\n{line}\n')
+    tracker = Wandb()
+    tracker.run = Mock(settings=Mock(log_internal=own_log))
+    tracker.finish(0)
+    assert tracker.broken == failed
+
+
+def test_a_comparison_is_a_new_run_each_time_and_the_gpu_charts_are_left_to_wandb(
+    tmp_path, monkeypatch
+):
+    import wandb
+
+    monkeypatch.setattr(wandb, "init", init := Mock())
+    for job in ("compare", "compare", "benchmark"):
+        Wandb().start(tmp_path, {"sweep": "a"}, job)
+    assert len({call.kwargs["id"] for call in init.call_args_list}) == 3
+    asked = init.call_args.kwargs["settings"]
+    assert not asked.x_disable_stats and not asked.x_disable_machine_info
+
+
+@pytest.mark.slow
+def test_no_test_runs_wandbs_monitor_of_the_machine(tmp_path):
+    with tracked(tracker := Wandb(mode="offline"), tmp_path, {}, "train"):
+        used = tracker.run.settings
+        assert used.x_disable_stats and used.x_disable_meta and used.x_disable_machine_info
 
 
 def test_the_words_that_tell_of_a_failed_upload_are_still_wandbs():

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # jobs.sh FOLDER NET BRIEF: every job that test_slurm.py examines, on one start of Slurm.
-# NET and BRIEF are the options of a run that lasts long enough to be stopped, and of a short one.
+# NET and BRIEF are the options of a run that waits to be stopped, and of a short one.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 submit=$here/../../slurm/submit.sh
@@ -24,13 +24,20 @@ cancel_comparison mixed.out
 all_done
 
 # Without, packed, and from inside a job of another shape. The task is warned that its time is up
-# while its last run is in mid-training.
+# once two runs have said that they are saved, while holding.py keeps the third in mid-training.
 MEMORY=1M RUNS_PER_TASK=3 WORKERS=2 sbatch --ntasks=2 --mem-per-cpu=1M --output=first.out \
   --wrap="$submit array sweep ${net[*]} model=rmtnet++ seed=1,2,0"
-wait_for 0.1 'compgen -G "sweep/*rmtnet++-seed0-*/checkpoint/net.safetensors" >/dev/null'
-scancel --batch --signal=USR1 "$(awk '/^array/ {print $2}' first.out)_0"
+wait_for 0.5 'grep -qs "^comparison" first.out'
+task=$(awk '/^array/ {print $2}' first.out)_0
+wait_for 0.5 '[[ $(grep -scE "Saved in|Holding" "sweep/logs/$task.log") == 3 ]]'
+scancel --batch --signal=USR1 "$task"
 
-# These fill the wait for the requeued task.
+# The same for a run on two processes that logs to W&B.
+job=$(NODES=1 PROCESSES=2 "$submit" ddp tracked "${net[@]}" model=rmtnet++ logger=wandb report=true)
+wait_for 0.5 'grep -qs Holding tracked/logs/*'
+scancel --batch --signal=USR1 "${job#job }"
+
+# These fill the wait for the requeued jobs.
 NODES=1 PROCESSES=2 "$submit" ddp srun "${brief[@]}" inference=fuzzy references=true forecast=true
 NODES=1 GPUS=1 "$submit" ddp ddp_gpu "${brief[@]}"
 GPUS=2 "$submit" doctor doctor model=lr

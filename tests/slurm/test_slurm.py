@@ -11,10 +11,12 @@ import pytest
 import torch
 
 from rejnet.runs.folder import RunFolder
+from tests.wandb_files import read_offline
 
 HERE = Path(__file__).parent
 QUIET = ["data.rows=600", "checkpoint_seconds=0", "forecast=false", "report=false"]
-NET = [*QUIET, "references=false", "patience=null", "trainer.max_epochs=100"]
+NET = [*QUIET, "references=false", "patience=null", "trainer.max_epochs=6"]
+NET += ["+callbacks.hold._target_=tests.slurm.holding.Hold"]
 BRIEF = [*QUIET, "references=false", "model=mlp", "trainer.max_epochs=2"]
 
 
@@ -42,6 +44,7 @@ def done(tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
     site = {"GPUS": "0", "CPUS": "1", "MEMORY": "", "PYTHON": sys.executable}
     site |= {"GLOO_SOCKET_IFNAME": "lo", "PYTHONPATH": str(HERE.parents[1])}
+    site |= {f"WANDB_{name}_DIR": str(folder) for name in ("CACHE", "CONFIG", "DATA")}
     jobs = ["bash", HERE / "jobs.sh", folder, " ".join(NET), " ".join(BRIEF)]
     with tempfile.TemporaryDirectory() as state:  # pytest's own paths are too long for a socket
         ran = subprocess.run(
@@ -72,6 +75,17 @@ def a_requeued_task_ends_as_an_unbroken_run_would(done, command):
     board = pd.read_csv(done / "sweep/comparison/leaderboard.csv")
     assert dict(zip(board.configuration, board.seeds, strict=True)) == {"lr": 1, "rmtnet++": 3}
     assert "Every run has finished" in (done / "second.out").read_text()
+
+
+def a_requeued_run_on_two_processes_goes_on_with_its_wandb_run(done):
+    log, run = next(done.glob("tracked/logs/*")).read_text(), RunFolder(done / "tracked")
+    assert "requeueing" in log and "Resuming after epoch 2" in log and "Traceback" not in log, log
+    parts = read_offline(run.path)
+    assert len(parts) > 1 and len({each["run"].run_id for each in parts if "run" in each}) == 1
+    logged = {name: value for row in parts[-1]["history"] for name, value in row.items()}
+    assert logged["test/auc"] == run.metrics()["test/auc"] and parts[-1]["exit"].exit_code == 0
+    assert {"train/loss", "figures/ROC"} <= logged.keys() and logged["epoch"] == 6
+    assert run.settings()["recorded"]["world_size"] == 2
 
 
 def a_classical_task_holds_no_gpu(done):
@@ -121,6 +135,7 @@ def sigterm_to_two_ranks_20_ms_apart_ends_both_with_143(done):
 def the_doctor_examines_an_allocation(done):
     log = next(done.glob("doctor/logs/*")).read_text()
     assert log.count("ok   All-reduce    2 processes over Gloo.") == 1, log
+    assert log.count("ok   DDP fit       2 processes over Gloo") == 1, log
     assert log.count("FAIL") == log.count("FAIL GPU 0") == 1 and "make install TORCH=" in log
     assert socket.gethostname() not in log and str(done) not in log
 
@@ -130,6 +145,7 @@ def test_jobs_on_a_real_slurm(done, command, subtests):
     with subtests.test("requeue"):
         a_requeued_task_ends_as_an_unbroken_run_would(done, command)
     for claim in (
+        a_requeued_run_on_two_processes_goes_on_with_its_wandb_run,
         a_classical_task_holds_no_gpu,
         a_job_that_cannot_use_its_gpu_is_an_error,
         two_processes_share_a_run_whoever_starts_them,

@@ -91,6 +91,15 @@ def test_a_senseless_count_is_refused_before_anything_is_submitted(script, tmp_p
     assert not (tmp_path / "variables").exists()
 
 
+@pytest.mark.parametrize("said", ["", " Its nets can use a GPU."])
+def test_the_benchmark_asks_for_gpus_only_if_it_trains_nets(script, tmp_path, said):
+    (tmp_path / "python").write_text(f"#!/bin/sh\necho '0 results are in board.{said}'\n")
+    script("submit.sh", "benchmark", "board", PARTITION="gpu", CPU_PARTITION="plain")
+    parts, tables = (tmp_path / "submitted").read_text().splitlines()
+    assert ("--gres" in parts) == ("--partition=gpu" in parts) == bool(said)
+    assert "--gres" not in tables
+
+
 def test_the_benchmark_is_shared_among_its_parts_and_its_tables_wait_for_them(script, tmp_path):
     done = script("submit.sh", "benchmark", "board", "methods=[lr]", PARTS="3")
     assert done.stdout == "array 7 tasks 0-2\ntables 7\n"

@@ -29,6 +29,7 @@ from rejnet.training.module import RESUME_ONLY
 from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 from rejnet.training.parts import Part
 from rejnet.training.search import best_setting
+from rejnet.training.weights import broadcast
 
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, whatever pattern a file's order has
 POLICY_HIDDEN, POLICY_DROPOUT = 8, 0.3
@@ -203,7 +204,7 @@ class AnchoredNet(EmbeddedModel):
             return anchor.equations.rejects(self.standing(batch), own, batch["depth"]).mean(0)
 
         known = {"depth": tensor(depth), "policy": torch.tensor(rows.policy)}
-        return self._in_parts(pds, self.features(rows) | known).double().cpu().numpy()
+        return self._in_parts(pds, self.features(rows) | known).cpu().double().numpy()
 
     def _opinions(self, rows: Rows) -> np.ndarray:
         """[settings, 2, towers, 2, rows]: the members' mean, and that of the one left out."""
@@ -214,7 +215,7 @@ class AnchoredNet(EmbeddedModel):
             return both.unflatten(0, (-1, self.folds)).sum(1)
 
         data = self.features(rows) | {"fold": torch.from_numpy(self.fold_of(rows))}
-        return self._in_parts(opinions, data).double().cpu().numpy()
+        return self._in_parts(opinions, data).cpu().double().numpy()
 
     def setting_losses(self) -> Tensor:
         """The default tower's log-loss on the loans, each scored by the member that left it out."""
@@ -240,8 +241,7 @@ class AnchoredNet(EmbeddedModel):
     def finalise(self) -> None:
         self.anchor()
         if self.trainer.world_size > 1:  # processes may round differently
-            for buffer in self.net.anchor.buffers():
-                torch.distributed.broadcast(buffer, 0)
+            broadcast(self.net.anchor.buffers())
         loans = self.inputs.train.accepts
         if len(loans := loans[loans.decision_weight > 0]):  # not on inferred outcomes
             risk = self.predict_members(loans)[self.fold_of(loans), np.arange(len(loans))]

@@ -1,0 +1,154 @@
+"""What a GPU, an Apple GPU or the other copy of Lightning would meet, on a machine with none."""
+
+import io
+import pickle
+import sys
+from types import ModuleType
+
+import numpy as np
+import pytest
+import pytorch_lightning as pl
+import torch
+from torch.overrides import TorchFunctionMode
+
+from rejnet import CreditDataModule, InputError, Recipe, RejectClassifier
+from rejnet.checks.planted import FRAME, ROWS, TRAIN
+from rejnet.checks.simulated_cuda import SimulatedCuda, _tensors, on_device
+from rejnet.metrics.collection import widest_float
+from rejnet.models import MLP
+from rejnet.registry.building import named
+
+BOOK = TRAIN.applications
+QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+
+
+def pickled_as_on(device, thing, monkeypatch):
+    """Torch writes each storage's device beside it."""
+    with monkeypatch.context() as patch:
+        patch.setattr(torch.serialization, "location_tag", lambda _: device)
+        return pickle.dumps(thing)
+
+
+@pytest.mark.parametrize("model", ["rmtnet", "m2", "anchored_net"])
+@pytest.mark.parametrize("device", ["cuda:63", "mps:0"])
+def test_a_classifier_that_was_pickled_on_a_gpu_scores_on_a_cpu(model, device, monkeypatch):
+    options = ["trainer.max_epochs=1", "trainer.accelerator=cpu", "model.members=2"]
+    classifier = RejectClassifier(model, overrides=options).fit(BOOK.features, BOOK.outcome)
+    risk = classifier.predict_proba(FRAME)
+    vars(classifier.fitted_.model)["_device"] = torch.device(device)
+    content = pickled_as_on(device, classifier, monkeypatch)
+    assert device.encode() in content
+    np.testing.assert_allclose(pickle.loads(content).predict_proba(FRAME), risk, atol=1e-5)
+
+
+def test_other_tensors_are_opened_as_torch_opens_them(monkeypatch):
+    content = pickled_as_on("cuda:63", torch.ones(1), monkeypatch)
+    for step in (MLP, lambda: pickle.loads(pickle.dumps(MLP()))):
+        step()
+        with pytest.raises(RuntimeError, match="CUDA"):
+            pickle.load(io.BytesIO(content))
+
+
+class NoFloat64(TorchFunctionMode):
+    def __torch_function__(self, func, types, args=(), kwargs=None):
+        result = func(*args, **kwargs or {})
+        if any(each.dtype == torch.float64 and on_device(each) for each in _tensors(result)):
+            raise TypeError(f"{func.__name__} puts float64 on the device")
+        return result
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:::pytorch_lightning")
+@pytest.mark.parametrize("name", ["rmtnet++", "m2", "anchored_net", "lr"])
+def test_a_trainer_hands_no_float64_to_a_device_that_lacks_it(name, monkeypatch):
+    narrow = widest_float(torch.device("mps"))
+    for module in ("metrics.collection", "training.module"):
+        monkeypatch.setattr(f"rejnet.{module}.widest_float", lambda _: narrow)
+    model, data = (
+        named("model", name),
+        CreditDataModule(BOOK.features, BOOK.outcome, batch_size=512),
+    )
+    trainer = pl.Trainer(accelerator="cpu", max_epochs=1, **QUIET)
+    with SimulatedCuda(), NoFloat64():
+        trainer.fit(model, data)
+        assert 0 < trainer.test(model, data, verbose=False)[0]["test/auc"] < 1
+        assert len(trainer.predict(model, data)[0]) == len(BOOK)
+        model.to(trainer.strategy.root_device).charts(data.rows("test"))
+
+
+class Reused(torch.autograd.Function):
+    """As a CUDA graph does, hands out the same memory for each step's gradient."""
+
+    @staticmethod
+    def forward(context, weight, memory):
+        context.memory = memory
+        return weight.clone()
+
+    @staticmethod
+    def backward(context, gradient):
+        return context.memory.copy_(gradient), None
+
+
+class Linear(MLP):
+    def build(self, encoder):
+        self.memory = torch.zeros(1, len(encoder.wide_names))
+        return torch.nn.Linear(len(encoder.wide_names), 1, bias=False)
+
+    def initialise(self, rows): ...
+
+    def features(self, rows):
+        return {"x": torch.tensor(rows.dense).float()}
+
+    def logits(self, batch):
+        replayed = self.training and self.inputs.compile
+        weight = Reused.apply(self.net.weight, self.memory) if replayed else self.net.weight
+        return weight @ batch["x"].T
+
+
+def test_gradients_add_up_though_a_graph_reuses_their_memory(monkeypatch):
+    monkeypatch.setattr(torch, "compile", lambda loss, mode: loss)
+    trainer = {"max_epochs": 2, "accumulate_grad_batches": 3, "accelerator": "cpu"}
+    eager, graphs = (
+        Recipe(Linear(members=1), trainer=trainer, patience=None, compile=each)
+        .fit(ROWS)
+        .predict(ROWS)
+        for each in (False, "cuda_graphs")
+    )
+    np.testing.assert_allclose(graphs, eager, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("option", "remedy"),
+    [
+        ("+callbacks.a._target_=lightning.pytorch.callbacks.Timer", "pytorch_lightning.callbacks"),
+        ("logger._target_=lightning.pytorch.loggers.CSVLogger", "pytorch_lightning.loggers"),
+        (f"+callbacks.a._target_={__name__}.Own", "pytorch_lightning.callbacks"),
+    ],
+)
+def test_an_option_from_the_other_lightning_names_the_remedy(option, remedy, command, tmp_path):
+    with pytest.raises(SystemExit, match=f"take it from {remedy}"):
+        command("train", option, f"out={tmp_path}")
+
+
+class Own(type("Callback", (), {"__module__": "lightning.pytorch.callbacks"})):
+    """A user's subclass of the other copy's Callback."""
+
+
+@pytest.mark.parametrize("given", [{"callbacks": [Own()]}, {"logger": Own()}])
+def test_so_does_an_object_from_it(given):
+    with pytest.raises(InputError, match="take it from pytorch_lightning"):
+        Recipe(MLP()).fit(ROWS, **given)
+
+
+def test_and_so_does_its_trainer(monkeypatch):
+    from pytorch_lightning.utilities import compile as ours
+
+    assert "_check_mixed_imports" in ours._maybe_unwrap_optimized.__code__.co_names  # as in theirs
+    theirs, others = ModuleType("compile"), []
+    theirs._check_mixed_imports = others.append
+    monkeypatch.setitem(sys.modules, "lightning.pytorch.utilities.compile", theirs)
+    model = MLP()
+    with pytest.raises(InputError, match=r"Trainer comes from .* take it from pytorch_lightning\."):
+        theirs._check_mixed_imports(model)
+    theirs._check_mixed_imports(7)
+    assert others == [7]
