@@ -139,8 +139,9 @@ def unseen() -> None:
 
     def run(seed: int, data: str, policy: str) -> dict[str, float]:
         case = make_trial([f"data={data}", *POLICIES[policy]], seed)
-        methods = "xgb", "lr", "anchored", "anchored_net", "rmtnet", "xgb:oracle"
-        return figures(case, {f"`{name}`": case.scores(name) for name in methods})
+        gated = "rmtnet model.gate=evidence model.smoothing=0.75"
+        methods = map(str.split, ["xgb", "lr", "anchored", "anchored_net", gated, "xgb:oracle"])
+        return figures(case, {f"`{' '.join(m)}`": case.scores(m[0], m[1:]) for m in methods})
 
     grid = {"seed": SEEDS, "data": ["german", "small_loans"], "policy": POLICIES}
     seeds = measure("anchored_unseen", grid, run).groupby("seed").mean(numeric_only=True)

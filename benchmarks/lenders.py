@@ -25,6 +25,7 @@ LEADING = ["xgb", "lr", "xgb:parceling", "anchored", "mlp", "rmtnet++", "rmtnet"
 HEADLINE = [
     "anchored",
     "anchored_net",
+    "rmtnet++:anchored",
     "rmtnet++",
     "m2",
     "scorecard:anchored",

@@ -41,7 +41,7 @@ YEARS = {
     "Lending-M": [2010, 2011, 2012],
 }
 FEATURES = ["fico", "dti", "loan_amnt", "emp_length"]
-PRINTED = " experiment=rmtnet_literal"
+RUNGS = {" experiment=rmtnet_literal": ", as printed", ":anchored": ", anchored"}
 SAMPLE = ["sample.accepts=3000", "sample.rejects=15000"]
 
 
@@ -82,8 +82,8 @@ def beside_the_paper(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     """A row for each approach: our mean and standard deviation, and the paper's figure."""
     table: dict[str, dict[str, str]] = {}
     for (method, data), rows in results.groupby(["method", "data"], sort=False):
-        paper = PAPER.loc[method.removesuffix(PRINTED)]
-        kind = ", as printed" if PRINTED in method else ", ours" * method.startswith("rmtnet")
+        rung = next((each for each in RUNGS if method.endswith(each)), "")
+        paper, kind = PAPER.loc[method.removesuffix(rung)], RUNGS.get(rung, "")
         cell = f"{spread(rows[metric], '.1f')} ({paper[f'{data} {metric}']:.1f})"
         table.setdefault(paper["approach"] + kind, {})[f"{data}, {metric}"] = cell
     return pd.DataFrame(table).T.rename_axis("Approach")
@@ -97,7 +97,8 @@ def main() -> None:
     given = parser.parse_args()
     for table in given.tables:
         methods = [*PAPER[f"{TABLES[table][0]} AUC"].dropna().index]
-        methods += [each + PRINTED for each in methods if each.startswith("rmtnet")]
+        nets = [each for each in methods if each.startswith("rmtnet")]
+        methods += [each + rung for rung in RUNGS for each in nets]
         name = f"liu_{table}" + "_raw" * given.raw_lending
         results = measure(
             name,

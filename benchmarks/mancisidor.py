@@ -37,7 +37,7 @@ TABLE_3: dict[str, Sequence[float | None]] = {
     "s3vm": (0.6201, 0.0481, 0.0, None),
     "m1": (0.6294, 0.0554, 0.4540, 0.1788),
     "m2": (0.6363, 0.0632, 0.4688, 0.1825),
-    "m2 model.reject_odds=10": (0.6363, 0.0632, 0.4688, 0.1825),
+    "m2:anchored": (0.6363, 0.0632, 0.4688, 0.1825),
     PRINTED: (0.6363, 0.0632, 0.4688, 0.1825),
 }
 # Accepts and rejects. The paper lists 200 accepts with all rejects in both of its panels.
@@ -54,7 +54,7 @@ TABLE_4 = {
     "m2": (6112, 6075, 6091, 6107, 6121, 6175, 6269, 6310, 6344, 6381, 6404),
 }
 
-MIXTURE = ["lr", "m1", "m2", "m2 model.beta=100", "m2 model.reject_odds=10"]
+MIXTURE = ["lr", "m1", "m2", "m2 model.beta=100", "m2:anchored"]
 
 
 @lru_cache(maxsize=1)

@@ -46,7 +46,7 @@ threads: auto  # auto follows OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, or else ta
 
 threshold: 0.5  # PD above which accuracy, precision and recall count a predicted default
 references: true  # also train accepts-only and oracle models to compare with
-reference: null  # their model; null takes this run's, or xgb if this one learns from rejects
+reference: null  # their model; null takes this run's, or mlp or lr if this one cannot do without rejects
 forecast: true  # the cut-off table and the estimates for the rejects; without it and references, only the run's own model is fitted
 refit: false  # after the test, fit the saved model again on all rows, the newest included
 report: true  # write report.html

@@ -4,8 +4,10 @@ Most of them pull in torch, which `--help` and the readers should not wait for.
 """
 
 import ast
+import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -35,3 +37,20 @@ def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 
     return lookup, lambda: sorted({*vars(module), *homes}), [n for n in homes if n[0] != "_"]
+
+
+@contextmanager
+def frozen_imports() -> Iterator[None]:
+    """For a command's first heavy imports, whose objects never become garbage.
+
+    The collector would walk them as they come, at each full collection after that, and at exit.
+    """
+    if gc.get_freeze_count() or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -123,6 +123,7 @@ MOVED = {
     "models.stepper": "training.stepper",
     "models.stopping": "training.stopping",
     "models.vae.model:FULL_REJECT_ODDS": "_released.models:FULL_REJECT_ODDS",
+    "models.vae.model:MOST_SAY": "models.vae.additions:MOST_SAY",
     "models.vae.model:M1.auto_beta": "_released.models:AUTO",
     "models.vae.model:M1.auto_odds": "_released.models:AUTO",
     "models.vae.model:M1.equal_sides": "_released.models:EQUAL_SIDES",
@@ -214,15 +215,18 @@ ADDED_OPTIONS: dict[str, Any] = {
     "model.missing": "neutral",
     "model.equal_sides": True,
     "model.gate": "learned",
+    "model.pseudo_labels": "auto",
     "model.smoothing": 0.0,
     "model.sparsity": 0.0,
 }
 
-# The models whose default for such an option is not that value. Settings that leave it out mean the
-# default, and a run stores it spelled out. So stored settings that lack it are from before.
+# The models whose default for such an option is not that value, or for another option has changed.
+# Settings that leave it out mean the default, and a run stores it spelled out. So stored settings
+# that lack it are from before.
 NEW_DEFAULTS: dict[str, dict[str, Any]] = {
     "AnchoredNet": {"sparsity": 2.0},
-    "RMTNet": {"gate": "evidence", "smoothing": 0.75},
+    "M1": {"reject_odds": 1.0},
+    "M2": {"reject_odds": 1.0},
     "Scorecard": {"monotone": "auto"},
 }
 
@@ -240,6 +244,8 @@ UPGRADES: dict[str, list[str]] = {
     "spec": ["runs:add_options"],
     # (data, others): a run's `data`, and a list that gains the other ways it may have been read
     "reading": ["runs:earlier_readings"],
+    # (settings, steps) of a stored run, and a list that gains what its command would now need
+    "command": ["runs:upgrade_step"],
     # (callback, state, arrays) of a stopped lending cycle, before it resumes
     "stopped cycle": ["runs:name_simulation"],
     # (description, arrays) of a fitted model, before it is built
@@ -259,6 +265,8 @@ PICKLES: dict[str, str] = {
     "data.reading.form:Form": "reading:unpickle_form",
     "data.rows:Rows": "rows:unpickle_rows",
     "models.anchored.model:Anchored": "models:unpickle_anchored",
+    "models.rmtnet:RMTNet": "models:unpickle_rmtnet",
+    "models.vae.model:M1": "models:unpickle_vae",
 }
 
 

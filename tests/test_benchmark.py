@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from rejnet import Recipe
+from rejnet.anchoring import Prior
 from rejnet.benchmark import Benchmark, Method, running, stored
 from rejnet.benchmark.methods import built_in
 from rejnet.benchmark.trials import LENDERS, POLICIES, Trial
@@ -162,6 +163,7 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
         ("methods=[xbg]", "Did you mean 'xgb'"),
         ("methods=[xgb:oracle]", "a control of every method"),
         ("methods=[xgb split.test=0.5]", "split.test is set by the trial"),
+        ("methods=[m2 experiment=mancisidor]", "sets no option of model=m2"),
         ("methods=[xgb model.dept=2]", "Did you mean 'depth'"),
         ("lenders=[tiwan]", "Did you mean 'taiwan'"),
         ("lenders=[russia]", "No lender's file is there"),
@@ -173,6 +175,51 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
 def test_bad_options_are_refused(option, message, store, command):
     with pytest.raises(SystemExit, match=message):
         command("evaluate", "task=benchmark", "baseline=lr", "threads=1", option)
+
+
+def test_a_printed_model_is_a_method_with_its_experiments_options_for_the_model_alone():
+    net, vae = (
+        Method.of("rmtnet++ experiment=rmtnet_literal"),
+        Method.of("m1 experiment=mancisidor_literal model.beta=1.1"),
+    )
+    assert net.recipe.model.per_policy and not net.recipe.model.tied_signs
+    assert (vae.recipe.name, vae.recipe.model.beta) == ("m1 (as printed)", 1.1)
+    assert vae.recipe.sample == Method.of("m1").recipe.sample and vae.recipe.patience == 10
+    assert net.settings == vae.settings == "as printed"
+    assert Method.of("rmtnet model.gate=evidence").settings == "not the paper's"
+
+
+@pytest.mark.slow
+def test_a_users_prior_reaches_the_workers_and_has_fits_of_its_own(store, tmp_path):
+    def levels(workers):
+        trials = Benchmark(lenders=["heloc"], seeds=[0])
+        return list(trials.measure([Method.of("lr:anchored")], tmp_path / "kept", workers)["level"])
+
+    shipped = levels(1)
+    with Prior(lean=1.5).in_use():
+        own = levels(2)
+        shutil.rmtree(tmp_path / "kept")
+        assert own == pytest.approx(levels(1)) and own != pytest.approx(shipped)
+
+
+@pytest.mark.parametrize(("method", "workers"), [("tree", 32), ("mlp", 8), ("mlp trainer=cpu", 32)])
+def test_beside_a_gpu_every_core_works(
+    method, workers, store, command, gpu_node, monkeypatch, capsys
+):
+    gpu_node("NVIDIA H100, 580.65.06, 9.0")
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    monkeypatch.setattr(threads, "cores", lambda: 32)
+    monkeypatch.setattr(Benchmark, "measure", lambda *given: [None] * given[3])
+    command(
+        "evaluate",
+        "task=benchmark",
+        f"methods=['{method}']",
+        "baseline=lr",
+        "seeds=[0]",
+        "part=1/1",
+    )
+    said = capsys.readouterr().out
+    assert said.startswith(f"{workers} results") and ("can use a GPU" in said) == (method == "mlp")
 
 
 def test_each_row_says_how_its_settings_were_chosen():
@@ -207,6 +254,17 @@ def test_the_stored_results_are_of_todays_code():
     assert {"xgb", "anchored", "rmtnet++"} <= set(rows.method) <= set(built_in())
     assert set(rows.groupby(["method", "seed"]).size()) == {len(LENDERS) * len(POLICIES["real"])}
     assert (rows.groupby(stored.TRIAL).fingerprint.nunique() == 1).all()
+
+
+def test_at_the_ten_lenders_the_repaired_net_beats_mlp_and_anchoring_loses_nothing():
+    rows = stored.load("real")[0].assign(source="stored", compared=True)
+    table = Results.of(rows, "xgb").table.set_index("method")
+    assert table.auc["rmtnet"] > table.auc["mlp"]
+    assert table.mean_rank["rmtnet"] < table.mean_rank["mlp"]
+    # The stored figures of `rmtnet` at commit f02fb83, when anchoring was inside it.
+    assert (
+        table.auc["rmtnet:anchored"] > 0.7036 - 0.003 and table.level["rmtnet:anchored"] <= 0.1062
+    )
 
 
 @pytest.mark.slow

@@ -33,9 +33,11 @@ def each_released(part):
 
 # Defaults that have changed since. Such a run is another run, with another name, and these
 # options give the released one.
-RMTNET = ["model.gate=learned", "model.smoothing=0.0"]
-VAE = ["model.beta=100.0", "model.reject_odds=10.0"]
-AS_RELEASED = {"rmtnet": RMTNET, "rmtnet++": RMTNET, "m1": VAE, "m2": VAE}
+RMTNET = ["model.gate=evidence", "model.smoothing=0.75"]
+ANCHORED = {"rmtnet": RMTNET, "rmtnet++": RMTNET}
+ANCHORED |= {name: ["model.reject_odds=auto"] for name in ("m1", "m2")}
+FIRST = {name: ["model.beta=100.0", "model.reject_odds=10.0"] for name in ("m1", "m2")}
+AS_RELEASED = {"api-1": FIRST, "api-2": ANCHORED, "api-3": ANCHORED}
 
 
 def broken_calls(before, now):
@@ -73,8 +75,9 @@ def test_names_are_at_their_old_paths_and_take_their_old_arguments(release, path
     for name, before in RELEASES[release]["names"][path].items():
         owner, _, member = name.partition(".")
         value = getattr(module, owner)
-        if member and member not in getattr(value, "__dataclass_fields__", ()):
-            value = getattr(value, member)
+        if member in getattr(value, "__dataclass_fields__", ()):
+            continue  # the constructor's arguments hold it
+        value = getattr(value, member) if member else value
         # A hook that is now left to Lightning is called by place, never by name.
         if before is not None and not value.__module__.startswith("pytorch_lightning"):
             now = constructor(value) if isinstance(value, type) else arguments(value)
@@ -92,8 +95,8 @@ def test_a_choice_keeps_its_options_its_class_and_its_runs_name(release, given):
         released = find_class({"_target_": before["target"]}, object, group, trusted=False)
         assert released is find_class(settings[group], object, group)
     if before["run"] is not None:
-        options = AS_RELEASED.get(settings["model"]["name"])
-        if release == "api-1" and options and given != "experiment=rmtnet_literal":
+        options = AS_RELEASED[release].get(settings["model"]["name"])
+        if options and not given.endswith("_literal"):
             assert run_name(settings) != before["run"]
             settings = compose([*given.split(), *options])
         assert run_name(settings) == before["run"], "a new option needs a row in ADDED_OPTIONS"
@@ -117,14 +120,15 @@ def test_new_defaults_lists_each_default_that_is_not_the_released_value():
     for options in found.values():
         options.pop("bins", None)  # likewise, for all but the scorecard
     released = {name for module in RELEASES["api-2"]["names"].values() for name in module}
+    found |= {name: {"reject_odds": 1.0} for name in ("M1", "M2")}  # an option that they always had
     assert {k: each for k, each in found.items() if each and k in released} == _moved.NEW_DEFAULTS
 
 
 @pytest.mark.parametrize(
     ("target", "option", "today", "before"),
     [
-        ("RMTNet", "gate", "evidence", "learned"),
-        ("rmtnet.RMTNet", "smoothing", 0.75, 0.0),
+        ("M1", "reject_odds", 1.0, "auto"),
+        ("vae.model.M2", "reject_odds", 1.0, "auto"),
         ("Scorecard", "monotone", "auto", "none"),
         ("AnchoredNet", "sparsity", 2.0, 0.0),
     ],
@@ -145,7 +149,8 @@ def test_a_users_yaml_gets_todays_defaults_and_a_run_stored_from_it_stays_what_i
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(own))  # as a release wrote it
     assert value(old.settings()) == before
     assert run_name(old.settings()) != run_name(own) and "model." in old.difference(own)
-    assert essential(old.settings())["model"].keys() == {"name", "_target_"}
+    named = essential(old.settings())["model"].keys() - {"name", "_target_"}
+    assert named == {option} - {each.removeprefix("model.") for each in _moved.ADDED_OPTIONS}
 
 
 def test_applicants_that_were_pickled_without_a_group_or_a_row_still_work(portfolio, rows):
@@ -170,7 +175,7 @@ def test_the_legacy_argument_keeps_its_name_and_its_place():
 
 
 OLD_VERSIONS = re.compile(
-    r"format.[12]\b|\b0\.[12]\.0\b|\breleased?\b(?!\()|__setstate__|\bpickles\b|pickled by"
+    r"format.[12]\b|\b0\.[123]\.0\b|\breleased?\b(?!\()|__setstate__|\bpickles\b|pickled by"
     r"|ADDED_OPTIONS|NEW_DEFAULTS|_released|(form|self)\.legacy|(old|earlier|older) version",
     re.IGNORECASE,
 )
@@ -179,6 +184,7 @@ OLD_VERSIONS = re.compile(
 def test_only_the_opening_of_stored_files_knows_of_old_versions():
     package = Path(_moved.__file__).parent
     allowed = ("_moved.py", "_released", "_version.py", "runs/saving.py")
+    allowed += ("training/unpickling.py",)  # its __setstate__ is for other devices, not versions
     found = [
         f"{path.relative_to(package)}: {line.strip()}"
         for path in package.rglob("*.py")

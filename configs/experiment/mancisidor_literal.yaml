@@ -10,6 +10,5 @@ defaults:
 model:
   equal_sides: false
   beta: 0.008
-  reject_odds: 1.0
   l2: 0.0
   likelihood: gaussian

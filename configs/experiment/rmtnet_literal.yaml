@@ -5,8 +5,6 @@ defaults:
 
 model:
   members: 1
-  gate: learned
-  smoothing: 0.0
   ordered_bins: false
   tied_signs: false
   base_rate_start: false

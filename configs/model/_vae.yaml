@@ -7,7 +7,7 @@ likelihood: mixed  # a distribution that fits each column; or gaussian for all, 
 min_std: 0.3  # floor under the decoder's standard deviations, in those of the column
 beta: auto  # weight of the accepts' cross-entropy against the lower bounds; auto is 100, and less under 500 accepts
 l2: 1.0  # on the classifier's weights, against the summed cross-entropy, as in model=lr
-reject_odds: auto  # a reject's prior odds of default over the accepts'; auto gives each its own, from anchoring, and nears the paper's 1 with few accepts
+reject_odds: 1.0  # a reject's prior odds of default over the accepts'; not the paper's: any other number, or auto, which gives each its own from anchoring
 equal_sides: true  # accepts and rejects weigh the same in the bounds; false sums over applicants, as the paper does
 pretrain_epochs: 3  # first epochs, as an ordinary VAE while the classifier learns from the accepts alone; early stopping ignores them
 rejects_per_epoch: 50000  # more than this take turns, so that a few accepts are not overfitted between two validations; null is all

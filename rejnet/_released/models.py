@@ -49,3 +49,17 @@ def unpickle_anchored(model: Any, state: dict[str, Any]) -> None:
     state.setdefault("evidence", [])
     if (anchor := state.pop("anchor", None) or state.pop("stored_anchor", None)) is not None:
         state["stored_anchor"], model.__class__ = anchor, _format_1_of(type(model))
+
+
+def unpickle_rmtnet(model: Any, state: dict[str, Any]) -> None:
+    """Its options were those of its day's defaults, which a clone must be given."""
+    if "pseudo_labels" not in state:
+        state["pseudo_labels"] = state.get("gate") == "evidence"
+        then = {name: state[name] for name in ("gate", "smoothing") if name in state}
+        if type(model).__module__.startswith("rejnet."):
+            state["_given"] = then | state.get("_given", {})
+
+
+def unpickle_vae(model: Any, state: dict[str, Any]) -> None:
+    if state.get("auto_odds") and type(model).__module__.startswith("rejnet."):
+        state["_given"] = {"reject_odds": "auto"} | state.get("_given", {})

@@ -5,14 +5,30 @@ from collections.abc import Mapping
 from typing import Any
 
 from rejnet._moved import ADDED_OPTIONS, new_defaults
+from rejnet.papers import additions
 
+ANCHORED_DEFAULTS = {"gate": "evidence", "smoothing": 0.75, "reject_odds": "auto"}  # until 0.4.0
 PICTURE = re.compile(r'<img alt="([^"]*)" src="data:image/png;base64,([A-Za-z0-9+/=]*)"')
 
 
 def add_options(spec: dict[str, Any]) -> None:
     """What was stored without an option had its released value, whatever the default is now."""
     for option in new_defaults(spec):
-        spec[option] = ADDED_OPTIONS[f"model.{option}"]
+        spec[option] = ANCHORED_DEFAULTS.get(option) or ADDED_OPTIONS[f"model.{option}"]
+
+
+def upgrade_step(settings: Mapping[str, Any], steps: list[str]) -> None:
+    """For a run that had our additions under a paper's name without asking for them."""
+    model, versions = settings["model"], settings["recorded"].get("versions")
+    version = versions.get("rejnet") if isinstance(versions, Mapping) else None
+    added = {k: v for k, v in additions(model).items() if ANCHORED_DEFAULTS.get(k) == v}
+    if added and version in ("0.2.0", "0.3.0"):
+        options = " ".join(f"model.{name}={value}" for name, value in added.items())
+        steps.append(
+            f"In rejnet {version}, model={model.get('name')} had our additions by default, and "
+            f"since 0.4.0 it is the paper's model. To resume or extend such runs, add {options}. "
+            "For new work, inference=anchored takes their place."
+        )
 
 
 def earlier_readings(data: Mapping[str, Any], others: list[dict[str, Any]]) -> None:

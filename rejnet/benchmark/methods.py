@@ -7,7 +7,8 @@ from typing import Self
 
 from rejnet.errors import InputError, one_of
 from rejnet.inference.base import AcceptsOnly
-from rejnet.registry.building import named, recipe_for
+from rejnet.papers import rung
+from rejnet.registry.building import control_for, named, recipe_for
 from rejnet.registry.search_path import CONFIGS, choices
 from rejnet.runs.code import of_methods
 from rejnet.runs.folder import digest
@@ -15,9 +16,9 @@ from rejnet.training.devices import is_distributed
 from rejnet.training.fit import Recipe
 
 # Their constants, or those of the parts that they share, were chosen on four of the books.
-TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple"}
+TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple", "rmtnet", "rmtnet++", "m1", "m2"}
 # So were theirs, but each lender's trials use a prior that was fitted without it.
-ANCHORING = {"anchored", "anchored_net", "rmtnet", "rmtnet++", "m1", "m2"}
+ANCHORING = {"anchored", "anchored_net"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,10 @@ class Method:
 
     @classmethod
     def of(cls, text: str) -> Self:
-        """From `MODEL` or `MODEL:INFERENCE`, and then any options of `train.py`, after spaces."""
+        """From `MODEL` or `MODEL:INFERENCE`, and then any options of `train.py`, after spaces.
+
+        Of an `experiment=`, only its options for the model count.
+        """
         try:
             name, *options = shlex.split(text)
         except ValueError:
@@ -54,15 +58,17 @@ class Method:
             one_of(group, choice, choices(group))
         fixed = {"seed", "model", "inference"}
         for option in (each.lstrip("+").partition("=")[0] for each in options):
-            if option in fixed or not _is_of_a_recipe(option):
+            if option in fixed or not (option == "experiment" or _is_of_a_recipe(option)):
                 raise InputError(
                     f"{text}: {option} is set by the trial or by the method's name. Give options "
                     "of the model, the inference or the training, such as model.members=2."
                 )
-        recipe = recipe_for(model, parts["inference"], options)
+        recipe = _recipe(model, parts["inference"], options)
         ours = all((CONFIGS / group / f"{each}.yaml").exists() for group, each in parts.items())
         if getattr(recipe.model, "grid", ()):
             settings = "searched on each trial's validation accepts"
+        elif version := rung(recipe.model.spec):
+            settings = version.partition(":")[0]  # the row's name has the options
         elif options or not ours:
             settings = "given by hand" if options else cls.settings
         elif ANCHORING & {model, inference}:
@@ -74,11 +80,7 @@ class Method:
     @cached_property
     def control(self) -> Recipe:
         """The same learner without inference; or the nearest, if it cannot do without rejects."""
-        recipe, model = self.recipe, self.recipe.model
-        if model.needs_rejects:
-            model = named("model", "mlp" if recipe.is_net else "lr")
-        sample = replace(recipe.sample, rejects=None)
-        return replace(recipe, model=model, inference=AcceptsOnly(), sample=sample)
+        return control_for(self.recipe)
 
     @property
     def ignores_rejects(self) -> bool:
@@ -88,6 +90,20 @@ class Method:
     def versions(self) -> dict[str, str]:
         """A hash of the options and the source of the method, and one of its controls'."""
         return {"code": _version(self.recipe), "control_code": _version(self.control)}
+
+
+def _recipe(model: str, inference: str, options: list[str]) -> Recipe:
+    """An experiment's data and protocol would take the place of the trial's."""
+    experiments = [each for each in options if each.lstrip("+").startswith("experiment=")]
+    recipe = recipe_for(model, inference, [each for each in options if each not in experiments])
+    if not experiments:
+        return recipe
+    if recipe_for(model, inference, experiments).model.spec == named("model", model).spec:
+        raise InputError(
+            f"{experiments[0]} sets no option of model={model}, and the trial sets the rest. "
+            "Leave it out."
+        )
+    return replace(recipe, model=recipe_for(model, inference, options).model)
 
 
 def _is_of_a_recipe(option: str) -> bool:
@@ -101,10 +117,11 @@ def _version(recipe: Recipe) -> str:
 
 
 def built_in() -> list[str]:
-    """Each of our models, and each inference over XGBoost; the scorecard with anchoring too."""
+    """Each of our models, and each inference over XGBoost; some others with anchoring too."""
     own = {
         group: [name for name in choices(group) if (CONFIGS / group / f"{name}.yaml").exists()]
         for group in ("model", "inference")
     }
     inferred = [f"xgb:{name}" for name in own["inference"] if name not in ("none", "oracle")]
-    return [*own["model"], *inferred, "scorecard:anchored"]
+    anchored = [f"{name}:anchored" for name in ("scorecard", "rmtnet", "rmtnet++", "m2")]
+    return [*own["model"], *inferred, *anchored]

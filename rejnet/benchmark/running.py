@@ -5,13 +5,14 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from rejnet._version import __version__
+from rejnet.anchoring import PRIOR, Prior, current_prior
 from rejnet.benchmark import stored
 from rejnet.benchmark.methods import Method
 from rejnet.benchmark.priors import left_out
@@ -84,8 +85,10 @@ class Benchmark:
         from joblib import Parallel, delayed, parallel_config
 
         known, trials = stored.load(self.suite)[0], self.trials(part)
+        prior = current_prior()  # which a worker would not inherit
+        known = known if prior == PRIOR else known[:0]
         jobs = (
-            delayed(_run)(each, methods, folder, _of_trial(known, each).to_dict("records"))
+            delayed(_run)(each, methods, folder, _of_trial(known, each).to_dict("records"), prior)
             for each in trials
         )
         with parallel_config("loky", inner_max_num_threads=1):
@@ -114,6 +117,8 @@ class Benchmark:
         self.notes.clear()
         own = self.with_baseline(methods, baseline)
         known, stale = stored.load(self.suite)
+        if current_prior() != PRIOR:
+            self._note("This run's methods use your own prior, and the stored results ours.")
         if stale:
             self._note(
                 f"Their code has changed, so no stored result counts for: {', '.join(stale)}."
@@ -190,15 +195,18 @@ def _key(trial: Trial) -> Row:
     return {name: getattr(trial, name) for name in [*stored.TRIAL, "fingerprint"]}
 
 
-def _run(trial: Trial, methods: Sequence[Method], folder: Any, known: list[Row]) -> list[Row]:
+def _run(
+    trial: Trial, methods: Sequence[Method], folder: Any, known: list[Row], prior: Prior
+) -> list[Row]:
     """`known` are stored rows, which can spare a method the fits of its controls."""
     rows: list[Row] = []
     trial = replace(trial)  # its encoded rows go with this copy
-    with without_warnings():
+    own_prior = [] if prior == PRIOR else [asdict(prior)]
+    with without_warnings(), prior.in_use():
         known = [each for each in known if each["fingerprint"] == trial.fingerprint]
         for method in methods:
             row = {"method": method.name} | _key(trial) | {"settings": method.settings}
-            name = digest([method.versions, trial.fingerprint, trial.seed])[:24]
+            name = digest([method.versions, trial.fingerprint, trial.seed, *own_prior])[:24]
             path = None if folder is None else Path(folder, "fits", f"{name}.json")
             try:
                 with left_out(trial.lender).in_use():

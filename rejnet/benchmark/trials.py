@@ -12,6 +12,7 @@ from rejnet.data.policies import Policy, decide
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.evaluation.evaluator import Evaluator
+from rejnet.evaluation.holdout import as_loans
 from rejnet.evaluation.level import level_error, like_rejects
 from rejnet.metrics.kickout import area_under_kickout
 from rejnet.metrics.scores import auc
@@ -94,12 +95,8 @@ class Trial:
 
     def controls(self) -> dict[str, Rows]:
         """The training rows of a lender who has only its accepts, and of one who lent to all."""
-        train = self.train
-        everyone = replace(train, outcome=self.evaluator.train.truth)
-        return {
-            "accepts": train[~train.rejected],
-            "oracle": replace(everyone, rejected=np.zeros(len(train), bool)),
-        }
+        given = self.evaluator.holdout.given
+        return {"accepts": as_loans(given(oracle=False)), "oracle": as_loans(given(oracle=True))}
 
     def auc(self, risk: np.ndarray) -> float:
         return auc(risk, self.evaluator.test.truth, self.test.weight)

@@ -133,7 +133,11 @@ class Simulation:
             found.estimates = self.estimate(lender, estimation)
             metrics |= found.estimates.metrics | self.rejects(lender)
         illusion = any(each.illusory for each in trends(table))
-        metrics |= fitted.facts | {"cycle/illusion": int(illusion)}
+        metrics |= (
+            fitted.facts_beside(rows, lender.recipe.seed)
+            | fitted.facts
+            | {"cycle/illusion": int(illusion)}
+        )
         return found
 
     def assess(self, fitted: Fitted) -> Assessment:

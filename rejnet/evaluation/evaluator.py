@@ -1,6 +1,7 @@
 """One split, one fit and one test: the steps from a portfolio to an `Evaluation`."""
 
 import logging
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -79,13 +80,15 @@ class Evaluator:
         """Under DDP only rank 0 has one. With no `estimation` there is no forecast.
 
         `giveaways` and `doubts` are the data check's. `watching` gives keywords of `Recipe.fit`,
-        for the fit called `net` and for the `refit`.
+        for the fits called `net`, `refit`, `accepts_only` and `oracle`.
         """
         holdout = everyone = self.holdout
         option = self.portfolio.applications.roles.knock_outs
         rules = knock_outs_of(holdout.rows, option)
         # A net without early stopping would take twice as long, so that is left to the caller.
+        start = time.perf_counter()
         fitted = saved = _fit(holdout, recipe, {"validate": not recipe.is_net, **watching("net")})
+        seconds = time.perf_counter() - start
         fitted.knock_outs = rules
         if refit:
             known = self.portfolio.applications
@@ -97,13 +100,19 @@ class Evaluator:
         if devices.process_rank(recipe.trainer):
             return None
 
-        references = holdout.references(reference, recipe, rows) if reference else {}
+        references = holdout.references(reference, recipe, rows, watching) if reference else {}
         scored = Assessment(rows, self.test.truth, risk, references)
         found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
         found.saved, found.trained_on = saved, everyone.rows
+        found.hidden, found.seconds = (
+            holdout.has_hidden_outcomes and not found.lacks_rejects,
+            seconds,
+        )
         found.baseline = reference.model.name if reference else ""
         found.old_score = OldScore.review(self.train.applications, scored)
-        found.metrics |= fitted.facts | scored.odds()
+        found.metrics |= (
+            fitted.facts_beside(holdout.rows, recipe.seed) | fitted.facts | scored.odds()
+        )
         found.metrics |= found.old_score.metrics if found.old_score else {}
         if fitted.model.history:
             found.tables["history.csv"] = pd.DataFrame(fitted.model.history)
@@ -213,8 +222,8 @@ class Evaluator:
         found.tables["importance.csv"] = found.drivers.importance
         found.charts = fitted.model.charts(test)
         if known.roles.time:
-            time, rows = known.column(known.roles.time, "data.time"), fitted.encoder.encode(known)
-            found.tables["periods.csv"] = by_period(fitted, rows, time, self.ordinary_test)
+            dates, rows = known.column(known.roles.time, "data.time"), fitted.encoder.encode(known)
+            found.tables["periods.csv"] = by_period(fitted, rows, dates, self.ordinary_test)
 
 
 def _fit(holdout: Holdout, recipe: Recipe, watching: Mapping[str, Any]) -> Fitted:

@@ -1,6 +1,8 @@
 """One fit on the training applicants, and its test on the others beside the references."""
 
 import logging
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +13,7 @@ from rejnet.errors import InputError
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.level import like_rejects
 from rejnet.inference.base import AcceptsOnly
+from rejnet.logs import without_warnings
 from rejnet.training import devices
 from rejnet.training.callbacks import EpochProgress
 from rejnet.training.fit import Recipe
@@ -22,11 +25,16 @@ ORACLE_FOLDS = 5
 
 
 def reference_for(recipe: Recipe, model: CreditModel) -> Recipe:
-    """`model` on the accepts alone, in one process, and otherwise trained like `recipe`."""
+    """For a `model` that was asked for by name."""
     if model.uses_rejects:
         raise InputError(
             f"reference={model.name} learns from rejects. Choose one such as xgb or lr."
         )
+    return without_inference(recipe, model)
+
+
+def without_inference(recipe: Recipe, model: CreditModel) -> Recipe:
+    """`model` with no inference, in one process, and otherwise trained like `recipe`."""
     return replace(
         recipe,
         model=model,
@@ -64,32 +72,55 @@ class Holdout:
             )
         recipe.check(self.given(oracle=oracle))
 
-    def fit(self, recipe: Recipe, *, oracle: bool = False, **watching: Any) -> Fitted:
-        """`watching` are `Recipe.fit`'s callbacks and logger."""
+    def fit(
+        self, recipe: Recipe, *, oracle: bool = False, loans_only: bool = False, **watching: Any
+    ) -> Fitted:
+        """`watching` are `Recipe.fit`'s callbacks and logger. `loans_only` hides all decisions."""
         oracle = oracle or recipe.inference.sees_hidden_outcomes
+        shown = as_loans if loans_only else lambda rows: rows
         if not (oracle and self.representative is not None and self.has_hidden_outcomes):
-            return recipe.fit(self.given(oracle=oracle), **watching)
+            return recipe.fit(shown(self.given(oracle=oracle)), **watching)
         # These rejects are tested too, so none may be scored by a model that saw their outcome.
         fold, folds = CrossFitted.fold_of(self.rows, ORACLE_FOLDS), []
         for held in range(ORACLE_FOLDS):
             outcome = np.where(fold == held, self.rows.outcome, self.truth)
             own = {"callbacks": [EpochProgress()]} if held else watching
-            folds.append(recipe.fit(replace(self.rows, outcome=outcome), **own))
+            folds.append(recipe.fit(shown(replace(self.rows, outcome=outcome)), **own))
         return CrossFitted.of(folds)
 
-    def references(self, reference: Recipe, recipe: Recipe, test: Rows) -> dict[str, np.ndarray]:
+    def references(
+        self,
+        reference: Recipe,
+        recipe: Recipe,
+        test: Rows,
+        watching: Callable[[str], Mapping[str, Any]] = lambda _: {},
+    ) -> dict[str, np.ndarray]:
         """Test PDs of the accepts-only model and the oracle, less the one that `recipe` is."""
         if not len(self.rows.rejects):
             return {}
         wanted = {"accepts_only": "none"} | (
             {"oracle": "oracle"} if self.has_hidden_outcomes else {}
         )
-        scores = {}
-        for name, inference in wanted.items():
-            if (reference.model.spec, inference) != (recipe.model.spec, recipe.inference.name):
-                log.info("Training the %s reference.", name.replace("_", "-"))
-                fitted = self.fit(reference, oracle=name == "oracle", callbacks=[EpochProgress()])
+        scores, blind = {}, reference.model.uses_rejects
+        same = not blind and reference.model.spec == recipe.model.spec
+        for name in (k for k, v in wanted.items() if not same or v != recipe.inference.name):
+            log.info("Training the %s reference.", name.replace("_", "-"))
+            options: dict[str, Any] = {"callbacks": [EpochProgress()], **watching(name)}
+            try:
+                with without_warnings() if blind else nullcontext():  # that it has no rejects
+                    fitted = self.fit(
+                        reference, oracle=name == "oracle", loans_only=blind, **options
+                    )
                 scores[name] = fitted.predict(test)
+            except Exception as error:  # a user's model need not have foreseen such data
+                if not recipe.model.uses_rejects:
+                    raise
+                log.warning(
+                    "The run has no references, since %s failed without rejects (%s). Choose "
+                    "another, as in reference=xgb.",
+                    *(reference.model.name, str(error).partition("\n")[0].rstrip(".")),
+                )
+                return {}
         return scores
 
     def assess(self, assessment: Assessment, seed: int) -> Assessment:
@@ -101,6 +132,12 @@ class Holdout:
     def as_they_apply(self, test: Rows) -> Rows:
         """With accepts and rejects in the mix in which they apply."""
         return test if self.representative is None else test.reweighted(self.representative)
+
+
+def as_loans(rows: Rows) -> Rows:
+    """Those with an outcome, as if the lender had rejected nobody."""
+    loans = rows[rows.known]
+    return replace(loans, rejected=np.zeros(len(loans), bool))
 
 
 def counted(rows: Rows) -> str:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtri
+from threadpoolctl import threadpool_limits
 
 from rejnet.anchoring import current_prior, trial_loans
 from rejnet.data.rows import Rows
@@ -37,7 +38,9 @@ class RejectOutcomes:
     @classmethod
     def fit(cls, history: Rows, seed: int) -> Self | None:
         """None if `history` lacks one of the outcomes."""
-        model = fit_on_sample(Anchored(), history, seed, MOST_ROWS)
+        # Its small products alternate with trees, whose cores BLAS's waiting threads would take.
+        with threadpool_limits(1, "blas"):
+            model = fit_on_sample(Anchored(), history, seed, MOST_ROWS)
         return None if model is None else cls(model, history)
 
     @classmethod

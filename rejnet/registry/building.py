@@ -9,10 +9,11 @@ import pytorch_lightning as pl
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
+from rejnet import models
 from rejnet.cycle import Costs, Plan
 from rejnet.data.split import Sample
 from rejnet.errors import InputError, one_of
-from rejnet.evaluation.holdout import reference_for
+from rejnet.evaluation.holdout import reference_for, without_inference
 from rejnet.inference.base import Inference
 from rejnet.metrics.direction import direction
 from rejnet.options import Spec, build, construct, find_class, keywords
@@ -69,11 +70,20 @@ def named(group: str, name: str) -> Any:
     return make_part(group, compose([f"{group}={name}"])[group])
 
 
+def control_for(recipe: Recipe) -> Recipe:
+    """The same learner without inference; or the nearest, if it cannot do without rejects."""
+    model = recipe.model
+    if model.needs_rejects:
+        # As `named` would give, without the fifth of a second that Hydra takes.
+        model = models.MLP() if recipe.is_net else models.Logistic()
+        model.name = "mlp" if recipe.is_net else "lr"
+    return without_inference(recipe, model)
+
+
 def make_reference(recipe: Recipe, name: str | None = None) -> Recipe:
-    """What `recipe` is compared with: by default its own model, or xgb if that uses rejects."""
-    own = name is None and not recipe.model.uses_rejects
+    """What `recipe` is compared with: the model `name`, or else its control in the benchmark."""
     one_of("reference", name, [None, *choices("model")])
-    return reference_for(recipe, recipe.model if own else named("model", name or "xgb"))
+    return control_for(recipe) if name is None else reference_for(recipe, named("model", name))
 
 
 def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[str] = ()) -> Recipe:

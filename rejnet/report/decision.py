@@ -1,4 +1,4 @@
-"""The opening of a run's page: whom to approve, and what would come of it."""
+"""The forecast on a run's page: whom to approve, and what would come of it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -200,7 +200,7 @@ def _basis(metrics: Mapping[str, float]) -> list[str]:
         "inferred, on the assumption that a policy which tracks risk among its accepts goes on "
         "doing so past its cut-off.",
         f"A range allows for doubt about the rejects and for chance, and is meant to hold the "
-        f"truth in {CONFIDENCE:.0%} of cases. The opening's is that of the change from today's "
+        f"truth in {CONFIDENCE:.0%} of cases. The forecast's is that of the change from today's "
         "policy on the same applicants, and those below are of the rate itself.",
         *truth_sentences(metrics),
     ]

@@ -26,13 +26,15 @@ STYLE: Any = {
 
 def draw(chart: Chart) -> bytes:
     from matplotlib import rc_context
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
     names = list(dict.fromkeys(str(x) for s in chart.series if _named(s) for x in s.x))
     with rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((5.2, max(3.7, 1.3 + 0.2 * len(names))), layout="constrained")
+        warnings.filterwarnings("ignore", "Glyph .* missing|Tight layout not applied")
+        figure = Figure((5.2, max(3.7, 1.3 + 0.2 * len(names))), dpi=130)
+        canvas, bottom = FigureCanvasAgg(figure), 0.0
         axes = figure.subplots()
         colours = cycle(COLOURS)
         bars = [each for each in chart.series if each.style == "bars"]
@@ -53,9 +55,12 @@ def draw(chart: Chart) -> bytes:
         axes.set_title(chart.title, loc="left", fontweight="bold")
         if labels := axes.get_legend_handles_labels()[1]:
             columns = max(1, min(3, 60 // (max(map(len, labels)) + 6)))
-            figure.legend(loc="outside lower center", ncols=columns, fontsize=8)
+            legend = figure.legend(loc="lower center", ncols=columns, fontsize=8)
+            bottom = legend.get_window_extent().y1 / figure.bbox.height
+        # A constrained layout and `savefig` would each go over the whole figure once more.
+        figure.tight_layout(pad=0.5, rect=(0, bottom, 1, 1))
         png = io.BytesIO()
-        figure.savefig(png, format="png", dpi=130, metadata={"Software": None})
+        canvas.print_png(png, metadata={"Software": None})
     return png.getvalue()
 
 

@@ -53,6 +53,22 @@ def headline(name: str, metrics: Metrics, baseline: str, *, accepts_only: bool) 
     )
 
 
+def measured(metrics: Metrics, seconds: float | None) -> list[str]:
+    """What follows the headline where the rejects' outcomes were only hidden."""
+    accepted, rejected = (_value(metrics, f"test_{side}/auc") for side in ("accepted", "rejected"))
+    said = []
+    if not math.isnan(accepted + rejected):
+        said.append(f"The AUC is {accepted:.3f} on accepts and {rejected:.3f} on rejects.")
+    if not math.isnan(level := _value(metrics, "test/level")):
+        side = "low" if _value(metrics, "test/level_ratio") < 1 else "high"
+        said.append(f"The level error is {level:.2f}, with PDs on the {side} side.")
+    if seconds is not None:
+        count = metrics.get("model/parameters")
+        size = f", for {count:,} parameters" if count else ""
+        said.append(f"The fit took {seconds:.1f} seconds{size}.")
+    return said
+
+
 def labels(name: str, baseline: str) -> dict[str, str]:
     """For the prefixes of the metrics."""
     references = {"accepts_only": f"{baseline}, accepts only", "oracle": f"{baseline}, oracle"}
@@ -126,6 +142,8 @@ def summary(names: Mapping[str, str], metrics: Metrics) -> pd.DataFrame:
     columns = {"AUC": "/auc", "KS": "/ks", "Brier": "/brier"}
     if "test_rejected/auc" in metrics:
         columns |= {"AUC, accepted": "_accepted/auc", "AUC, rejected": "_rejected/auc"}
+    if "test/level" in metrics:
+        columns["Level error"] = "/level"
     return pd.DataFrame(
         {"Model": label} | {title: _value(metrics, prefix + key) for title, key in columns.items()}
         for prefix, label in names.items()

@@ -1,6 +1,6 @@
 """Finding the runs under a folder, and sorting them by configuration and by test data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,15 @@ from typing import Any
 import pandas as pd
 
 from rejnet.errors import InputError
-from rejnet.runs.folder import RunFolder, code_hash, digest, essential, flatten
+from rejnet.runs.folder import (
+    RunFolder,
+    code_hash,
+    digest,
+    essential,
+    flatten,
+    upgrade_steps,
+    version_of,
+)
 
 # These change what else a run writes, and not its model or its test.
 EXTRAS = ("seed", "split.fold", "report", "references", "reference", "forecast", "predictions")
@@ -22,6 +30,7 @@ class Run:
     recorded: dict[str, Any]
     reference: str  # the learner behind its accepts_only/ and oracle/ metrics
     seed: int = 0
+    upgrade_steps: Sequence[str] = ()
 
     def cycles(self) -> pd.DataFrame | None:
         path = self.path / "cycles.csv"
@@ -57,6 +66,14 @@ class Configuration:
             if (code := code_hash(run.recorded)) is not None:
                 seeds.setdefault(code, []).append(seed)
         return list(seeds.values())
+
+    @property
+    def seeds_by_version(self) -> dict[str, list[Trial]]:
+        seeds: dict[str, list[Trial]] = {}
+        for seed, run in sorted(self.runs.items()):
+            if (version := version_of(run.recorded)) is not None:
+                seeds.setdefault(version, []).append(seed)
+        return seeds
 
     def metric(self, name: str) -> pd.Series:
         """By seed."""
@@ -118,7 +135,8 @@ def _configurations(finished: list[tuple[dict[str, Any], Any, Path]]) -> list[Co
         options = {k: v for k, v in flatten(essential(settings)).items() if k not in EXTRAS}
         recorded, seed = settings["recorded"], settings.get("seed", 0)
         own = "xgb" if recorded.get("uses_rejects") else settings["model"].get("name")
-        run = Run(path, metrics, recorded, str(settings.get("reference") or own), seed)
+        reference = str(settings.get("reference") or recorded.get("reference") or own)
+        run = Run(path, metrics, recorded, reference, seed, upgrade_steps(settings))
         drawn = [f"split.fold={settings['split']['fold']}"] if "split.folds" in options else []
         if "split.seed" in options:
             drawn.append(f"split.seed={options['split.seed']}")

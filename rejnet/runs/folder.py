@@ -1,5 +1,6 @@
 """A run's folder: one writer at a time, resumable, and finished only once metrics.json is there."""
 
+import glob
 import hashlib
 import json
 import logging
@@ -45,6 +46,7 @@ OUTPUTS = [
     "config.yaml",
 ]
 PLACEMENT = ("device", "precision", "world_size")  # under `recorded`
+RENEWED = (*PLACEMENT, "reference", "prior_without")  # when a run resumes
 PACKAGES = ["torch", "pytorch-lightning", "numpy", "pandas", "scikit-learn"]
 PACKAGES += ["xgboost", "xgboost-cpu"]
 
@@ -90,6 +92,21 @@ def run_name(settings: Mapping[str, Any]) -> str:
 def code_hash(recorded: Mapping[str, Any]) -> str | None:
     code = recorded.get("code")
     return str(code["sha256"]) if isinstance(code, Mapping) and "sha256" in code else None
+
+
+def version_of(recorded: Mapping[str, Any]) -> str | None:
+    """Of the rejnet that made a run."""
+    packages = recorded.get("versions")
+    return (
+        str(packages["rejnet"]) if isinstance(packages, Mapping) and "rejnet" in packages else None
+    )
+
+
+def upgrade_steps(settings: Mapping[str, Any]) -> list[str]:
+    """What the command of a stored run needs today, if defaults have changed since."""
+    steps: list[str] = []
+    _moved.upgrade("command", settings, steps)
+    return steps
 
 
 class _NoAliases(yaml.SafeLoader):
@@ -165,6 +182,20 @@ class RunFolder:
         """A run that has no record of its code is given the benefit of the doubt."""
         return code_hash(self.settings()["recorded"]) not in (None, code.get("sha256"))
 
+    @property
+    def other_version(self) -> str | None:
+        """That of the rejnet that started the run, unless it is this one."""
+        version = version_of(self.settings()["recorded"])
+        return None if version == __version__ else version
+
+    def namesakes_steps(self) -> list[str]:
+        """The `upgrade_steps` of the runs beside this one whose names differ only in their hash."""
+        stem, steps = self.path.name.rpartition("-")[0], []
+        for path in self.path.parent.glob(f"{glob.escape(stem)}-{'?' * 8}") if stem else ():
+            with suppress(InputError):
+                steps += upgrade_steps(RunFolder(path).settings()) if path != self.path else []
+        return list(dict.fromkeys(steps))
+
     def begin(self, settings: Mapping[str, Any], *, overwrite: bool) -> dict[str, Any]:
         """Resume what is here if it is the same run; clear it only if asked or if it is nothing.
 
@@ -178,10 +209,10 @@ class RunFolder:
             precious = self.finished or (self.checkpoints.exists() and self.failure is None)
             if difference and precious and not overwrite:
                 kind = "a finished" if self.finished else "an unfinished"
-                raise InputError(
-                    f"{self.path} holds {kind} run with {difference}. "
-                    "Choose another out=, or add overwrite=true to replace it."
-                )
+                steps = upgrade_steps(self.settings()) if difference.startswith("model.") else []
+                remedy = "Choose another out=, or add overwrite=true to replace it."
+                held = f"{self.path} holds {kind} run with {difference}."
+                raise InputError(" ".join([held, *steps, remedy]))
             code = settings["recorded"].get("code")
             if difference or self.finished or (overwrite and code and self.has_other_code(code)):
                 self._remove(OUTPUTS)
@@ -195,12 +226,12 @@ class RunFolder:
         return settings
 
     def _resumed(self, today: Mapping[str, Any]) -> dict[str, Any]:
-        recorded = self.settings()["recorded"] | {k: v for k, v in today.items() if k in PLACEMENT}
+        recorded = self.settings()["recorded"] | {k: v for k, v in today.items() if k in RENEWED}
         if (code := today.get("code")) is None:
             return recorded
         if not any(self.checkpoints.glob("[!.]*")):  # nothing is left of the earlier code's work
-            return recorded | {"code": code}
-        if self.has_other_code(code):
+            return recorded | {k: today[k] for k in ("code", "versions") if k in today}
+        if self.has_other_code(code) or self.other_version:
             log.warning(
                 "This run was started on other code, and goes on from that code's checkpoint. To "
                 "start it afresh, add overwrite=true."

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rejnet import papers
 from rejnet.metrics.direction import direction
 from rejnet.options import NET_PARTS
 from rejnet.runs.collecting import Comparison, Configuration
@@ -20,17 +21,22 @@ def labels(members: list[Configuration]) -> list[str]:
     """Each one's method, and whichever options tell it from the others."""
     texts = []
     for each in members:
-        words = [each.name("model")]
-        words += [each.name(g) for g in ("inference", "explore") if each.name(g) != "none"]
+        words = [each.name(group) for group in ("model", "inference", "explore")]
+        said = {f"{group}.name" for group in ("model", "inference", "explore")}
+        model = {k.removeprefix("model."): v for k, v in each.options.items() if k[:6] == "model."}
+        if papers.is_a_papers(model):
+            words[:2] = [papers.label(model, each.name("inference"))]
+            said |= {f"model.{option}" for option in papers.labelled(model)}
         differing = []
         for key, value in each.options.items():
             group, _, option = key.partition(".")
-            if option == "_target_" or key in ("model.name", "inference.name", "explore.name"):
+            if option == "_target_" or key in said:
                 continue
             peers = [m for m in members if option == "name" or m.name(group) == each.name(group)]
             if any(peer.options.get(key) != value for peer in peers):
                 differing.append(f"{key.removesuffix('.name')}={value}")
-        texts.append(" + ".join(words) + (f" ({', '.join(differing)})" if differing else ""))
+        method = " + ".join(word for word in words if word != "none")
+        texts.append(method + (f" ({', '.join(differing)})" if differing else ""))
     repeated = Counter(texts)
     return [f"{label} #{i + 1}" if repeated[label] > 1 else label for i, label in enumerate(texts)]
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rejnet._lazy import frozen_imports
 from rejnet.errors import InputError, check_int
 from rejnet.files import write_json
 from rejnet.registry.configs import compose, for_hydra, plain_errors
@@ -76,6 +77,7 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
             "`rejnet train -m` with the same options and out=%s.",
             folder,
         )
+    _warn_of_other_versions([RunFolder(folder / name) for name in named])
     if not all(finished):  # otherwise nothing is imported, and nothing would be mixed
         _warn_of_other_code(folder, dict(itertools.compress(named.items(), finished)))
     folders = [f"--config-dir={each}" for each in user_dirs]
@@ -86,11 +88,28 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
     return Tasks(path, *([i for i in on_gpu if on_gpu[i] == kind] for kind in (True, False)))
 
 
+def _warn_of_other_versions(folders: list[RunFolder]) -> None:
+    versions, steps = [], []
+    for folder in folders:
+        with suppress(InputError):  # `task=compare` names a damaged run
+            versions += [folder.other_version] if folder.finished else []
+        steps += [] if folder.path.exists() else folder.namesakes_steps()
+    if others := [each for each in versions if each]:
+        log.warning(
+            "%d of the finished runs were made by rejnet %s, whose results can differ, and get no "
+            "task. To repeat them, submit to another folder.",
+            *(len(others), " and ".join(sorted(set(others)))),
+        )
+    for step in dict.fromkeys(steps):
+        log.warning("%s", step)
+
+
 def _warn_of_other_code(folder: Path, finished: Mapping[str, list[str]]) -> None:
     outdated = 0
     for name, job in finished.items():
         with suppress(InputError):  # `task=compare` names a damaged run
-            outdated += RunFolder(folder / name).has_other_code(code.record(compose(job)))
+            run = RunFolder(folder / name)
+            outdated += not run.other_version and run.has_other_code(code.record(compose(job)))
     if outdated:
         log.warning(
             "%d of the finished runs ran on other code, and get no task. To repeat them, "
@@ -191,7 +210,8 @@ def _nothing_left(folder: RunFolder) -> bool:
 
 def run_member(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     """Train one job of a sweep. One that is refused leaves its reason for `task=compare`."""
-    from rejnet.tasks import train
+    with frozen_imports():
+        from rejnet.tasks import train
 
     folder = RunFolder(settings["out"])
     if folder.failure and not (folder.path / "config.yaml").exists():

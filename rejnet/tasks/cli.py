@@ -13,6 +13,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from rejnet._lazy import frozen_imports
 from rejnet._version import __version__
 from rejnet.errors import InputError, suggest
 from rejnet.registry.configs import for_hydra, plain_errors, resolve
@@ -95,7 +96,8 @@ def _train_job(config: DictConfig) -> float | None:
     show_log()
     settings = resolve(config)
     refuse_unknown(HydraConfig.get().overrides.task, "train")
-    from rejnet.tasks import train
+    with frozen_imports():
+        from rejnet.tasks import train
 
     if HydraConfig.get().mode != RunMode.MULTIRUN:
         if settings["out"] is None and HydraConfig.get().run.dir != ".":

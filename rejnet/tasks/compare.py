@@ -102,13 +102,29 @@ def _ranked(
 
 
 def _mixed_code(comparison: Comparison, ranked: Leaderboard) -> Iterator[str]:
+    def listed(seeds: list[Any]) -> str:
+        return ", ".join(map(str, seeds))
+
+    members = comparison.members
     for index, name in ranked.board.configuration.items():
-        if len(versions := comparison.members[index].seeds_by_code) > 1:
-            seeds = " against ".join(", ".join(map(str, each)) for each in versions)
+        by_version, by_code = members[index].seeds_by_version, members[index].seeds_by_code
+        parts = [f"{listed(seeds)} on rejnet {version}" for version, seeds in by_version.items()]
+        if len(parts := parts if len(parts) > 1 else [*map(listed, by_code)]) > 1:
             yield (
-                f"The seeds of {name} ran on different code ({seeds}), and its row under "
-                f"'{ranked.title}' averages them. Train the outdated ones with overwrite=true."
+                f"The seeds of {name} ran on different code ({' against '.join(parts)}), and its "
+                f"row under '{ranked.title}' averages them. Train the outdated ones with "
+                "overwrite=true."
             )
+    if (
+        len(versions := sorted({each for member in members for each in member.seeds_by_version}))
+        > 1
+    ):
+        yield (
+            f"'{ranked.title}' has runs of rejnet {' and '.join(versions)}, whose results can "
+            "differ under the same options. CHANGELOG.md says where."
+        )
+        runs = (run for member in members for run in member.runs.values())
+        yield from dict.fromkeys(step for run in runs for step in run.upgrade_steps)
 
 
 def _title(comparison: Comparison, comparisons: list[Comparison]) -> str:

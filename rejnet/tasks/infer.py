@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rejnet.benchmark.priors import left_out
 from rejnet.data.applications import Applications, text_key
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError
@@ -43,7 +44,8 @@ def run(settings: Mapping[str, Any]) -> None:
     assert isinstance(job, SingleFit)
     # Applications hold no hidden outcome, and nothing else of the portfolio is used.
     known = (job.portfolio if saved.get("refit") else job.train).applications
-    with threads.limited(settings["threads"]):
+    prior = left_out(saved["recorded"].get("prior_without"))
+    with threads.limited(settings["threads"]), prior.in_use():
         inferred = recipe.infer(fitted.encoder.encode(known))
     table = inferred_table(known, inferred.labelled)
     write_csv(output, table)

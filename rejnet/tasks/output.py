@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.data.applications import Portfolio
 from rejnet.data.check import DataCheck
 from rejnet.errors import InputError, flag
@@ -65,6 +66,7 @@ class Reporting:
 def reporting(settings: Mapping[str, Any], result: str, *others: str) -> Iterator[Reporting]:
     """Check `out`, read and check the data, and collect warnings while the task works."""
     output = checked_output(settings, *dict.fromkeys([result, "report.html", *others]))
-    with collected_warnings() as warnings, limited(settings["threads"]):
+    prior = left_out(lender_of(settings["data"]))
+    with collected_warnings() as warnings, limited(settings["threads"]), prior.in_use():
         portfolio = load_portfolio(settings)
         yield Reporting(portfolio, check_data(portfolio), output, warnings)

@@ -62,7 +62,7 @@ class SingleFit(Job):
                 settings["checkpoint_seconds"],
             )
             callbacks = [Resume(path, seconds), EpochProgress()]
-            if fit == "refit":
+            if fit != "net":
                 return {"callbacks": callbacks}
             callbacks += make_callbacks(settings.get("callbacks", {}), folder.path)
             tuned = {"validate": True} if is_tuning() else {}

@@ -1,6 +1,5 @@
 """`train.py`: check everything, train, and write the run folder."""
 
-import gc
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -10,12 +9,14 @@ from typing import Any
 
 import pandas as pd
 
+from rejnet import papers
+from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.data.applications import Portfolio
 from rejnet.files import write_bytes, write_csv, write_json, write_text
 from rejnet.logs import collected_warnings
 from rejnet.models.scorecard import card_of
 from rejnet.models.scorecard.given import bins_as_text
-from rejnet.registry.building import make_tracker
+from rejnet.registry.building import make_reference, make_tracker
 from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.run import summary
@@ -40,8 +41,6 @@ log = logging.getLogger(__name__)
 
 def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     """Returns the metrics. A run that has already finished in `out` is not trained again."""
-    if not gc.get_freeze_count():
-        gc.freeze()  # or each full collection, and the exit, would walk the libraries' objects
     folder = RunFolder(str(settings["out"] or Path("runs", run_name(settings))))
     settings = {**settings, "data": with_absolute_paths(settings["data"]), "out": str(folder.path)}
     recipes = check_options(settings)  # mistyped options should not wait for a large file
@@ -52,7 +51,17 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     if not leader:
         logging.getLogger("rejnet").setLevel(logging.ERROR)
     together = exit_together(settings["trainer"], folder.path)
-    with together, threads.limited(settings["threads"]), collected_warnings() as warnings:
+    for step in (
+        () if folder.path.exists() or papers.rung(recipe.model.spec) else folder.namesakes_steps()
+    ):
+        log.warning("%s", step)
+    lender = lender_of(settings["data"])  # whose hidden outcomes the shipped prior has seen
+    with (
+        together,
+        threads.limited(settings["threads"]),
+        collected_warnings() as warnings,
+        left_out(lender).in_use(),
+    ):
         # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
         placement = announce_devices(recipes) if overwrite or not folder.finished else None
         portfolio = load_portfolio(settings)
@@ -66,10 +75,12 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         job.recipe, job.giveaways, job.doubts = recipe, data_check.giveaways, data_check.doubts
         job.check()
         if not leader:
-            job.run(folder, Tracker())
+            job.run(folder, tracker.for_other_ranks())
             return {}
         settings["recorded"] |= {"test_sha256": job.test_fingerprint(), "versions": versions()}
         settings["recorded"]["uses_rejects"] = recipe.model.uses_rejects
+        settings["recorded"]["reference"] = make_reference(recipe, settings["reference"]).model.name
+        settings["recorded"]["prior_without"] = lender
         settings["recorded"]["started"] = datetime.now(UTC).isoformat()
         with exclusive(folder.path):
             # Another job may have finished it while this one was reading.
@@ -104,7 +115,9 @@ def _already_finished(
     metrics = folder.metrics()
     log.info("%s", as_text(summary({"test": recipe.name}, metrics)))
     log.info("This run has already finished in %s. overwrite=true repeats it.", folder.path)
-    if folder.has_other_code(settings["recorded"]["code"]):
+    if version := folder.other_version:
+        log.warning("These are the results of rejnet %s, and today's can differ.", version)
+    elif folder.has_other_code(settings["recorded"]["code"]):
         log.warning("Its code has changed since, so these are the results of the earlier code.")
     if type(tracker) is not Tracker:
         name = settings["logger"].get("name")

@@ -11,6 +11,7 @@ import pytorch_lightning as pl
 import torch
 from pytorch_lightning.loggers import Logger
 
+from rejnet import papers
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample, hold_out, stream
 from rejnet.errors import InputError, check_int, number, one_of
@@ -80,6 +81,8 @@ class Recipe:
 
     @property
     def name(self) -> str:
+        if papers.is_a_papers(self.model.spec):
+            return papers.label(self.model.spec, self.inference.name)
         plain = self.inference.name == "none"
         return self.model.name if plain else f"{self.model.name} with {self.inference.name}"
 

@@ -57,6 +57,12 @@ class Fitted:
         """The same from each member of a net, [members, rows]."""
         return self.curve(self.model.predict_members(rows))
 
+    def facts_beside(self, rows: Rows, seed: int) -> dict[str, float]:
+        """The model's `diagnostics` and a net's size, under their names in metrics.json."""
+        count = sum(each.numel() for each in self.model.parameters())
+        size = {"parameters": count} if count else {}
+        return under("model", {**size, **self.model.diagnostics(rows, seed)})
+
     @property
     def needed(self) -> list[str]:
         """The columns that a new applicant must have: for a scorecard, only those on the card."""

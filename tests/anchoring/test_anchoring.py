@@ -107,7 +107,7 @@ def test_a_model_is_fitted_with_the_prior_that_it_is_given_and_scores_without_it
 def test_trees_and_gate_ask_the_same_prior_for_their_trust():
     rows, _ = lender(np.random.default_rng(1), trials=0)
     for prior, trust in (PRIOR, 1), (Prior(agreement=(1, 2), proof=(50, 60)), 0):
-        net = RMTNet()
+        net = RMTNet(gate="evidence")
         with prior.in_use():
             net.assign(FitInputs(rows))
         assert net.facts()["trust"] == fit(rows, prior).facts()["trust"] == trust

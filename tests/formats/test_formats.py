@@ -59,10 +59,26 @@ def test_a_released_classifiers_pickle_scores_and_clones(path):
     assert clone(classifier).model == path.stem
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("rmtnet", {"gate": "evidence", "smoothing": 0.75}), ("m2", {"reject_odds": "auto"})],
+)
+def test_a_pickle_from_before_a_default_changed_stays_the_model_that_it_was(name, options):
+    classifier = pickle.loads((HERE / f"pickles-3/{name}.pickle").read_bytes())
+    risk = classifier.predict_proba(pd.read_csv(HERE / "applicants.csv"))[:, 1]
+    np.testing.assert_allclose(risk, pd.read_csv(HERE / "pickles-3/scores.csv")[name], atol=1e-5)
+    assert clone(classifier).model.get_params().items() >= options.items()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "auc"),
-    [("format-1-net", 0.6409), ("format-1-cycle", 0.8049), ("format-2-net", 0.6068)],
+    [
+        ("format-1-net", 0.6409),
+        ("format-1-cycle", 0.8049),
+        ("format-2-net", 0.6068),
+        ("format-3-net", 0.6335),
+    ],
 )
 def test_a_stopped_run_resumes_to_what_its_release_would_have_found(name, auc, tmp_path, caplog):
     run = RunFolder(shutil.copytree(HERE / "unfinished" / name, tmp_path / "run"))

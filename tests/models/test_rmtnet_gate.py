@@ -27,8 +27,8 @@ def book(rejected, policy=0 * SECOND):
     return Encoder.fit(applications).encode(applications)
 
 
-def started(rows, warm=None, **options):
-    model = RMTNet(members=1, **options)
+def started(rows, warm=None, gate="evidence", **options):
+    model = RMTNet(members=1, gate=gate, **options)
     model.assign(FitInputs(rows, warm=warm))
     return model
 
@@ -39,7 +39,7 @@ def shares(model):
 
 
 def fit(rows, **options):
-    model = RMTNet(members=1, **options)
+    model = RMTNet(members=1, smoothing=0.75, **options)
     return Recipe(model, patience=None, trainer={"max_epochs": 6}).fit(rows)
 
 
@@ -98,6 +98,24 @@ def test_smoothed_decisions_go_on_rising_past_the_cut_off():
     assert smoothed[SOUND].min() > smoothed[~SOUND].max()
 
 
+@pytest.mark.parametrize(
+    ("gate", "option", "expected"),
+    [
+        ("learned", "auto", False),
+        (0.5, "auto", False),
+        ("evidence", "auto", True),
+        ("learned", True, True),
+        ("evidence", False, False),
+    ],
+)
+def test_pseudo_labels_are_chosen_apart_from_the_gate(gate, option, expected):
+    rows = book(SOUND)
+    model = started(rows, gate=gate, pseudo_labels=option)
+    targets = model.targets(rows)
+    assert bool(targets["weight"][SOUND].any()) == bool(targets["outcome"][SOUND].any()) == expected
+    assert torch.equal(shares(model), shares(started(rows, gate=gate)))
+
+
 def test_a_sample_of_a_large_file_gives_the_same_verdict(monkeypatch):
     monkeypatch.setattr(linear, "MOST_LOANS", 900)
     monkeypatch.setattr(linear, "MOST_DECISIONS", 600)
@@ -107,7 +125,9 @@ def test_a_sample_of_a_large_file_gives_the_same_verdict(monkeypatch):
     assert [each.trust for each in evidence.values()] == [1, 0]
 
 
-@pytest.mark.parametrize("option", [{"gate": "open"}, {"gate": 2}, {"smoothing": -1}])
+@pytest.mark.parametrize(
+    "option", [{"gate": "open"}, {"gate": 2}, {"smoothing": -1}, {"pseudo_labels": 1}]
+)
 def test_bad_options_are_named(option):
     with pytest.raises(InputError, match=f"model.{next(iter(option))}"):
         RMTNet(**option)

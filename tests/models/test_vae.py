@@ -169,7 +169,8 @@ def test_with_few_labels_the_rejects_reveal_a_planted_mixture():
 @pytest.mark.parametrize(
     ("accepts", "options", "expected"),
     [
-        (50, [], pytest.approx((1, 1), rel=0.05)),
+        (50, ["model.reject_odds=auto"], pytest.approx((1, 1), rel=0.05)),
+        (600, [], (100, 1)),
         (600, ["model.reject_odds=10"], (100, 10)),
         (50, ["model.beta=7", "model.reject_odds=3"], (7, 3)),
         (50, ["model.search={beta:[7]}"], pytest.approx((7, 1), rel=0.05)),
@@ -215,7 +216,7 @@ def test_inferred_outcomes_count(recipe):
 
 def test_many_rejects_weigh_no_more_than_twice_the_accepts_in_the_classifier(recipe):
     rows = ROWS.accepts + replace(ROWS.rejects, weight=np.full(len(ROWS.rejects), 20.0))
-    model = recipe("model=m1").new_model()
+    model = recipe("model=m1", "model.reject_odds=auto").new_model()
     model.assign(FitInputs(rows))
     weight = model.targets(rows)["weight"].numpy()
     assert weight[~rows.known].sum() == pytest.approx(2 * weight[rows.known].sum())
@@ -223,7 +224,8 @@ def test_many_rejects_weigh_no_more_than_twice_the_accepts_in_the_classifier(rec
 
 def test_rejects_take_turns_and_keep_their_weight(recipe, monkeypatch):
     rows = ROWS.accepts + ROWS.rejects[:300]
-    chosen = recipe("model=m1", "model.rejects_per_epoch=100", *BRIEF, "patience=null")
+    options = "model.rejects_per_epoch=100", "model.reject_odds=auto", "patience=null"
+    chosen = recipe("model=m1", *options, *BRIEF)
     kind, seen = type(chosen.new_model()), {}
     loss = kind.loss
 

@@ -27,7 +27,7 @@ def book(tmp_path):
 def test_the_main_job_writes_a_run_that_retests_to_the_same_figures(command, tmp_path, capsys):
     run = tmp_path / "run"
     command("train", "model=rmtnet++", "data.rows=1500", "trainer.max_epochs=3", f"out={run}")
-    assert re.search(r"xgb, accepts only.*\nxgb, oracle", capsys.readouterr().out)
+    assert re.search(r"mlp, accepts only.*\nmlp, oracle", capsys.readouterr().out)
     metrics = RunFolder(run).metrics()
     assert metrics["test/rows"] == metrics["test_accepted/rows"] + metrics["test_rejected/rows"]
     assert metrics["test/auc_low"] < metrics["test/auc"] < metrics["test/auc_high"]

@@ -289,7 +289,7 @@ def test_overrides_reach_an_instance_and_leave_a_reference_alone(recipe):
     model = RejectClassifier(OwnSchedule(), overrides=["optimizer=sgd"]).recipe().model
     assert model.swapped["optimizer"]["name"] == "sgd"
     assert not recipe_for(model, overrides=["optimizer=adamw"]).model.swapped
-    assert make_reference(recipe("backbone=resnet")).model.name == "xgb"
+    assert not make_reference(recipe("backbone=resnet"), "mlp").model.swapped
     assert "backbone" in make_reference(recipe("model=mlp", "backbone=resnet")).model.swapped
 
 

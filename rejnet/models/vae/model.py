@@ -1,4 +1,9 @@
-"""Training Models 1 and 2: the weights of the loss, pre-training, and what an epoch covers."""
+"""Models 1 and 2 of Mancisidor et al. (2020). docs/methods/vae.md lists the repairs they need.
+
+Eqs. 6, 7 and 13, 14: the generative and inference models   `networks.vae.MixtureVAE`
+Eqs. 8, 10 and 15, 17: the ELBOs of an accept and a reject  `MixtureVAE.bound`
+Eqs. 12 and 19: their sum, with the accepts' cross-entropy  `M1.loss`, weighted by `M1.targets`
+"""
 
 import logging
 import math
@@ -9,16 +14,14 @@ from typing import Any
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from scipy import special
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ExponentialLR
 
-from rejnet.anchoring.linear import LinearAnchoring
 from rejnet.charts import Chart
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
-from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number, one_of
+from rejnet.models.vae.additions import AnchoredPrior
 from rejnet.models.vae.columns import Columns
 from rejnet.models.vae.latent import latent_chart
 from rejnet.networks.layers import Batch, cross_entropy
@@ -29,9 +32,8 @@ from rejnet.training.neural import NeuralModel, Terms, log_odds, tensor
 log = logging.getLogger(__name__)
 CHARTED_ROWS = 800  # of each kind
 # Beta is full from this many accepts on. With fewer, it falls with the square of their number, and
-# the rejects' clusters get their say. Anchoring fades too, or that guess would decide the PDs.
+# the rejects' clusters get their say.
 ENOUGH_ACCEPTS, FULL_BETA = 500, 100.0
-MOST_SAY = 2.0  # of all rejects in the cross-entropy, over the accepts', whom many would drown out
 # The two components start alike, so rejects that have a say first blur the classifier. A handful
 # of validation rows can favour such an epoch, so early stopping waits up to this many more.
 SETTLING_EPOCHS = 8
@@ -74,7 +76,7 @@ class _Pretraining(pl.Callback):
             _join_late(adam)
 
 
-class M1(NeuralModel):
+class M1(AnchoredPrior):
     """Model 1 of Mancisidor et al. (2020): a classifier trained with a variational autoencoder.
 
     It assumes that accepts and rejects come from one mixture, with a component for each outcome.
@@ -90,8 +92,8 @@ class M1(NeuralModel):
         beta: The weight of the accepts' cross-entropy against the lower bounds. `auto` is 100, and
             less with under 500 accepts.
         l2: The penalty on the classifier's weights, as in `Logistic`.
-        reject_odds: A reject's prior odds of default over an accept's. `auto` gives each its own,
-            from anchoring, and nears the paper's 1 with few accepts.
+        reject_odds: A reject's prior odds of default over an accept's. The paper's is 1, and a run
+            with another is labelled as not the paper's. `auto` gives each its own, from anchoring.
         half_life: Epochs in which the learning rate halves. None keeps it constant.
         pretrain_epochs: Epochs as an ordinary autoencoder, before outcomes enter the bounds.
         rejects_per_epoch: With more rejects than this, they take turns. None uses all each epoch.
@@ -119,7 +121,7 @@ class M1(NeuralModel):
         min_std: float = 0.3,
         beta: float | str = "auto",
         l2: float = 1.0,
-        reject_odds: float | str = "auto",
+        reject_odds: float | str = 1.0,
         half_life: float | None = HALF_LIFE,
         pretrain_epochs: int = 3,
         rejects_per_epoch: int | None = 50_000,
@@ -183,25 +185,6 @@ class M1(NeuralModel):
         unlabelled = int((~rows.known).sum())
         return max(1, math.ceil(unlabelled / (self.rejects_per_epoch or math.inf)))
 
-    @cached_property
-    def anchoring(self) -> LinearAnchoring | None:
-        return LinearAnchoring.fit(self.inputs.train, stream(self.inputs.seed, "anchored"))
-
-    def release(self) -> None:
-        super().release()
-        vars(self).pop("anchoring", None)
-
-    def _class_prior(self, rows: Rows, train: Rows) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's prior log-odds of default, and how far they count like an outcome."""
-        usual, nothing = log_odds(train.default_rate), np.zeros(len(rows))
-        if not self.auto_odds:
-            return usual + math.log(self.reject_odds) * (rows.rejected & ~rows.known), nothing
-        if self._inputs is None or self.anchoring is None:
-            return usual + nothing, nothing
-        risk, trust = self.anchoring(rows)
-        trust *= _enough(train)
-        return usual + trust * (special.logit(risk.clip(1e-4, 1 - 1e-4)) - usual), trust
-
     def targets(self, rows: Rows) -> dict[str, Tensor]:
         # Scaled by all the training rows, since a DataLoader's batch may have few accepts or none.
         train, known = rows if self._inputs is None else self.inputs.train, rows.known
@@ -218,22 +201,18 @@ class M1(NeuralModel):
         bound_weight = rows.weight.clip(0) * epoch_rows * np.where(known, 1, turns)
         self.penalty = float(self.l2 / (2 * accepts))
         target, observed = self._columns(rows.encoder).values(rows)
-        prior, trust = self._class_prior(rows, train)
-        if rows is train and self.auto_odds and len(unseen := prior[rows.rejected & ~known]):
-            self.reject_odds = math.exp(unseen.mean() - log_odds(train.default_rate))
-        if self._inputs is not None and rows is not self.inputs.valid:
-            # Beside beta the bounds count for little, so the prior alone would not set the level.
-            say = trust * MOST_SAY / max(MOST_SAY, rejects / accepts)
-            weight = weight + say * rows.weight * turns * epoch_rows / accepts
-        return {
-            "target": tensor(target),
-            "observed": torch.from_numpy(observed),
-            "outcome": tensor(np.where(known, rows.outcome, special.expit(prior) * (trust > 0))),
-            "known": tensor(known),
-            "weight": tensor(weight),
-            "bound_weight": tensor(bound_weight / np.where(known, *sides)),
-            "prior_logit": tensor(prior),
+        odds = 1.0 if self.auto_odds else self.reject_odds
+        targets = {
+            "target": target,
+            "outcome": np.nan_to_num(rows.outcome),
+            "known": known,
+            "weight": weight,
+            "bound_weight": bound_weight / np.where(known, *sides),
+            "prior_logit": log_odds(train.default_rate) + math.log(odds) * (rows.rejected & ~known),
         }
+        if self.auto_odds:
+            targets |= self.anchor(rows, targets, turns * epoch_rows / accepts, _enough(train))
+        return {k: tensor(v) for k, v in targets.items()} | {"observed": torch.from_numpy(observed)}
 
     @cached_property
     def steps_per_epoch(self) -> int:
@@ -283,6 +262,7 @@ class M1(NeuralModel):
         return self.net.classify(batch["x"].T)[0]
 
     def loss(self, batch: Batch) -> Terms:
+        """Eq. 12 or 19. Its α is `beta` times all rows over the accepts, which `weight` holds."""
         columns = [batch[name].T.contiguous().float() for name in ("x", "target", "observed")]
         if self.pretraining:
             bound, logit = self.net.plain_bound(*columns)
@@ -319,7 +299,7 @@ class M1(NeuralModel):
             if len(found := np.flatnonzero(group))
         }
         means, stds = (
-            each[0, :, :, 0].T.detach().double().cpu().numpy() for each in self.net.prior
+            each[0, :, :, 0].T.detach().cpu().double().numpy() for each in self.net.prior
         )
         return [latent_chart(points, means, stds)]
 
