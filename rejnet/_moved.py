@@ -244,6 +244,8 @@ UPGRADES: dict[str, list[str]] = {
     "spec": ["runs:add_options"],
     # (data, others): a run's `data`, and a list that gains the other ways it may have been read
     "reading": ["runs:earlier_readings"],
+    # (spec) of today's model, which becomes what the same command gave before
+    "former defaults": ["runs:former_defaults"],
     # (settings, steps) of a stored run, and a list that gains what its command would now need
     "command": ["runs:upgrade_step"],
     # (callback, state, arrays) of a stopped lending cycle, before it resumes
@@ -253,7 +255,7 @@ UPGRADES: dict[str, list[str]] = {
     # (model, checkpoint) of Lightning, before the model reads it
     "checkpoint": ["models:load_anchored"],
     # (trainer, state, tensors) of a stopped fit, before it resumes
-    "stopped fit": ["training:stopped_fit"],
+    "stopped fit": ["training:stopped_fit", "training:require_its_gate"],
 }
 
 # A class, and the function of `_released` that is given (instance, state) when it or a subclass

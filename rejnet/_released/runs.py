@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rejnet._moved import ADDED_OPTIONS, new_defaults
-from rejnet.papers import additions
+from rejnet.papers import additions, labelled
 
 ANCHORED_DEFAULTS = {"gate": "evidence", "smoothing": 0.75, "reject_odds": "auto"}  # until 0.4.0
 PICTURE = re.compile(r'<img alt="([^"]*)" src="data:image/png;base64,([A-Za-z0-9+/=]*)"')
@@ -15,6 +15,11 @@ def add_options(spec: dict[str, Any]) -> None:
     """What was stored without an option had its released value, whatever the default is now."""
     for option in new_defaults(spec):
         spec[option] = ANCHORED_DEFAULTS.get(option) or ADDED_OPTIONS[f"model.{option}"]
+
+
+def former_defaults(spec: dict[str, Any]) -> None:
+    if not additions(spec):
+        spec |= {name: ANCHORED_DEFAULTS[name] for name in labelled(spec) & {*ANCHORED_DEFAULTS}}
 
 
 def upgrade_step(settings: Mapping[str, Any], steps: list[str]) -> None:

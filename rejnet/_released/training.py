@@ -6,6 +6,7 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 
+from rejnet.errors import InputError
 from rejnet.training.archive import from_json, to_json
 from rejnet.training.module import RESUME_ONLY
 
@@ -47,6 +48,18 @@ def stopped_fit(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) ->
         checkpoint[type(trainer.precision_plugin).__qualname__] = scaler
     checkpoint["callbacks"] = parts | {"MemberEarlyStopping": stopping}
     state["checkpoint"] = to_json(checkpoint, tensors)
+
+
+def require_its_gate(trainer: pl.Trainer, state: dict[str, Any], tensors: Tensors) -> None:
+    """A subclass that named no gate had one that was set, and no optimiser state for it."""
+    model = trainer.lightning_module
+    trained = from_json(state["checkpoint"], tensors)[RESUME_ONLY].get("trained")
+    if trained and "net.gate_slope" in dict(model.named_parameters()).keys() - trained.keys():
+        raise InputError(
+            "This run was started before rejnet 0.4.0 made RMT-Net's gate a learned one. To resume "
+            f"it, have {type(model).__name__} pass gate='evidence', smoothing=0.75 to RMTNet. To "
+            "start afresh, add overwrite=true."
+        )
 
 
 def _without_anchored_pds(model: Any) -> None:

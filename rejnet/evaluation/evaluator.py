@@ -85,8 +85,8 @@ class Evaluator:
         holdout = everyone = self.holdout
         option = self.portfolio.applications.roles.knock_outs
         rules = knock_outs_of(holdout.rows, option)
-        # A net without early stopping would take twice as long, so that is left to the caller.
         start = time.perf_counter()
+        # A net without early stopping would take twice as long, so that is left to the caller.
         fitted = saved = _fit(holdout, recipe, {"validate": not recipe.is_net, **watching("net")})
         seconds = time.perf_counter() - start
         fitted.knock_outs = rules
@@ -104,15 +104,12 @@ class Evaluator:
         scored = Assessment(rows, self.test.truth, risk, references)
         found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
         found.saved, found.trained_on = saved, everyone.rows
-        found.hidden, found.seconds = (
-            holdout.has_hidden_outcomes and not found.lacks_rejects,
-            seconds,
-        )
+        found.hidden = holdout.has_hidden_outcomes and not found.lacks_rejects
+        found.seconds = seconds
         found.baseline = reference.model.name if reference else ""
         found.old_score = OldScore.review(self.train.applications, scored)
-        found.metrics |= (
-            fitted.facts_beside(holdout.rows, recipe.seed) | fitted.facts | scored.odds()
-        )
+        found.metrics |= fitted.facts_beside(holdout.rows, recipe.seed)
+        found.metrics |= fitted.facts | scored.odds()
         found.metrics |= found.old_score.metrics if found.old_score else {}
         if fitted.model.history:
             found.tables["history.csv"] = pd.DataFrame(fitted.model.history)

@@ -1,6 +1,5 @@
 """A run's folder: one writer at a time, resumable, and finished only once metrics.json is there."""
 
-import glob
 import hashlib
 import json
 import logging
@@ -109,6 +108,17 @@ def upgrade_steps(settings: Mapping[str, Any]) -> list[str]:
     return steps
 
 
+def steps_to_resume(settings: Mapping[str, Any], parent: Path) -> list[str]:
+    """The `upgrade_steps` of the run in `parent` that the same command named before, if any."""
+    former = dict(settings["model"])
+    _moved.upgrade("former defaults", former)
+    if former != settings["model"] and not (parent / run_name(settings)).exists():
+        with suppress(InputError):
+            earlier = RunFolder(parent / run_name({**settings, "model": former}))
+            return upgrade_steps(earlier.settings())
+    return []
+
+
 class _NoAliases(yaml.SafeLoader):
     """Aliases let a few lines unfold into gigabytes, and rejnet never writes one."""
 
@@ -187,14 +197,6 @@ class RunFolder:
         """That of the rejnet that started the run, unless it is this one."""
         version = version_of(self.settings()["recorded"])
         return None if version == __version__ else version
-
-    def namesakes_steps(self) -> list[str]:
-        """The `upgrade_steps` of the runs beside this one whose names differ only in their hash."""
-        stem, steps = self.path.name.rpartition("-")[0], []
-        for path in self.path.parent.glob(f"{glob.escape(stem)}-{'?' * 8}") if stem else ():
-            with suppress(InputError):
-                steps += upgrade_steps(RunFolder(path).settings()) if path != self.path else []
-        return list(dict.fromkeys(steps))
 
     def begin(self, settings: Mapping[str, Any], *, overwrite: bool) -> dict[str, Any]:
         """Resume what is here if it is the same run; clear it only if asked or if it is nothing.

@@ -18,7 +18,7 @@ from rejnet.files import write_json
 from rejnet.registry.configs import compose, for_hydra, plain_errors
 from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
 from rejnet.runs import code
-from rejnet.runs.folder import RunFolder, digest, run_name
+from rejnet.runs.folder import RunFolder, digest, run_name, steps_to_resume
 from rejnet.tasks.console import show_log
 from rejnet.tasks.overrides import refuse_hydra_folders, refuse_unknown
 
@@ -68,7 +68,12 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
     jobs = expand(overrides)
     refuse_unknown(overrides, "train")
     refuse_hydra_folders(overrides, "the sweep's folder before the options")
-    named = {run_name(compose(job)): job for job in jobs}
+    named, steps = {}, []
+    for job in jobs:
+        named[run_name(settings := compose(job))] = job
+        steps += steps_to_resume(settings, folder)
+    for step in dict.fromkeys(steps):
+        log.warning("%s", step)
     finished = [RunFolder(folder / name).finished for name in named]
     on_gpu = _check(list(named.values()), finished)
     if any(finished) and compose(jobs[0])["logger"].get("name") != "none":
@@ -89,19 +94,16 @@ def plan_tasks(folder: Path, overrides: Sequence[str]) -> Tasks:
 
 
 def _warn_of_other_versions(folders: list[RunFolder]) -> None:
-    versions, steps = [], []
+    versions = []
     for folder in folders:
         with suppress(InputError):  # `task=compare` names a damaged run
             versions += [folder.other_version] if folder.finished else []
-        steps += [] if folder.path.exists() else folder.namesakes_steps()
     if others := [each for each in versions if each]:
         log.warning(
             "%d of the finished runs were made by rejnet %s, whose results can differ, and get no "
             "task. To repeat them, submit to another folder.",
             *(len(others), " and ".join(sorted(set(others)))),
         )
-    for step in dict.fromkeys(steps):
-        log.warning("%s", step)
 
 
 def _warn_of_other_code(folder: Path, finished: Mapping[str, list[str]]) -> None:

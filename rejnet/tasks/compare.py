@@ -109,16 +109,15 @@ def _mixed_code(comparison: Comparison, ranked: Leaderboard) -> Iterator[str]:
     for index, name in ranked.board.configuration.items():
         by_version, by_code = members[index].seeds_by_version, members[index].seeds_by_code
         parts = [f"{listed(seeds)} on rejnet {version}" for version, seeds in by_version.items()]
-        if len(parts := parts if len(parts) > 1 else [*map(listed, by_code)]) > 1:
+        parts = parts if len(parts) > 1 else [*map(listed, by_code)]
+        if len(parts) > 1:
             yield (
                 f"The seeds of {name} ran on different code ({' against '.join(parts)}), and its "
                 f"row under '{ranked.title}' averages them. Train the outdated ones with "
                 "overwrite=true."
             )
-    if (
-        len(versions := sorted({each for member in members for each in member.seeds_by_version}))
-        > 1
-    ):
+    versions = sorted({each for member in members for each in member.seeds_by_version})
+    if len(versions) > 1:
         yield (
             f"'{ranked.title}' has runs of rejnet {' and '.join(versions)}, whose results can "
             "differ under the same options. CHANGELOG.md says where."

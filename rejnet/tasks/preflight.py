@@ -83,7 +83,7 @@ def _check_callbacks(callbacks: Sequence[Callback], tracker: Tracker, *, in_cycl
             if in_cycle:
                 raise InputError(f"{name} cannot follow a lending cycle's refits. Leave it out.")
             if type(tracker) is Tracker:
-                raise InputError(f"{name} needs a logger. Add logger=csv, tensorboard or wandb.")
+                raise InputError(f"{name} has no logger to write to. Add one, as in logger=csv.")
 
 
 def can_use_gpu(recipes: Sequence[Recipe]) -> bool:

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from rejnet import papers
 from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.data.applications import Portfolio
 from rejnet.files import write_bytes, write_csv, write_json, write_text
@@ -21,7 +20,15 @@ from rejnet.report.data_check import add_data_check
 from rejnet.report.page import as_text
 from rejnet.report.run import summary
 from rejnet.runs import code
-from rejnet.runs.folder import PLACEMENT, RunFolder, essential, flatten, run_name, versions
+from rejnet.runs.folder import (
+    PLACEMENT,
+    RunFolder,
+    essential,
+    flatten,
+    run_name,
+    steps_to_resume,
+    versions,
+)
 from rejnet.runs.output import exclusive
 from rejnet.runs.resending import resend
 from rejnet.runs.saving import save_model
@@ -42,6 +49,8 @@ log = logging.getLogger(__name__)
 def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     """Returns the metrics. A run that has already finished in `out` is not trained again."""
     folder = RunFolder(str(settings["out"] or Path("runs", run_name(settings))))
+    for step in steps_to_resume(settings, folder.path.parent):
+        log.warning("%s", step)
     settings = {**settings, "data": with_absolute_paths(settings["data"]), "out": str(folder.path)}
     recipes = check_options(settings)  # mistyped options should not wait for a large file
     recipe, overwrite = recipes[0], settings["overwrite"]
@@ -51,10 +60,6 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     if not leader:
         logging.getLogger("rejnet").setLevel(logging.ERROR)
     together = exit_together(settings["trainer"], folder.path)
-    for step in (
-        () if folder.path.exists() or papers.rung(recipe.model.spec) else folder.namesakes_steps()
-    ):
-        log.warning("%s", step)
     lender = lender_of(settings["data"])  # whose hidden outcomes the shipped prior has seen
     with (
         together,

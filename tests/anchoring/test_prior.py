@@ -137,14 +137,20 @@ def test_logistic_anchoring_is_silent_on_a_lottery_and_on_rejects_who_have_label
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["rmtnet", "m2"])
-def test_the_papers_nets_take_their_level_from_the_prior_and_fit_no_trees(
-    model, recipe, monkeypatch
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("model=rmtnet", "model.gate=evidence", "model.smoothing=0.75"),
+        ("model=m2", "model.reject_odds=auto"),
+    ],
+)
+def test_our_additions_to_the_papers_nets_take_their_level_from_the_prior_and_fit_no_trees(
+    options, recipe, monkeypatch
 ):
     monkeypatch.setattr("xgboost.DMatrix", None)
     alike, ratios = ROWS.dense @ [0.7, 0.4] > 0.4, []
     for prior in Prior(lean=0), PRIOR, Prior(lean=2):
         with prior.in_use():
-            risk = recipe(f"model={model}", "model.members=1").fit(ROWS).predict(ROWS)
+            risk = recipe(*options, "model.members=1").fit(ROWS).predict(ROWS)
         ratios.append(level_ratio(risk[alike], TRUTH[alike], ROWS.weight[alike]))
     assert 1.3 * ratios[0] < ratios[1] < min(ratios[2] / 1.3, 1.1)

@@ -25,7 +25,7 @@ REFUSED = {
     (("model", "xgb"), ("processes", 2)): "is not a net and runs in one process",
     (("model", "xgb"), ("search", True)): "model.search is not an option",
     (("processes", 2), ("cycle", True)): "A lending cycle runs in one process",
-    (("logger", "none"), ("callbacks", "learning_rate_monitor")): "needs a logger",
+    (("logger", "none"), ("callbacks", "learning_rate_monitor")): "has no logger",
     (("callbacks", "learning_rate_monitor"), ("cycle", True)): "cannot follow a lending cycle",
 }
 SMALL = ["data.rows=500", "batch_size=128", "trainer.max_epochs=4", "trainer.accelerator=cpu"]

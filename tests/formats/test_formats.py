@@ -10,10 +10,13 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
+from rejnet import InputError, Recipe
+from rejnet.models import RMTNet
 from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import FORMAT, load_model
 from rejnet.tasks import train
+from rejnet.training.callbacks import Resume
 
 HERE = Path(__file__).parent
 MODELS = sorted(path.parent for path in HERE.glob("[0-9]*/*/model.json"))
@@ -68,6 +71,14 @@ def test_a_pickle_from_before_a_default_changed_stays_the_model_that_it_was(name
     risk = classifier.predict_proba(pd.read_csv(HERE / "applicants.csv"))[:, 1]
     np.testing.assert_allclose(risk, pd.read_csv(HERE / "pickles-3/scores.csv")[name], atol=1e-5)
     assert clone(classifier).model.get_params().items() >= options.items()
+
+
+def test_a_stopped_subclass_whose_default_gate_has_changed_is_told_how_to_resume(rows):
+    class Mine(RMTNet): ...
+
+    path = HERE / "unfinished/format-3-net/checkpoint/net.safetensors"
+    with pytest.raises(InputError, match=r"have Mine pass gate='evidence', smoothing=0\.75"):
+        Recipe(Mine()).fit(rows, callbacks=[Resume(path, 1e6)])
 
 
 @pytest.mark.slow

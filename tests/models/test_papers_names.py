@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,12 @@ from rejnet.anchoring import PRIOR, current_prior
 from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.benchmark.trials import LENDERS
 from rejnet.checks.planted import ROWS
+from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluator import Evaluator
 from rejnet.models import M2, MLP
 from rejnet.registry.building import make_reference
 from rejnet.registry.configs import compose
+from rejnet.report.evaluation import findings
 from rejnet.runs.folder import RunFolder, run_name
 from rejnet.tasks import array
 from rejnet.training.fit import Recipe
@@ -134,20 +137,30 @@ def test_a_run_with_hidden_outcomes_opens_with_what_was_measured(command, tmp_pa
     assert f"level error is {metrics['test/level']:.2f}" in opening and "forecast" not in opening
     assert re.search(rf"took [\d.]+ seconds, for {metrics['model/parameters']:,} param", opening)
     assert said.index("mlp, accepts only") < said.index("mlp, oracle") < said.index("forecast")
-    assert said.count("inference=anchored") == (metrics["test/level_ratio"] < 0.85) == 1
     page = (tmp_path / "report.html").read_text()
     assert page.index("Results on the test") < page.index("would have forecast")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("inference", ["none", "anchored"])
-def test_on_a_lenders_file_the_forecast_comes_first(inference, portfolio, train_on, capsys):
+def test_on_a_lenders_file_the_forecast_comes_first(portfolio, train_on, capsys):
     known = portfolio.applications
-    options = "model=m2", "trainer.max_epochs=5", f"inference={inference}"
-    train_on(known.features.assign(bad=known.outcome), *options)
+    train_on(known.features.assign(bad=known.outcome), "trainer.max_epochs=2")
     said = capsys.readouterr().out
     assert said.index("forecast") < said.index("has an AUC")
-    assert ("PDs look low" in said) == (inference == "none")
+
+
+@pytest.mark.slow
+def test_low_pds_on_the_middle_rung_point_to_anchoring_in_one_line(portfolio, recipe):
+    found = Evaluator(portfolio).evaluate(recipe("trainer.max_epochs=1"), estimation=Estimation())
+    unmeasured = {k: v for k, v in found.metrics.items() if k != "test/level_ratio"}
+
+    def lines(metrics, name=found.name):
+        said = findings(replace(found, name=name, metrics=unmeasured | metrics))
+        return sum("inference=anchored" in each and "\n" not in each for each in said)
+
+    assert [lines({"test/level_ratio": each}) for each in (0.6, 0.95, 1.4)] == [1, 0, 0]
+    assert [lines({"rejects/default_rate_low": each}) for each in (0.9, 0.01)] == [1, 0]
+    assert not lines({"test/level_ratio": 0.6}, "rmtnet++:anchored")
 
 
 def test_each_of_the_ten_lenders_is_known_by_its_data_and_no_other_file_is():
@@ -196,7 +209,7 @@ def test_an_array_says_what_it_skips_and_what_it_repeats(sweep, caplog):
 
 @pytest.mark.slow
 def test_old_and_new_runs_are_compared_under_their_own_names(sweep, command, tmp_path, capsys):
-    command("train", "-m", *STORED, "forecast=false", "inference=none,anchored", f"out={sweep}")
+    command("train", "-m", *STORED, "inference=none,anchored", f"out={sweep}")
     assert capsys.readouterr().err.count(" ".join(GATE)) == 1
     command("train", "-m", *STORED, *GATE, "seed=1", f"out={sweep}")
     command("evaluate", "task=compare", f"run={sweep}", f"out={tmp_path / 'board'}")

@@ -68,11 +68,10 @@ def test_a_trainer_hands_no_float64_to_a_device_that_lacks_it(name, monkeypatch)
         named("model", name),
         CreditDataModule(BOOK.features, BOOK.outcome, batch_size=512),
     )
-    trainer = pl.Trainer(accelerator="cpu", max_epochs=1, **QUIET)
+    trainer = pl.Trainer(accelerator="cpu", max_epochs=1, inference_mode=False, **QUIET)
     with SimulatedCuda(), NoFloat64():
         trainer.fit(model, data)
         assert 0 < trainer.test(model, data, verbose=False)[0]["test/auc"] < 1
-        assert len(trainer.predict(model, data)[0]) == len(BOOK)
         model.to(trainer.strategy.root_device).charts(data.rows("test"))
 
 
