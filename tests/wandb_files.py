@@ -12,6 +12,8 @@ def records(path):
         if (left := -at % 32768) < 7:
             at += left
         length, kind = int.from_bytes(content[at + 4 : at + 6], "little"), content[at + 6]
+        if at + 7 + length > len(content):  # its writer was killed
+            return
         pending += content[at + 7 : at + 7 + length]
         at += 7 + length
         if kind in (1, 4):  # whole, or the last piece

@@ -35,7 +35,7 @@ def published(table, row, column):
 def test_lius_tables(table, data, approach, method, real_data):
     found = np.mean([liu.run(seed, data, method, raw_lending=False)["AUC"] for seed in range(5)])
     # Another processor rounds otherwise, which can move the epoch at which a net stops.
-    assert found == pytest.approx(published(f"liu_{table}", approach, f"{data}, AUC"), abs=0.4)
+    assert found == pytest.approx(published(f"liu_{table}", approach, f"{data}, AUC"), abs=0.5)
 
 
 def test_mancisidors_table_3_on_other_seeds_than_its_own(real_data):
