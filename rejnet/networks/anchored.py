@@ -79,7 +79,7 @@ class Towers(nn.Module):
         inner = matrices(self.backbone) if hasattr(self, "backbone") else [self.inner]
         weights += [each * (each.shape[-1] / USUAL_WIDTH) ** 0.5 for each in inner]
         squares = torch.cat([each.flatten(1) for each in weights], 1).square().sum(1)
-        return (squares / deep**2 + self.linear.weight.square().sum((1, 2)) / linear**2) / 2
+        return squares / (2 * deep**2) + self.linear.weight.square().sum((1, 2)) / (2 * linear**2)
 
 
 class LoanRange(nn.Module):

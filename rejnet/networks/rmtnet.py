@@ -82,8 +82,9 @@ class RejectAwareNet(nn.Module):
             p = (self.inner[:, layer, :m] @ p + self.inner_bias[:, layer, :m]).relu_()
             shared.append(p)
         rejection = (reject_head * p).sum(2) + reject_bias  # eq. 10
-        gates = self.gates(rejection.sigmoid()).unsqueeze(3).unbind(1)
-        for layer, (gate, p) in enumerate(zip(gates, shared, strict=True)):  # eq. 12
+        gates = self.gates(rejection.sigmoid()).unsqueeze(3)
+        by_layer = gates.unbind(1) if len(shared) > 1 else [gates.squeeze(1)]  # which copies none
+        for layer, (gate, p) in enumerate(zip(by_layer, shared, strict=True)):  # eq. 12
             if layer:
                 q = (self.inner[:, layer - 1, m:] @ q + self.inner_bias[:, layer - 1, m:]).relu_()
             q = torch.addcmul(q, gate, p) if m == 1 else q + (gate * p).sum(1, keepdim=True)

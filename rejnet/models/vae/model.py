@@ -269,11 +269,11 @@ class M1(AnchoredPrior):
         else:
             labels = batch["outcome"], batch["known"], batch["prior_logit"]
             bound, logit = self.net.bound(*columns, *labels)
-        means = (torch.stack(bound) * batch["bound_weight"]).mean(-1)
-        terms = dict(zip(bound._fields, means.unbind(), strict=True))
+        parts = bound._asdict()
         if self.net.auxiliary is None:
-            del terms["auxiliary"]
-        return terms | {
+            del parts["auxiliary"]
+        means = (torch.stack(list(parts.values())) * batch["bound_weight"]).mean(-1)
+        return dict(zip(parts, means.unbind(), strict=True)) | {
             "default": self.beta * cross_entropy(logit, batch["outcome"], batch["weight"]),
             "penalty": self.beta * self.penalty * self.net.classifier_size(),
         }
