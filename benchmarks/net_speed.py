@@ -25,7 +25,7 @@ ROWS, COLUMNS, BINS, BATCH, EPOCHS = 60_000, 23, 16, 256, 10
 PARTS = {
     "forward": ("multitask.py", "loss"),
     "backward": ("autograd/__init__.py", "grad"),
-    "optimiser": ("internals.py", "step"),
+    "optimiser": ("optim/adam.py", "adam"),  # `step` also spans Lightning's closure
     "encoding": ("neural.py", "shard"),
 }
 

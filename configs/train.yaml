@@ -40,7 +40,7 @@ batch_size: auto  # auto is a power of two from 32 to 1,024 that gives about 24 
 patience: 10  # epochs that each member waits for a better validation loss; null trains on all rows to trainer.max_epochs
 validation: 0.2  # share of the training accepts that early stopping watches
 steps_per_execution: null  # optimiser steps in one Lightning step; null is an epoch, or 1 where needed
-compile: false  # true for torch.compile; cuda_graphs adds CUDA graphs
+compile: false  # true for torch.compile; cuda_graphs replays the whole step on a GPU
 checkpoint_seconds: 10  # least time between the checkpoints that a stopped run resumes from
 threads: auto  # auto follows OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, or else takes up to 8 cores
 

@@ -120,7 +120,8 @@ MOVED = {
     "models.scorecard.sql:REPLACEMENTS_A_STEP": "models.scorecard.sql_cells:REPLACEMENTS_A_STEP",
     "models.scorecard.sql:SPACES": "models.scorecard.sql_cells:SPACES",
     "models.scorecard.sql:SPACE_RUNS": "models.scorecard.sql_cells:SPACE_RUNS",
-    "models.stepper": "training.stepper",
+    "models.stepper": "training.step",
+    "models.stepper:Stepper": "training.step:Step",
     "models.stopping": "training.stopping",
     "models.vae.model:FULL_REJECT_ODDS": "_released.models:FULL_REJECT_ODDS",
     "models.vae.model:MOST_SAY": "models.vae.additions:MOST_SAY",
@@ -173,13 +174,21 @@ MOVED = {
     "training.callbacks:Watch": "training.callbacks:EpochProgress",
     "training.estimation": "evaluation.estimates",
     "training.execution:count_steps": "training.internals:count_steps",
+    "training.fit:log": "training.state:log",
     "training.history:History": "_released.training:Absorbed",
+    "training.internals:step": "_released.training:step",
     "training.members:LiveMembers": "_released.training:Absorbed",
+    "training.members:Running": "_released.training:Running",
     "training.neural:NeuralModel.was_warming_up": "_released.training:was_warming_up",
     "training.recipe": "training.fit",
     "training.recipe:NO_INFERENCE": "_released.settings:NO_INFERENCE",
     "training.recipe:Recipe": "_released.settings:Recipe",
+    "training.scaling": "_released.training",
+    "training.search:PerMemberAdamW": "_released.training:PerMemberAdamW",
     "training.search:Search": "_released.training:Absorbed",
+    "training.state:FitState.stepper": "step",
+    "training.stepper": "training.step",
+    "training.stepper:Stepper": "training.step:Step",
 }
 
 # Options that came after format 1. At these values they are no part of what identifies a run, so
@@ -248,6 +257,8 @@ UPGRADES: dict[str, list[str]] = {
     "former defaults": ["runs:former_defaults"],
     # (settings, steps) of a stored run, and a list that gains what its command would now need
     "command": ["runs:upgrade_step"],
+    # (folder, pictures) of a finished run, which are in base64 by title
+    "pictures": ["runs:pictures_in_report"],
     # (callback, state, arrays) of a stopped lending cycle, before it resumes
     "stopped cycle": ["runs:name_simulation"],
     # (description, arrays) of a fitted model, before it is built

@@ -1,6 +1,5 @@
 """rejnet as a scikit-learn classifier."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -20,6 +19,7 @@ from rejnet.inference.base import Inference
 from rejnet.metrics.scores import auc
 from rejnet.training.devices import is_distributed
 from rejnet.training.fit import Recipe
+from rejnet.training.internals import locals_of_callers
 from rejnet.training.module import CreditModel
 
 
@@ -201,18 +201,15 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
 def _refuse_calibration_on_rejects() -> None:
     """CalibratedClassifierCV takes -1 for a third class, and then gives everyone the same PD.
 
-    It never shows its estimator the labels that it calibrates on, and calls it just as a scorer
+    It reads no tag for this, routes no labels to its estimator, and calls that just as a scorer
     does. So only a look at its call tells it from a sound search on the accepts' AUC.
     """
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if frame.f_globals.get("__name__") == "sklearn.calibration":
-            labels = frame.f_locals.get("y")
-            if labels is not None and (np.asarray(labels) == -1).any():
-                raise InputError(
-                    "CalibratedClassifierCV takes the -1 of rejects for a third class. Use "
-                    "RejectClassifier(overrides=['calibration=platt']) instead."
-                )
+    for caller in locals_of_callers("sklearn.calibration"):
+        if (labels := caller.get("y")) is not None and (np.asarray(labels) == -1).any():
+            raise InputError(
+                "CalibratedClassifierCV takes the -1 of rejects for a third class. Use "
+                "RejectClassifier(overrides=['calibration=platt']) instead."
+            )
 
 
 def _has_names(X: Any) -> bool:

@@ -1,7 +1,9 @@
 """What earlier releases left unsaid in their runs. Keep it light: `array plan` opens runs too."""
 
+import html
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from rejnet._moved import ADDED_OPTIONS, new_defaults
@@ -34,6 +36,13 @@ def upgrade_step(settings: Mapping[str, Any], steps: list[str]) -> None:
             f"since 0.4.0 it is the paper's model. To resume or extend such runs, add {options}. "
             "For new work, inference=anchored takes their place."
         )
+
+
+def pictures_in_report(folder: Path, pictures: dict[str, str]) -> None:
+    """Until 0.4.0, a run kept them nowhere else."""
+    if not pictures and (report := folder / "report.html").is_file():
+        found = PICTURE.findall(report.read_text("utf-8", "replace"))
+        pictures |= {html.unescape(title): content for title, content in found}
 
 
 def earlier_readings(data: Mapping[str, Any], others: list[dict[str, Any]]) -> None:

@@ -1,6 +1,7 @@
-"""Stopped fits of formats 1 and 2, and the callbacks whose work is now `FitState`'s."""
+"""Stopped fits of formats 1 and 2, and the classes whose work is now `FitState`'s or `Step`'s."""
 
 import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pytorch_lightning as pl
@@ -9,12 +10,64 @@ import torch
 from rejnet.errors import InputError
 from rejnet.training.archive import from_json, to_json
 from rejnet.training.module import RESUME_ONLY
+from rejnet.training.optimizers import Rates
+from rejnet.training.step import LOWEST_SHARED_SCALE as LOWEST_SHARED_SCALE
 
 Tensors = dict[str, torch.Tensor]
+STEPS_TO_DOUBLE, POWERS = 2048, (-30, 16)
 
 
 class Absorbed(pl.Callback):
     """Stands for History, LiveMembers and Search. Every net has their work done already."""
+
+
+class Running:
+    """Its work is done by `members.only`, which every net calls itself."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def choose(self, running: torch.Tensor) -> None: ...
+
+    def cut(self) -> None: ...
+
+    def put_back(self) -> None: ...
+
+
+class MemberScaling:
+    """The members share the GradScaler's scale, so each one's own is 1."""
+
+    def __init__(self, trainer: pl.Trainer, scaler: Any) -> None:
+        self.trainer, self.scaler = trainer, scaler
+
+    @classmethod
+    def of(cls, trainer: pl.Trainer, scaler: Any) -> "MemberScaling | None":
+        return scaler and cls(trainer, scaler)
+
+    @property
+    def powers(self) -> torch.Tensor:
+        model = self.trainer.lightning_module
+        return torch.zeros(getattr(model, "members", 1), device=model.device)
+
+    def scale(self, terms: torch.Tensor) -> None: ...
+
+    def unscale(self, gradients: Sequence[torch.Tensor]) -> list[torch.Tensor]:
+        return list(gradients)
+
+
+class PerMemberAdamW(torch.optim.AdamW):
+    """AdamW with a learning rate and a weight decay for each member, from `rates()`."""
+
+    def __init__(
+        self, weights: Iterable[torch.Tensor], unit: float, rates: Callable[[], Any]
+    ) -> None:
+        super().__init__(weights, unit, weight_decay=0, fused=True)
+        self.unit = unit
+        Rates(self, unit, rates)
+
+
+def step(optimiser: Any) -> None:
+    optimiser.step()
 
 
 was_warming_up = property(lambda net: "fit_state" in vars(net) and net.fit_state.warming_up)

@@ -15,11 +15,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rejnet.checks.planted import FRAME, NEW, ROWS, TRAIN
 from rejnet.checks.simulated_cuda import SimulatedCuda
+from rejnet.checks.traced_graphs import NoGraphs, traced_graphs
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
+from rejnet.logs import without_warnings
 from rejnet.metrics.scores import auc
 from rejnet.runs.saving import load_model, save_model
 from rejnet.training.callbacks import Resume
+from rejnet.training.execution import is_users
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
 
@@ -139,6 +142,36 @@ def keeps_cudas_rules(subject: Subject) -> None:
     require(not cuda.nondeterministic, f"no deterministic CUDA kernel: {cuda.nondeterministic}")
 
 
+def a_replayed_step_gives_the_same_weights(subject: Subject) -> None:
+    """As under `compile=cuda_graphs`. A net that cannot be captured passes, and is told why."""
+    with traced_graphs(NoGraphs), without_warnings():
+        eager = fit_for_replay(subject, "cuda_graphs").model.arrays()
+    with traced_graphs():
+        replayed = fit_for_replay(subject, "cuda_graphs").model.arrays()
+    for name, value in eager.items():
+        require(
+            np.allclose(replayed[name], value, 1e-3, 1e-4, equal_nan=True),
+            f"{name} differs, since a graph runs no Python. Keep what changes within an epoch in "
+            "a buffer, and change that in place",
+        )
+
+
+def fit_for_replay(subject: Subject, compile: bool | str) -> Fitted:
+    """Under a schedule and with clipping, and the first member stops after one epoch."""
+    model = subject.model
+    if "scheduler" in model.get_params() and not is_users(model.configure_optimizers):
+        model = model.clone(scheduler=model.get_params()["scheduler"] or "cosine")
+
+    def stop_first(_: pl.Trainer, net: Any) -> None:
+        if net.stopping is not None and net.members > 1:
+            net.stopping.waited[0] = net.stopping.patience
+
+    clip = 1.0 if model.automatic_optimization else None
+    recipe = replace(Subject(model).recipe(3, gradient_clip_val=clip), compile=compile)
+    stopping = pl.callbacks.LambdaCallback(on_train_epoch_end=stop_first)
+    return replace(recipe, batch_size=128).fit(ROWS, callbacks=[stopping])
+
+
 def a_stopped_fit_resumes_to_the_same_model(subject: Subject) -> None:
     with tempfile.TemporaryDirectory() as folder:
         # The first fit leaves what a kill in its last epoch would, and the second goes on from it.
@@ -196,6 +229,7 @@ NET_CHECKS: list[Callable[[Subject], None]] = [
     mixed_precision_trains_like_full,
     one_step_per_execution_gives_the_same_model,
     keeps_cudas_rules,
+    a_replayed_step_gives_the_same_weights,
     a_stopped_fit_resumes_to_the_same_model,
     a_lightning_checkpoint_opens_with_the_same_scores,
 ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
@@ -78,14 +79,21 @@ def _compose(overrides: tuple[str, ...], name: str, folders: tuple[Path, ...]) -
 @lru_cache(maxsize=32)
 def _config(overrides: tuple[str, ...], name: str, _: tuple[Path, ...]) -> DictConfig:
     from hydra import compose as hydra_compose
+
+    with own_hydra():
+        return hydra_compose(name, for_hydra(overrides, name))
+
+
+@contextmanager
+def own_hydra() -> Iterator[ConfigLoader]:
+    """The caller may be a Hydra application itself, and Hydra allows one at a time."""
     from hydra import initialize_config_dir
 
-    # The caller may be a Hydra application itself, and Hydra allows one at a time.
     shared = GlobalHydra.instance()
     theirs, shared.hydra = shared.hydra, None
     try:
         with plain_errors(), initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            return hydra_compose(name, for_hydra(overrides, name))
+            yield GlobalHydra.instance().config_loader()
     finally:
         GlobalHydra.instance().hydra = theirs
 

@@ -3,13 +3,11 @@
 import inspect
 from collections.abc import Iterable
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra.core.override_parser.types import Override, OverrideType
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from rejnet.options import find_class, keywords
-
-_apply = ConfigLoaderImpl._apply_overrides_to_config
+from rejnet.registry import internals
 
 
 def _options_of(node: DictConfig, path: str) -> Iterable[str]:
@@ -40,9 +38,8 @@ def _apply_overrides(overrides: list[Override], config: DictConfig) -> None:
     for override in overrides:
         if ours == "rejnet" and override.type == OverrideType.CHANGE:
             _make_room(override, config)
-        _apply([override], config)
+        internals.apply_overrides([override], config)
 
 
 def install() -> None:
-    """Only Hydra's loader sees the choices of each job before their options, and it has no hook."""
-    ConfigLoaderImpl._apply_overrides_to_config = staticmethod(_apply_overrides)  # type: ignore[method-assign, assignment]
+    internals.apply_overrides_with(_apply_overrides)

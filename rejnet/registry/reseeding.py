@@ -5,14 +5,15 @@ Hydra composes each job twice, which costs a fifth as much as training a small n
 
 import copy
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
+
+from rejnet.registry import internals
 
 DRAW = re.compile(r"(seed|split\.seed|split\.fold)=(0|[1-9]\d*)")
 
@@ -31,27 +32,21 @@ def reseeded(
     return config
 
 
-@contextmanager
-def shared_between_jobs() -> Iterator[None]:
-    """Hydra takes a sweeper or a loader only from its own packages, so its method is replaced."""
-    original, composers = ConfigLoaderImpl.load_sweep_config, {}
+def shared_between_jobs() -> AbstractContextManager[None]:
+    composers = {}
 
     def load(self: Any, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
         if id(master_config) not in composers:
-            job = partial(original, self, master_config)
+            job = partial(internals.load_sweep_config, self, master_config)
             composers[id(master_config)] = lru_cache(256)(lambda each: job(list(each)))
         config = reseeded(composers[id(master_config)], sweep_overrides)
         parsed = OverridesParser.create().parse_overrides(list(sweep_overrides))
         own = [each for each in parsed if not each.is_hydra_override()]
         job_config, form = config.hydra.job, config.hydra.job.config.override_dirname
         config.hydra.overrides.task = [each.input_line for each in own]
-        job_config.override_dirname = get_overrides_dirname(
+        job_config.override_dirname = internals.get_overrides_dirname(
             own, form.exclude_keys, form.item_sep, form.kv_sep
         )
         return config
 
-    ConfigLoaderImpl.load_sweep_config = load  # type: ignore[method-assign]
-    try:
-        yield
-    finally:
-        ConfigLoaderImpl.load_sweep_config = original  # type: ignore[method-assign]
+    return internals.loading_jobs_with(load)

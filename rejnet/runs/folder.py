@@ -5,6 +5,7 @@ import json
 import logging
 import re
 import shutil
+from base64 import b64decode, b64encode
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 # These do not change what a run finds, so a run may resume or be skipped whatever they are.
 INCIDENTAL = {"out", "overwrite", "sweep", "logger", "checkpoint_seconds", "threads", "recorded"}
 INCIDENTAL |= {"trust"}
+PICTURES = ".pictures.json"  # those of the report, for a logger that is given later
 # metrics.json goes first when a run is cleared, so that a half-cleared one never looks finished.
 OUTPUTS = [
     "metrics.json",
@@ -31,6 +33,7 @@ OUTPUTS = [
     "tested_model",
     "checkpoint",
     "report.html",
+    PICTURES,
     "history.csv",
     "search.csv",
     "strategy.csv",
@@ -254,6 +257,20 @@ class RunFolder:
         # The disk may be what failed, and the first error is the one to show.
         with suppress(InputError):
             write_text(self.path / "failed.txt", reason + "\n")
+
+    def keep_pictures(self, pictures: Mapping[str, bytes]) -> None:
+        write_json(self.path / PICTURES, {k: b64encode(v).decode() for k, v in pictures.items()})
+
+    def pictures(self) -> dict[str, bytes]:
+        """PNGs by title. Damaged ones are left out, since they need not hold back the metrics."""
+        kept, pictures = dict[str, str](), {}
+        with suppress(OSError, ValueError, TypeError):
+            kept |= json.loads((self.path / PICTURES).read_bytes())
+        _moved.upgrade("pictures", self.path, kept)
+        for title, text in kept.items():
+            with suppress(ValueError, TypeError):
+                pictures[title] = b64decode(text, validate=True)
+        return pictures
 
     def finish(self, metrics: Mapping[str, float]) -> None:
         write_json(self.path / "metrics.json", metrics)

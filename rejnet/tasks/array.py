@@ -15,8 +15,8 @@ from typing import Any
 from rejnet._lazy import frozen_imports
 from rejnet.errors import InputError, check_int
 from rejnet.files import write_json
-from rejnet.registry.configs import compose, for_hydra, plain_errors
-from rejnet.registry.search_path import CONFIGS, take_config_dir, user_dirs
+from rejnet.registry.configs import compose, for_hydra, own_hydra, plain_errors
+from rejnet.registry.search_path import take_config_dir, user_dirs
 from rejnet.runs import code
 from rejnet.runs.folder import RunFolder, digest, run_name, steps_to_resume
 from rejnet.tasks.console import show_log
@@ -28,14 +28,11 @@ PLANS = ".plans"  # in the sweep's folder; `task=compare` reads them to find mis
 
 def expand(overrides: Sequence[str]) -> list[list[str]]:
     """Every job of `train.py -m OVERRIDES`, the sweep that an experiment declares included."""
-    from hydra._internal.config_loader_impl import ConfigLoaderImpl
-    from hydra._internal.utils import create_config_search_path
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.types import RunMode
 
     overrides = for_hydra(overrides, sweep=True)
-    loader = ConfigLoaderImpl(create_config_search_path(str(CONFIGS)))
-    with plain_errors():
+    with own_hydra() as loader:
         config = loader.load_configuration("train", list(overrides), RunMode.MULTIRUN)
         declared = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
         axes = {}

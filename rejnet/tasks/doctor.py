@@ -16,7 +16,7 @@ USAGE = """usage: rejnet doctor [FOLDER] [model=NAME,...] [--config-dir FOLDER]
 
 Checks the packages, the GPUs, W&B's mode and the FOLDER that is to hold the runs, which is runs
 unless given. Then fits on several processes, under a time limit, and each net briefly on each
-device and in each precision."""
+device and in each precision. Last, it times the default net on the CPU, on CUDA and as a graph."""
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -45,7 +45,7 @@ def examine(folder: Path, models: Sequence[str]) -> Iterator[Finding]:
     if _failed(packages):
         yield from [*packages, *installation.run_folder(folder), *installation.wandb_mode()]
         return
-    from rejnet.doctor import hardware, nets
+    from rejnet.doctor import hardware, nets, speed
     from rejnet.training import gpus
     from rejnet.training.launch import launch
 
@@ -71,6 +71,8 @@ def examine(folder: Path, models: Sequence[str]) -> Iterator[Finding]:
         yield from hardware.processes(started, gpu_count)
         with threads.limited():
             yield from nets.nets(models, gpu_count > 0)
+            if speed.NET in models:
+                yield from speed.speeds(gpu_count > 0)
         return
     for each in _failed([*node, *hardware.processes(started, gpu_count)]):
         yield Finding(each.status, each.subject, f"In process {rank}: {each.text}")

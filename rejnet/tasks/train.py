@@ -150,4 +150,5 @@ def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> No
         table = pd.DataFrame(list(shown.items()), columns=["Option", "Value"])
         result.page.table(table, folded="Settings")
         result.page.write(folder.path / "report.html")
+        folder.keep_pictures(result.page.pictures)
     folder.finish(result.metrics)

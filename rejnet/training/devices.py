@@ -38,7 +38,7 @@ NOT_APPLICABLE = {
 class Sharded(DDPStrategy):
     """DDP's processes and collectives, without its wrapper.
 
-    `Stepper` averages the gradients itself, in one all-reduce, so the wrapper would only cost time.
+    `Step` averages the gradients itself, in one all-reduce, so the wrapper would only cost time.
     """
 
     def setup_environment(self) -> None:

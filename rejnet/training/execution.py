@@ -1,16 +1,17 @@
-"""`steps_per_execution`: how many optimiser steps one Lightning step takes.
+"""How an epoch is cut into batches, and `steps_per_execution`: how many one Lightning step takes.
 
 Lightning's hooks cost more than a batch of these nets does, so by default that is a whole epoch.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning import callbacks as stock
+from torch import Tensor
 
 from rejnet.data.datamodule import Chunks
 from rejnet.errors import InputError
@@ -22,6 +23,24 @@ CALLBACK_HOOKS += ["on_before_backward", "on_after_backward", "on_before_optimiz
 MODULE_HOOKS = [*CALLBACK_HOOKS, "training_step", "backward", "optimizer_step"]
 MODULE_HOOKS += ["optimizer_zero_grad", "configure_gradient_clipping"]
 MODULE_HOOKS += ["on_before_batch_transfer", "transfer_batch_to_device", "on_after_batch_transfer"]
+
+
+def shuffled(data: Batch, steps: int, by_column: Collection[str]) -> Iterator[Batch]:
+    """`steps` batches, as views of one shuffled copy. Their sizes differ by a row at most."""
+    first = next(iter(data.values()))
+    order = torch.randperm(len(first), device=first.device)
+    parts = [_cut(v.index_select(0, order), steps, k in by_column) for k, v in data.items()]
+    return (dict(zip(data, batch, strict=True)) for batch in zip(*parts, strict=True))
+
+
+def _cut(rows: Tensor, steps: int, by_column: bool) -> Sequence[Tensor]:
+    """As `tensor_split`. Laying batches out `by_column` at once spares each step a copy."""
+    if not by_column:
+        return rows.tensor_split(steps)
+    size, larger = divmod(len(rows), steps)
+    first, rest = rows.tensor_split([larger * (size + 1)])
+    blocks = first.unflatten(0, (larger, size + 1)), rest.unflatten(0, (steps - larger, size))
+    return [batch for block in blocks for batch in block.mT.contiguous().mT]
 
 
 class Execution(Chunks):

@@ -1,6 +1,5 @@
 """The choices that make a model, and the one way in which they are carried out."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +16,7 @@ from rejnet.data.split import Sample, hold_out, stream
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.inference.base import AcceptsOnly, Inference
 from rejnet.inference.labels import has_both_outcomes, odds_facts
+from rejnet.logs import without_warnings
 from rejnet.metrics.scores import log_loss
 from rejnet.training import devices
 from rejnet.training.calibration import FITTED, Calibration, Curve, Taught, prior
@@ -24,8 +24,6 @@ from rejnet.training.fitted import Fitted
 from rejnet.training.module import WITHOUT_REJECTS, CreditModel, FitInputs, require_both_outcomes
 from rejnet.training.neural import NeuralModel
 from rejnet.training.optimizers import monitor_of
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -239,14 +237,11 @@ class Learner:
             rest = labelled[~np.isin(labelled.origin, valid.origin)]
             if not (valid and has_both_outcomes(rest)):
                 return None
-            before = logging.root.manager.disable
-            logging.disable(logging.WARNING)  # they would be about a model that is not kept
             try:
-                model = self.train(rest, devices.alone(recipe.trainer))
+                with without_warnings():  # they would be about a model that is not kept
+                    model = self.train(rest, devices.alone(recipe.trainer))
             except InputError:  # too few rows are left, which must not cost the run
                 return None
-            finally:
-                logging.disable(before)
         return float(log_loss(model.predict(valid), valid.outcome, valid.weight))
 
     def train(

@@ -1,16 +1,22 @@
-"""All that rejnet reads or writes of Lightning's and torch's private state.
+"""All that rejnet reads or writes of the private state of Lightning, torch and scikit-learn.
 
-Check it before a new version of either.
+Check it before a new version of any.
 """
 
+import inspect
 import sys
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
-from torch.optim.optimizer import _global_optimizer_post_hooks, _global_optimizer_pre_hooks
+from torch import Tensor
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
 
 from rejnet.errors import refuse_other_lightning
+
+PLAIN_NAMES = {"_local_scalar_dense": ".item()", "lift_fresh": "torch.tensor", "_to_copy": ".to()"}
 
 
 def count_steps(trainer: pl.Trainer, steps: int) -> None:
@@ -105,26 +111,50 @@ def leave_signals_alone(trainer: pl.Trainer) -> None:
     vars(trainer._signal_connector)["register_signal_handlers"] = lambda: None
 
 
-def step(optimiser: Any) -> None:
-    """`optimiser.step()`. A plain fused AdamW goes straight to its kernel, with the same result.
+def let_rows_vary(tensors: Iterable[Tensor]) -> None:
+    for each in tensors:
+        torch._dynamo.maybe_mark_dynamic(each, 0)
 
-    In a small net, the Python around that kernel is a tenth of a whole step.
+
+class Operations(TorchDispatchMode):
+    """Notes what a CUDA graph would hold of the code that runs under it.
+
+    Attributes:
+        seen: Each operation, with its numbers and the addresses of the tensors that were there.
+        waits: The first that reads from the device, or brings a tensor from the CPU.
     """
-    group, *others = optimiser.param_groups
-    hooks = [optimiser._optimizer_step_pre_hooks, optimiser._optimizer_step_post_hooks]
-    hooks += [_global_optimizer_pre_hooks, _global_optimizer_post_hooks]
-    plain = type(optimiser) is torch.optim.AdamW and group["fused"] and not group["amsgrad"]
-    weights = [each for each in group["params"] if each.grad is not None]
-    states = [optimiser.state.get(each) for each in weights]
-    alike = len({(each.dtype, each.device) for each in weights}) == 1
-    if others or any(hooks) or not (plain and alike and all(states)):
-        return optimiser.step()
-    means, squares, steps = (
-        [each[k] for each in states] for k in ("exp_avg", "exp_avg_sq", "step")
-    )
-    options = {name: group[name] for name in ("lr", "weight_decay", "eps", "amsgrad", "maximize")}
-    options["beta1"], options["beta2"] = group["betas"]
-    with torch.no_grad():
-        torch._foreach_add_(steps, 1)
-        gradients = [each.grad for each in weights]
-        torch._fused_adamw_(weights, gradients, means, squares, [], steps, **options)
+
+    def __init__(self, device: torch.device) -> None:
+        super().__init__()
+        self.device, self.made = device, set[int]()
+        self.seen: list[Any] = []
+        self.waits: str | None = None
+
+    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        result, name = func(*args, **kwargs or {}), func.overloadpacket.__name__
+        if func.namespace == "profiler":
+            return result
+        given, results = tree_leaves((args, kwargs)), tree_leaves(result)
+        self.seen.append([func, *map(self._fixed, given)])
+        tensors = [each for each in (*given, *results) if isinstance(each, Tensor)]
+        if not (func.is_view or func._schema.is_mutable):
+            self.made |= {v.untyped_storage().data_ptr() for v in results if isinstance(v, Tensor)}
+        reads = torch.Tag.data_dependent_output in func.tags
+        if torch.Tag.dynamic_output_shape in func.tags:  # of indices, only a mask leaves it open
+            reads |= name != "index" or any(each.dtype == torch.bool for each in tensors[1:-1])
+        if reads or name == "lift_fresh" or any(each.device != self.device for each in tensors):
+            self.waits = self.waits or PLAIN_NAMES.get(name, name)
+        return result
+
+    def _fixed(self, value: Any) -> Any:
+        if not isinstance(value, Tensor):
+            return repr(value)
+        return value.untyped_storage().data_ptr() in self.made or value.data_ptr()
+
+
+def locals_of_callers(module: str) -> Iterator[Mapping[str, Any]]:
+    """For a library that hands its estimator nothing else to go by."""
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_globals.get("__name__") == module:
+            yield frame.f_locals

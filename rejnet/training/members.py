@@ -1,71 +1,54 @@
-"""Leaving the members that have stopped out of a training step."""
+"""Leaving the members that have stopped out of the steps, which on a CPU saves their cost."""
 
-from typing import TYPE_CHECKING
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import torch
 from torch import Tensor
-from torch.nn.parallel import DistributedDataParallel
 
-from rejnet.training import shapes
-from rejnet.training.execution import batch_hooks
+from rejnet.training.execution import is_users
+from rejnet.training.optimizers import make_optimizer
 
 if TYPE_CHECKING:
     from rejnet.training.neural import NeuralModel
 
 
-class Running:
-    """For one Lightning step, cuts the weights and the optimiser's state to the running members.
+@contextmanager
+def only(model: "NeuralModel", running: Tensor | None) -> Iterator[None]:
+    """Lend the model a smaller net and optimiser, of the `running` members, and copy them back.
 
-    Only here is a tensor's `data` swapped. Indexing the weights within each step instead would
-    cost more than the stopped members do. Validation and checkpoints see the whole net.
+    Others' code may hold on to the whole net, and a compiled loss would be compiled for each size.
+    So there all members train on, and `MemberStopping` puts back those that have stopped.
     """
-
-    def __init__(self, model: "NeuralModel") -> None:
-        self.model, self.members = model, model.members
-        self.possible: bool | None = None  # until it has been tried
-        self.live: Tensor | None = None
-        self.whole: list[tuple[Tensor, Tensor]] = []
-
-    def choose(self, running: Tensor) -> None:
-        """`running` marks the members to train in this epoch."""
-        live = running.nonzero()[:, 0]
-        self.live = live if 0 < len(live) < self.members else None
-        if self.live is not None and self.possible is None:
-            self.possible = self._try()
-        if not self.possible:
-            self.live = None
-
-    def _try(self) -> bool:
-        model = self.model
-        # A compiled loss would be compiled again for each size, and DDP's wrapper fixes the sizes.
-        wrapped = isinstance(model.trainer.strategy.model, DistributedDataParallel)
-        # Nor may other code meet the cut net, as it would to keep an average of the weights.
-        if wrapped or model.inputs.compile or any(batch_hooks(model)):
-            return False
-        try:
-            self.cut()
-            shapes.check(model, model.inputs.train)
-        except Exception:  # a net that keeps its member count elsewhere just trains them all
-            return False
-        finally:
-            self.put_back()
-        return True
-
-    def cut(self) -> None:
-        if self.live is None:
-            return
-        model = self.model
-        states = (v for each in model.trainer.optimizers[0].state.values() for v in each.values())
-        tensors = [*model.state_dict(keep_vars=True).values(), *states, *model.per_member.values()]
-        stacked = (v for v in tensors if torch.is_tensor(v) and v.shape[:1] == (self.members,))
-        self.whole = list({id(each): (each, each.data) for each in stacked}.values())
-        for tensor, whole in self.whole:
-            tensor.data = whole[self.live]
-        model.members = len(self.live)
-
-    def put_back(self) -> None:
-        for tensor, whole in self.whole:
-            whole[self.live] = tensor.data
-            tensor.data = whole
-        if self.whole:
-            self.whole, self.model.members = [], self.members
+    ours = not is_users(type(model)) and not model.swapped.keys() & {"backbone", "optimizer"}
+    if running is None or not ours or model.inputs.compile:
+        yield
+        return
+    (optimiser,), live = model.trainer.optimizers, running.nonzero()[:, 0]
+    state = [value for each in optimiser.state.values() for value in each.values()]
+    own = model.net.state_dict(keep_vars=True)
+    stacked = [v for name, v in own.items() if not name.startswith(model.unstacked)]
+    stacked = [v for v in (*stacked, *state) if v.shape[:1] == (model.members,)]
+    parts = {id(v): v.detach()[live].requires_grad_(v.requires_grad) for v in stacked}
+    rates = {name: value[live] for name, value in model.per_member.items()}
+    smaller: dict[str, Any] = {k: v for k, v in rates.items() if torch.is_tensor(getattr(model, k))}
+    smaller |= {"net": copy.deepcopy(model.net, dict(parts)), "members": len(live)}
+    whole = {name: getattr(model, name) for name in (*smaller, "per_member")}
+    try:
+        for name, value in (smaller | {"per_member": rates}).items():
+            setattr(model, name, value)
+        (group,) = optimiser.param_groups
+        lent = make_optimizer(model, weights := [parts[id(v)] for v in group["params"]])
+        lent.param_groups = [group | {"params": weights}]
+        for value, each in optimiser.state.items():
+            lent.state[parts[id(value)]] = {k: parts.get(id(v), v) for k, v in each.items()}
+        model.trainer.optimizers = [lent]
+        yield
+    finally:
+        model.trainer.optimizers = [optimiser]
+        for name, value in whole.items():
+            setattr(model, name, value)
+        for value in stacked:
+            value.detach()[live] = parts[id(value)].detach()

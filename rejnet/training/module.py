@@ -1,6 +1,5 @@
 """What every model offers, and the base of those that are not nets."""
 
-import inspect
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
@@ -25,6 +24,7 @@ from rejnet.metrics.collection import credit_metrics, widest_float
 from rejnet.options import Configurable
 from rejnet.training import internals
 from rejnet.training.calibration import Curve
+from rejnet.training.execution import is_users
 from rejnet.training.unpickling import PortableModule
 from rejnet.training.validation import Validation, log_epoch
 
@@ -76,14 +76,26 @@ def require_both_outcomes(rows: Rows) -> None:
 
 
 def _with_super(cls: Any, hook: str) -> Callable[..., Any]:
-    own = vars(cls)[hook]
+    """Lightning's own versions of `KEPT_HOOKS` do nothing, so its users need not call super()."""
+    own = getattr(cls, hook)
+    ours = next(
+        vars(each)[hook] for each in cls.__mro__ if hook in vars(each) and not is_users(each)
+    )
 
     @wraps(own)
     def both(self: Any, *args: Any) -> Any:
-        inherited, result = getattr(super(cls, self), hook)(*args), own(self, *args)
+        self.hooks_run -= {hook}
+        if hook == "on_load_checkpoint":
+            try:  # ours builds the net, which theirs may expect
+                ours(self, *args)
+            except Exception:  # or it needs what theirs sets. A real fault is raised again below
+                self.hooks_run -= {hook}
+        result = own(self, *args)
+        if hook in self.hooks_run:
+            return result
         given = [result] if isinstance(result, pl.Callback) else result or []
-        kinds = set(map(type, given))
-        return [*given, *(each for each in inherited or () if type(each) not in kinds)] or None
+        added = [each for each in ours(self, *args) or () if type(each) not in map(type, given)]
+        return [*given, *added] or None
 
     return both
 
@@ -112,12 +124,13 @@ class CreditModel(Configurable, PortableModule, ABC):
     encoder: Encoder | None = None
     cross_validated_loss: float | None = None
     _inputs: FitInputs | None = None
+    hooks_run: frozenset[str] = frozenset()  # those of ours that a subclass may have replaced
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        # Lightning's own versions of these do nothing, so its users do not call super().
-        for hook in vars(cls).keys() & set(KEPT_HOOKS):
-            if hook not in inspect.unwrap(vars(cls)[hook]).__code__.co_names:
+        for hook in KEPT_HOOKS:
+            owner = next(each for each in cls.__mro__ if hook in vars(each))
+            if is_users(owner) and (owner is cls or not issubclass(owner, CreditModel)):
                 setattr(cls, hook, _with_super(cls, hook))
 
     def __init__(self) -> None:
@@ -205,6 +218,7 @@ class CreditModel(Configurable, PortableModule, ABC):
 
     def configure_callbacks(self) -> list[pl.Callback]:
         """What a model cannot do without is in callbacks, so that a subclass may take any hook."""
+        self.hooks_run |= {"configure_callbacks"}
         present = internals.callbacks(self.trainer)
         if _AdaptToLoader not in map(type, present):  # first, since others may copy the built model
             present.insert(0, _AdaptToLoader())
@@ -252,6 +266,7 @@ class CreditModel(Configurable, PortableModule, ABC):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         """Text and tensors only, so that it loads with `weights_only`."""
         assert self.encoder is not None
+        self.hooks_run |= {"on_save_checkpoint"}
         checkpoint["rejnet"] = {"history": self.history}
         if RESUME_ONLY not in checkpoint:
             arrays = {name: torch.tensor(value) for name, value in self.arrays().items()}
@@ -265,6 +280,7 @@ class CreditModel(Configurable, PortableModule, ABC):
         return self._trainer is not None and self.trainer.state.fn == "fit"
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.hooks_run |= {"on_load_checkpoint"}
         _moved.upgrade("checkpoint", self, checkpoint)
         saved = checkpoint["rejnet"]
         self.history = saved["history"]

@@ -22,12 +22,12 @@ from rejnet.errors import InputError, check_int, number
 from rejnet.networks.backbones import Stacked
 from rejnet.networks.layers import Batch, Linear, cross_entropy
 from rejnet.options import Spec
-from rejnet.training import internals, optimizers, parts, shapes, weights
-from rejnet.training.execution import Execution, Executions, is_users
+from rejnet.training import internals, members, optimizers, parts, shapes, weights
+from rejnet.training.execution import Execution, Executions, is_users, shuffled
 from rejnet.training.module import RESUME_ONLY, Arrays, CreditModel, FitInputs
 from rejnet.training.search import Setting, best_setting, grid, members_of, widen
 from rejnet.training.state import FitState
-from rejnet.training.stepper import Stepper
+from rejnet.training.step import Step
 from rejnet.training.stopping import MemberEarlyStopping, MemberStopping
 from rejnet.training.validation import Validation
 
@@ -43,16 +43,6 @@ def tensor(values: np.ndarray) -> Tensor:
 def log_odds(rate: float) -> float:
     rate = min(max(rate, 1e-4), 1 - 1e-4)
     return math.log(rate / (1 - rate))
-
-
-def _cut(rows: Tensor, steps: int, *, by_column: bool) -> Sequence[Tensor]:
-    """As `tensor_split`. Laying batches out `by_column` at once spares each step a copy."""
-    if not by_column:
-        return rows.tensor_split(steps)
-    size, larger = divmod(len(rows), steps)
-    first, rest = rows.tensor_split([larger * (size + 1)])
-    blocks = first.unflatten(0, (larger, size + 1)), rest.unflatten(0, (steps - larger, size))
-    return [batch for block in blocks for batch in block.mT.contiguous().mT]
 
 
 def _split(data: Batch, size: int) -> Iterator[Batch]:
@@ -119,7 +109,7 @@ class NeuralModel(CreditModel):
     ) -> None:
         given = {"backbone": backbone, "optimizer": optimizer, "scheduler": scheduler}
         vars(self)["swapped"] = parts.chosen(given)  # first, since `options` reads it
-        optimizers.refuse_own_hook(type(self), self.swapped)
+        optimizers.refuse_own_hook(type(self), self.swapped.keys() - {"optimizer"})
         super().__init__()
         self.members = check_int("model.members", members)
         self.learning_rate = number("model.learning_rate", learning_rate, strict=True)
@@ -219,13 +209,7 @@ class NeuralModel(CreditModel):
 
     def epoch_batches(self, data: Batch, steps: int) -> Iterator[Batch]:
         """Exactly `steps` batches of this device's rows: the devices must keep in step."""
-        first = next(iter(data.values()))
-        order = torch.randperm(len(first), device=first.device)
-        parts = [
-            _cut(value.index_select(0, order), steps, by_column=name in self.read_by_column)
-            for name, value in data.items()
-        ]
-        return (dict(zip(data, batch, strict=True)) for batch in zip(*parts, strict=True))
+        return shuffled(data, steps, self.read_by_column)
 
     def assign(self, lesson: FitInputs | None) -> None:
         super().assign(lesson)
@@ -305,8 +289,8 @@ class NeuralModel(CreditModel):
         )
 
     @property
-    def stepper(self) -> Stepper:
-        return self.fit_state.stepper
+    def stepper(self) -> Step:
+        return self.fit_state.step
 
     @property
     def stopping(self) -> MemberStopping | None:
@@ -341,6 +325,7 @@ class NeuralModel(CreditModel):
         return [*callbacks, FitState()]
 
     def configure_optimizers(self) -> Any:
+        self.hooks_run |= {"configure_optimizers"}
         used = [value for value in self.parameters() if value.numel()]
         optimiser = optimizers.make_optimizer(self, used)
         if "scheduler" not in self.swapped:
@@ -372,12 +357,13 @@ class NeuralModel(CreditModel):
         return {name: value.to(device) for name, value in batch.items()}
 
     def training_step(self, batch: Batch | Execution, batch_idx: int = 0) -> Tensor:
-        *earlier, last = batch if isinstance(batch, Execution) else [batch]
-        self.stepper.find_weights()
-        for each in earlier:
-            self.stepper(each)
-        internals.count_steps(self.trainer, len(earlier))
-        return self.stepper.forward(last)
+        batches = batch.batches if isinstance(batch, Execution) else [batch]
+        step, left = self.stepper, self.stepper.replay(batches)
+        if left[1:]:
+            with members.only(self, self.stopping.running if self.stopping else None):
+                step.take(left[:-1])
+        internals.count_steps(self.trainer, len(batches) - 1)
+        return step.forward(left[-1]) if left else torch.zeros(())  # Lightning finishes this step
 
     def backward(self, loss: Tensor, *args: Any, **options: Any) -> None:
         if is_users(self.training_step):  # it may toggle optimisers, or want an input's gradient

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from rejnet.errors import InputError, check_int, one_of
 from rejnet.metrics.direction import direction
 from rejnet.options import Spec
 from rejnet.training import parts
-from rejnet.training.search import PerMemberAdamW
+from rejnet.training.execution import is_users
 
 if TYPE_CHECKING:
     from rejnet.training.neural import NeuralModel
@@ -28,7 +28,7 @@ LIGHTNING_OPTIONS = ("interval", "frequency", "monitor")
 FAULTS = (TypeError, ValueError, RuntimeError, KeyError, IndexError, ZeroDivisionError)
 
 
-class _Rates:
+class Rates:
     """Hooks around any optimiser's step, which make it what it would be at `rates()`.
 
     They give a learning rate and a decoupled weight decay, as numbers or with one for each member.
@@ -36,7 +36,7 @@ class _Rates:
 
     def __init__(self, optimiser: optim.Optimizer, unit: float, rates: Callable[[], Any]) -> None:
         self.unit, self.rates = unit, rates
-        vars(optimiser)["rates"] = rates  # as in `PerMemberAdamW`, for a search to find
+        vars(optimiser)["rates"] = rates  # for a search to find
         optimiser.register_step_pre_hook(self.before)
         optimiser.register_step_post_hook(self.after)
 
@@ -46,7 +46,7 @@ class _Rates:
         with torch.enable_grad():
             first = [closure()] if closure else []
         groups = optimiser.param_groups
-        self.start = [(each, v, v.detach().clone()) for each in groups for v in each["params"]]
+        self.start = [(each, [(v, v.detach().clone()) for v in each["params"]]) for each in groups]
         if closure:
             return args[:1], kwargs | {"closure": lambda: first.pop() if first else closure()}
         return None
@@ -55,36 +55,37 @@ class _Rates:
     def after(self, *_: Any) -> None:
         rate, decay = self.rates()
         start, self.start = self.start, []  # a step that calls its parent's is hooked twice
-        for group, value, old in (each for each in start if each[1].grad is not None):
-            if torch.is_tensor(rate):
-                shape = (-1, *[1] * (value.dim() - 1))
-                value.addcmul_(old, decay.view(shape), value=-group["lr"])
-                value.copy_(old.lerp_(value, rate.view(shape) / self.unit))
-            else:
-                value.sub_(old, alpha=group["lr"] * decay)
+        multiple = rate / self.unit
+        for group, pairs in start:
+            shrink = group["lr"] * decay
+            for value, old in (each for each in pairs if each[0].grad is not None):
+                if torch.is_tensor(rate):
+                    shape = (-1, *[1] * (value.dim() - 1))
+                    value.addcmul_(old, shrink.view(shape), value=-1)
+                    torch.lerp(old, value, multiple.view(shape), out=value)
+                else:
+                    value.sub_(old.mul_(shrink))
 
 
 def make_optimizer(model: "NeuralModel", weights: Sequence[Tensor]) -> optim.Optimizer:
     spec, rate, decay = model.swapped.get("optimizer"), model.learning_rate, model.weight_decay
-    rates = itemgetter("learning_rate", "weight_decay")
-    if spec is None and model.searching:
-        return PerMemberAdamW(weights, rate, lambda: rates(model.per_member))
-    if spec is None:
-        return optim.AdamW(weights, rate, weight_decay=decay, fused=True)
-    cls, options = parts.find("optimizer", spec)
-    _refuse_misfit(model, spec, cls)
-    native = issubclass(cls, optim.AdamW) and not model.searching
+    cls, options = optim.AdamW, dict[str, Any](fused=True)
+    if spec:
+        cls, options = parts.find("optimizer", spec)
+        _refuse_misfit(model, spec, cls)
+    # A schedule-free one must decay its weights itself, since it keeps a second copy of them.
+    native = (issubclass(cls, optim.AdamW) or hasattr(cls, "eval")) and not model.searching
     if "weight_decay" in inspect.signature(cls).parameters:
         # Most add it to the gradient, where a value that suits AdamW would wipe out the weights.
         options["weight_decay"] = decay if native else 0.0
     try:
         optimiser = cls(weights, lr=rate, **options)
     except FAULTS as error:
-        raise parts.refusal("optimizer", spec, error) from error
+        raise parts.refusal("optimizer", spec or {"name": "adamw"}, error) from error
     if model.searching:
-        _Rates(optimiser, rate, lambda: rates(model.per_member))
+        Rates(optimiser, rate, lambda: itemgetter(*MODEL_OPTIONS.values())(model.per_member))
     elif decay and not native:
-        _Rates(optimiser, rate, lambda: (rate, decay))
+        Rates(optimiser, rate, lambda: (rate, decay))
     return optimiser
 
 
@@ -166,21 +167,27 @@ def check(model: "NeuralModel") -> None:
     if "optimizer" in model.swapped:
         weight.grad = torch.zeros(1, 1)
         try:
+            set_mode([optimiser], training=True)
             optimiser.step(lambda: 0.0)
         except FAULTS as error:
             raise parts.refusal("optimizer", model.swapped["optimizer"], error) from error
 
 
-def refuse_own_hook(cls: type, swapped: Mapping[str, Spec]) -> None:
-    """Another package's `configure_optimizers` may build on ours, which then gives an optimiser."""
-    for parent in (each for each in cls.__mro__ if "configure_optimizers" in vars(each)):
-        if parent.__module__.startswith("rejnet."):
-            return
-        hook = inspect.unwrap(vars(parent)["configure_optimizers"])
-        builds_on_ours = "configure_optimizers" in hook.__code__.co_names
-        for group in ["scheduler"] if builds_on_ours else ["optimizer", "scheduler"]:
-            if group in swapped:
-                raise InputError(
-                    f"{parent.__name__} has its own configure_optimizers, which would override "
-                    f"{group}={swapped[group]['name']}. Remove that method, or leave out {group}=."
-                )
+def refuse_own_hook(cls: Any, swapped: Collection[str]) -> None:
+    """Another package's `configure_optimizers` takes the place of these parts.
+
+    It may build on our optimiser, which shows only once it has run. So it is asked of both then.
+    """
+    for group in (
+        {"scheduler", "optimizer"} & {*swapped} if is_users(cls.configure_optimizers) else ()
+    ):
+        raise InputError(
+            f"{cls.__name__} has its own configure_optimizers, which would override {group}=. "
+            f"Remove that method, or leave out {group}=."
+        )
+
+
+def set_mode(optimisers: Iterable[Any], *, training: bool) -> None:
+    """A schedule-free optimiser trains at one point, and is validated and saved at another."""
+    for each in optimisers:
+        getattr(each, "train" if training else "eval", bool)()

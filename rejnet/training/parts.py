@@ -144,6 +144,7 @@ def make_backbone(spec: Spec, members: int, d_in: int, d_out: int) -> Stacked:
     example = torch.linspace(-1, 1, EXAMPLE_ROWS * d_in).view(EXAMPLE_ROWS, d_in)
     try:
         copies = [make(d_in=d_in, d_out=d_out) for _ in range(members)]
+        modes = {each: each.training for each in copies[0].modules()}
         with torch.no_grad():  # which also gives lazy layers their shapes
             output, *_ = [each.eval()(example) for each in copies]
         given = list(output.shape) if torch.is_tensor(output) else type(output).__name__
@@ -154,6 +155,9 @@ def make_backbone(spec: Spec, members: int, d_in: int, d_out: int) -> Stacked:
             )
         if not copies[0].state_dict():
             raise InputError(f"backbone={name} has no weights. Keep its layers as attributes.")
-        return Stacked(copies, example)
+        stacked = Stacked(copies, example)
+        for each, training in modes.items():  # a frozen part stays as its constructor set it
+            each.training = training
+        return stacked
     except (TypeError, ValueError, RuntimeError, AssertionError) as error:
         raise refusal("backbone", spec, error) from error

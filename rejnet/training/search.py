@@ -1,12 +1,11 @@
 """`model.search`: a grid of settings trained in one pass, each on members of its own."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import torch
-from torch import Tensor
 
 from rejnet.errors import InputError, suggest
 from rejnet.training import weights as stored
@@ -75,35 +74,6 @@ def best_setting(model: "NeuralModel") -> int:
     """The place of the lowest loss; the first, while there is none."""
     losses = model.setting_losses()
     return 0 if losses is None else int(losses.nan_to_num(torch.inf, torch.inf).argmin())
-
-
-class PerMemberAdamW(torch.optim.AdamW):
-    """AdamW with a learning rate and a weight decay for each member, from `rates()`.
-
-    Adam's step does not depend on the weights. So the fused kernel takes it from zero at the rate
-    `unit`, which a scheduler may change, and each member then takes its own multiple of it.
-    """
-
-    def __init__(self, weights: Iterable[Tensor], unit: float, rates: Callable[[], Any]) -> None:
-        super().__init__(weights, unit, weight_decay=0, fused=True)
-        self.unit, self.rates = unit, rates
-
-    @torch.no_grad()
-    def step(self, closure: Any = None) -> Any:
-        with torch.enable_grad():
-            loss = closure and closure()
-        (group,) = self.param_groups
-        weights = [each for each in group["params"] if each.grad is not None]
-        before = [each.clone() for each in weights]
-        torch._foreach_zero_(weights)
-        super().step()
-        rate, decay = self.rates()
-        multiple = rate / self.unit
-        kept = 1 - multiple * group["lr"] * decay
-        for value, old in zip(weights, before, strict=True):
-            shape = (-1, *[1] * (value.dim() - 1))
-            value.mul_(multiple.view(shape)).addcmul_(old, kept.view(shape))
-        return loss
 
 
 def spread(model: "NeuralModel") -> None:

@@ -10,6 +10,16 @@ from rejnet.errors import check_int
 from rejnet.training import weights
 
 
+def _where(members: Any, value: Tensor, other: Tensor) -> Tensor:
+    """A buffer with no part for each member, such as a count of batches, follows any of them."""
+    if other.shape != value.shape:
+        return value if members.any() else other
+    if not value.dim() or len(value) % len(members):
+        return value.where(members.any(), other)
+    mask = members.repeat_interleave(len(value) // len(members))
+    return value.where(mask.view(-1, *[1] * (value.dim() - 1)), other)
+
+
 class MemberStopping:
     """Keeps each member's best weights and buffers, until that member runs out of patience."""
 
@@ -19,6 +29,7 @@ class MemberStopping:
         device = next(net.parameters()).device
         self.lowest = torch.full((members,), torch.inf, device=device)
         self.waited = torch.zeros(members, dtype=torch.long, device=device)
+        self.running: Tensor | None = None  # in this epoch, if only some are
 
     @property
     def live(self) -> dict[str, Tensor]:
@@ -33,15 +44,17 @@ class MemberStopping:
         self.lowest.copy_(torch.where(better, loss, self.lowest))
         self.waited.add_(1).masked_fill_(better, 0)
         for name, value in (validated or self.copy()).items():
-            best = self.best.get(name, value)
-            # A buffer with no part for each member, such as a count of batches, follows any.
-            if best.shape != value.shape:
-                self.best[name] = value if better.any() else best
-            elif not value.dim() or len(value) % len(better):
-                self.best[name] = value.where(better.any(), best)
-            else:
-                mask = better.repeat_interleave(len(value) // len(better))
-                self.best[name] = value.where(mask.view(-1, *[1] * (value.dim() - 1)), best)
+            self.best[name] = _where(better, value, self.best.get(name, value))
+
+    def hold_stopped(self) -> None:
+        """At an epoch's start, since its steps may move the members that have stopped too."""
+        running = self.waited < self.patience
+        self.running = running if running.any() and not running.all() else None
+        self.held = {} if self.running is None else self.copy()
+
+    def put_back_stopped(self) -> None:
+        for name, value in self.live.items() if self.running is not None else ():
+            value.copy_(_where(self.running, value, self.held.get(name, value)))
 
     @property
     def finished(self) -> bool:

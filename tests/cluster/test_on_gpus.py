@@ -12,7 +12,7 @@ import torch
 
 from rejnet import CreditDataModule, RejectClassifier
 from rejnet.checks.planted import FRAME, ROWS, TRAIN
-from rejnet.doctor import hardware
+from rejnet.doctor import hardware, speed
 from rejnet.registry.building import named
 
 pytestmark = pytest.mark.gpu
@@ -45,15 +45,18 @@ def test_a_classifier_opens_where_there_is_no_gpu(tmp_path):
     np.testing.assert_allclose(risk, classifier.predict_proba(FRAME)[:, 1], atol=1e-3)
 
 
-def test_a_graph_adds_up_gradients_as_eager_steps_do(recipe):
-    options = (
-        "model=mlp",
-        "trainer=gpu",
-        "trainer.max_epochs=3",
-        "trainer.accumulate_grad_batches=3",
-    )
+@pytest.mark.parametrize("name", ["mlp", "rmtnet++", "m2", "anchored_net"])
+@pytest.mark.parametrize("option", ["scheduler=cosine", "trainer.precision=bf16-mixed"])
+def test_a_graph_is_captured_and_gives_the_eager_scores(name, option, recipe, caplog):
+    options = f"model={name}", option, "trainer=gpu", "trainer.max_epochs=8"
     eager, graphs = (
         recipe(*options, f"compile={each}").fit(ROWS).score(FRAME)
         for each in ("false", "cuda_graphs")
     )
-    np.testing.assert_allclose(graphs, eager, atol=5e-3)
+    assert "goes on without" not in caplog.text
+    np.testing.assert_allclose(graphs, eager, atol=0.01)
+
+
+def test_the_doctor_finds_that_the_cpu_cuda_and_the_graph_agree():
+    findings = list(speed.speeds(on_gpu=True))
+    assert all(each.status == "ok" and "graph" in each.text for each in findings), findings

@@ -6,9 +6,11 @@ import socket
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from rejnet.doctor import hardware, installation, nets
+from rejnet.checks.traced_graphs import traced_graphs
+from rejnet.doctor import hardware, installation, nets, speed
 from rejnet.doctor.findings import anonymous
 from rejnet.registry.building import named
 
@@ -126,6 +128,32 @@ def test_a_device_is_held_to_the_cpu_s_scores(monkeypatch):
     assert all(each.text.endswith("Use trainer.precision=32.") for each in findings[2:])
     monkeypatch.setattr(nets, "SECONDS", -1)
     assert list(nets.nets(["mlp"], on_gpu=True))[-1].text.endswith("add model=mlp")
+
+
+@pytest.mark.slow
+def test_the_ways_are_timed_side_by_side_and_a_graph_is_held_to_the_eager_fit(monkeypatch):
+    monkeypatch.setattr(speed, "SIZES", [(2, 64)])
+    monkeypatch.setattr(speed, "WAYS", {k: ("cpu", *v[1:]) for k, v in speed.WAYS.items()})
+    with traced_graphs():
+        (finding,) = speed.speeds(on_gpu=True)
+    assert finding.status == "ok" and all(way in finding.text for way in speed.WAYS)
+    failed, rest = speed.speeds(on_gpu=True)
+    assert failed.status == "FAIL" and "Nothing was replayed" in failed.text
+    assert "graph" not in rest.text
+
+
+def test_the_fastest_way_that_agrees_is_advised(monkeypatch):
+    def timed(members, batch_size, way):
+        milliseconds = {"CPU": members * batch_size / 2000, "CUDA": 3, "graph": 1}[way]
+        wrong = way == "graph" and batch_size > 256
+        return speed.Timing(milliseconds, np.array([0.2 + 0.01 * wrong]))
+
+    monkeypatch.setattr(speed, "timed", timed)
+    small, wide, failed, long = speed.speeds(on_gpu=True)
+    assert small.text.endswith("Use trainer=cpu.") and wide.text.endswith("compile=cuda_graphs.")
+    assert failed.status == "FAIL" and "0.010 from those of the CUDA fit" in failed.text
+    assert long.text.endswith("CPU 8.19, CUDA 3.00. Use trainer=gpu.")
+    assert all("Use" not in each.text for each in speed.speeds(on_gpu=False))
 
 
 def test_a_library_s_message_loses_what_identifies_the_user(monkeypatch):

@@ -7,7 +7,7 @@ from rejnet.networks.embedding import Embedding
 from rejnet.networks.layers import Linear
 from rejnet.networks.rmtnet import RejectAwareNet
 from rejnet.training.module import FitInputs
-from rejnet.training.stepper import clip_members
+from rejnet.training.step import clip_members
 from rejnet.training.stopping import MemberStopping
 
 

@@ -1,5 +1,7 @@
 """`16-mixed`, with Lightning's own scaler on the CPU."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 import pytorch_lightning as pl
@@ -9,7 +11,7 @@ from pytorch_lightning.plugins import MixedPrecision
 from rejnet import CreditDataModule, MemberEarlyStopping
 from rejnet.checks.planted import ROWS, TRAIN
 from rejnet.models import M2, MLP, RMTNet
-from rejnet.training.scaling import MemberScaling
+from rejnet.training.step import _leave_out_diverged
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning", "ignore:::lightning_fabric")
 X, Y = TRAIN.applications.features, np.nan_to_num(TRAIN.applications.outcome, nan=-1)
@@ -38,15 +40,16 @@ def fit(model, epochs=4, checkpoint=None, **options):
     ],
     ids=["m2", "rmtnet", "mlp"],
 )
-def test_a_diverged_setting_changes_nothing_for_its_neighbour(make):
+def test_a_diverged_setting_costs_its_neighbour_only_a_few_steps(make):
     losses = []
     for other in (1e-5, 1e6):
         model = make({"learning_rate": [0.01, other]})
         trainer = fit(model, callbacks=[MemberEarlyStopping(2)], gradient_clip_val=5)
-        assert model.learning_rate == 0.01 and trainer.scaler.get_scale() == 2**16
+        assert model.learning_rate == 0.01 and trainer.scaler.get_scale() >= 128
         assert trainer.callback_metrics["valid/log_loss"].isfinite()
         losses.append(model.search_results.validation_loss[0])
-    assert losses[0] == pytest.approx(losses[1], rel=1e-6)
+    # They share one scale, and each of its nine halvings skips a step for both.
+    assert losses[0] == pytest.approx(losses[1], abs=0.03)
 
 
 class Steep(MLP):
@@ -57,11 +60,11 @@ class Steep(MLP):
 
 
 @pytest.mark.slow
-def test_a_member_that_needs_a_lower_scale_gets_one_and_keeps_it_over_a_resume(tmp_path):
+def test_the_scale_falls_for_a_member_that_needs_it_and_stays_over_a_resume(tmp_path):
     fit(unbroken := Steep(members=2, learning_rate=0.01), epochs=12)
     fit(plain := MLP(members=2, learning_rate=0.01), epochs=12)
-    assert unbroken.validation_loss[0] == plain.validation_loss[0]
-    assert abs(unbroken.validation_loss[1] - plain.validation_loss[1]) < 0.03
+    # Not to the bit for the first member either, which shares the skipped steps.
+    np.testing.assert_allclose(unbroken.validation_loss, plain.validation_loss, atol=0.03)
     fit(Steep(members=2, learning_rate=0.01), epochs=6).save_checkpoint(tmp_path / "half.ckpt")
     fit(resumed := Steep(members=2, learning_rate=0.01), 12, tmp_path / "half.ckpt")
     np.testing.assert_array_equal(resumed.predict(ROWS), unbroken.predict(ROWS))
@@ -78,13 +81,9 @@ def test_under_a_training_step_of_ones_own_a_diverged_setting_cannot_sink_the_sc
     assert model.kept_loss == pytest.approx(alone.validation_loss.item(), abs=0.03)
 
 
-def test_scaling_by_member_never_waits_for_the_host():
-    model = MLP(members=3)
-    trainer = fit(model, epochs=1)
-    scaling = MemberScaling(trainer, trainer.scaler)
-    model.to("meta")  # whose tensors have no values to read
-    trainer.optimizers[0].state.clear()
-    terms = torch.ones(3, device="meta", requires_grad=True) * 2
-    scaling.scale(terms)
-    terms.sum().backward()
-    assert scaling.unscale([torch.ones(3, 2, 5, device="meta")])[0].shape == (3, 2, 5)
+def test_leaving_out_a_diverged_member_never_waits_for_the_host():
+    gradient = torch.ones(3, 2, 5, device="meta")  # whose tensors have no values to read
+    _leave_out_diverged([gradient], Mock(scale=lambda one: one * 128))
+    real = torch.tensor([[1.0, 2], [torch.inf, 3]])
+    _leave_out_diverged([real], Mock(scale=lambda one: one * 128))
+    assert real.tolist() == [[1, 2], [0, 0]]

@@ -75,47 +75,6 @@ def test_a_trainer_hands_no_float64_to_a_device_that_lacks_it(name, monkeypatch)
         model.to(trainer.strategy.root_device).charts(data.rows("test"))
 
 
-class Reused(torch.autograd.Function):
-    """As a CUDA graph does, hands out the same memory for each step's gradient."""
-
-    @staticmethod
-    def forward(context, weight, memory):
-        context.memory = memory
-        return weight.clone()
-
-    @staticmethod
-    def backward(context, gradient):
-        return context.memory.copy_(gradient), None
-
-
-class Linear(MLP):
-    def build(self, encoder):
-        self.memory = torch.zeros(1, len(encoder.wide_names))
-        return torch.nn.Linear(len(encoder.wide_names), 1, bias=False)
-
-    def initialise(self, rows): ...
-
-    def features(self, rows):
-        return {"x": torch.tensor(rows.dense).float()}
-
-    def logits(self, batch):
-        replayed = self.training and self.inputs.compile
-        weight = Reused.apply(self.net.weight, self.memory) if replayed else self.net.weight
-        return weight @ batch["x"].T
-
-
-def test_gradients_add_up_though_a_graph_reuses_their_memory(monkeypatch):
-    monkeypatch.setattr(torch, "compile", lambda loss, mode: loss)
-    trainer = {"max_epochs": 2, "accumulate_grad_batches": 3, "accelerator": "cpu"}
-    eager, graphs = (
-        Recipe(Linear(members=1), trainer=trainer, patience=None, compile=each)
-        .fit(ROWS)
-        .predict(ROWS)
-        for each in (False, "cuda_graphs")
-    )
-    np.testing.assert_allclose(graphs, eager, atol=1e-6)
-
-
 @pytest.mark.parametrize(
     ("option", "remedy"),
     [

@@ -11,7 +11,7 @@ from rejnet.checks.models import Subject, keeps_cudas_rules
 from rejnet.checks.planted import ROWS, TRAIN
 from rejnet.models import M2, MLP, RMTNet
 from rejnet.runs.folder import RunFolder
-from rejnet.training.search import PerMemberAdamW
+from rejnet.training.optimizers import Rates
 
 
 def test_each_members_steps_are_those_of_torchs_own_adamw():
@@ -19,7 +19,8 @@ def test_each_members_steps_are_those_of_torchs_own_adamw():
     rates, decays = torch.tensor([0.1, 0.01]), torch.tensor([0.0, 2.0])
     stacked = torch.randn(2, 3, requires_grad=True)
     alone = [each.detach().clone().requires_grad_() for each in stacked]
-    optimisers = [PerMemberAdamW([stacked], 0.1, lambda: (rates, decays))]
+    optimisers = [torch.optim.AdamW([stacked], 0.1, weight_decay=0, fused=True)]
+    Rates(optimisers[0], 0.1, lambda: (rates, decays))
     optimisers += [
         torch.optim.AdamW([w], r, weight_decay=d)
         for w, r, d in zip(alone, rates.tolist(), decays.tolist(), strict=True)
