@@ -85,7 +85,8 @@ def run_name(settings: Mapping[str, Any]) -> str:
     groups = ("data", "policy", "model", "inference", "cycle", "explore")
     words = [str(settings[group].get("name")) for group in groups]
     words.append(f"seed{settings['seed']}")
-    if (split := settings.get("split", {})).get("folds"):
+    # A run is named before its options are checked, so `split=3` gets this far.
+    if isinstance(split := settings.get("split"), Mapping) and split.get("folds"):
         words.append(f"fold{split['fold']}")
     name = "-".join(word for word in words if word != "none")
     return f"{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}-{digest(essential(settings))[:8]}"

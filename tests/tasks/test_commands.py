@@ -124,6 +124,15 @@ def test_bad_input_is_one_line_and_writes_nothing(command, tmp_path, options, me
     assert "\n" not in str(refusal.value) and not (tmp_path / "run").exists()
 
 
+@pytest.mark.parametrize("options", ["split=3", "split=null", "-m split=3"])
+def test_a_run_that_names_its_own_folder_refuses_a_value_for_a_block_too(
+    command, tmp_path, monkeypatch, options
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match=r"split\.OPTION"):
+        command("train", *options.split())
+
+
 @pytest.mark.slow
 def test_a_file_name_needs_no_second_quotes(command, book, tmp_path):
     odd = (tmp_path / "book.csv").rename(tmp_path / "Müller's book (1).csv")

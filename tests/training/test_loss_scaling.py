@@ -44,12 +44,15 @@ def test_a_diverged_setting_costs_its_neighbour_only_a_few_steps(make):
     losses = []
     for other in (1e-5, 1e6):
         model = make({"learning_rate": [0.01, other]})
-        trainer = fit(model, callbacks=[MemberEarlyStopping(2)], gradient_clip_val=5)
+        trainer = fit(model, 12, callbacks=[MemberEarlyStopping(2)], gradient_clip_val=5)
         assert model.learning_rate == 0.01 and trainer.scaler.get_scale() >= 128
         assert trainer.callback_metrics["valid/log_loss"].isfinite()
+        # They share one scale, and each of its nine halvings skips a step for both. So the
+        # losses are not equal, and come close only in a fit of many more steps than that.
+        taken = max(each["step"] for each in trainer.optimizers[0].state.values())
+        assert trainer.global_step - taken <= 9
         losses.append(model.search_results.validation_loss[0])
-    # They share one scale, and each of its nine halvings skips a step for both.
-    assert losses[0] == pytest.approx(losses[1], abs=0.03)
+    assert losses[0] == pytest.approx(losses[1], abs=0.02)
 
 
 class Steep(MLP):
