@@ -25,6 +25,7 @@ from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
 from rejnet.registry.spelling import with_null, with_options_deferred, without_needless_plus
 
 EXTENDED = ("model", "inference", "backbone")  # the choices that users most often add to
+NOT_TEXT = re.compile(r"true|false|[-+]?[\d.]+(e[-+]?\d+)?", re.I)  # Hydra crashes on these
 Settings = dict[str, Any]
 OmegaConf.register_new_resolver("direction", direction, replace=True)
 inherited.install()
@@ -35,6 +36,9 @@ def quote_override(argument: str, *, sweep: bool = False) -> str:
     name, _, value = argument.partition("=")
     if value == "null" and name in GROUPS - {"experiment"}:
         raise InputError(f"{name}=null cannot be used. {suggest('none', choices(name))}")
+    if (group := name.lstrip("+")) in GROUPS and "{" not in value:  # a dict sets its options
+        for choice in filter(NOT_TEXT.fullmatch, value.split(",")):
+            raise InputError(f"{group}={choice} is not known. {suggest(choice, choices(group))}")
     return add_quotes(with_null(argument), sweep=sweep)
 
 
