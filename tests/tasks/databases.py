@@ -1,7 +1,7 @@
 """Four databases, each as a function from a query and a table to the query's result.
 
 PostgreSQL and MariaDB are real servers, started here on loopback. A table's columns are DOUBLE,
-BIGINT, BOOLEAN, DATE or TEXT there, by their types in pandas.
+FLOAT4, BIGINT, BOOLEAN, DATE or TEXT there, by their types in pandas.
 """
 
 import os
@@ -75,9 +75,13 @@ def _server(start, connect, quote):
             server.wait()
 
 
+def _type(dtype):
+    return "FLOAT4" if dtype == "float32" else TYPES.get(dtype.kind, "TEXT")
+
+
 def _run(cursor, quote, sql, table):
     columns = (
-        f"{quote}{name.replace(quote, 2 * quote)}{quote} {TYPES.get(values.dtype.kind, 'TEXT')}"
+        f"{quote}{name.replace(quote, 2 * quote)}{quote} {_type(values.dtype)}"
         for name, values in table.items()
     )
     cursor.execute("DROP TABLE IF EXISTS applicants")
@@ -121,7 +125,10 @@ def mariadb():
         return subprocess.Popen([server, "--no-defaults", *places, *options], **how)
 
     def connect(port):
-        connection = pymysql.connect(host=HOST, port=port, user="test", autocommit=True)
+        # Three bytes to a letter, as MariaDB's own client asks for.
+        connection = pymysql.connect(
+            host=HOST, port=port, user="test", autocommit=True, charset="utf8"
+        )
         connection.cursor().execute("CREATE DATABASE test CHARACTER SET utf8mb4")
         connection.select_db("test")
         return connection

@@ -1,5 +1,6 @@
 """A scorecard in a database, or on paper, gives what task=score gives."""
 
+import re
 import shlex
 import sqlite3
 from contextlib import ExitStack, closing
@@ -10,15 +11,18 @@ import pandas as pd
 import pytest
 import sqlglot
 from scipy.special import expit
+from sqlglot import exp
 
 from rejnet import RejectClassifier, load_model
 from rejnet.checks.planted import FRAME, TRAIN
 from rejnet.errors import InputError
+from rejnet.models.scorecard.dialects import NOT_SQL
 from rejnet.models.scorecard.sql import to_sql
 from rejnet.runs.folder import RunFolder
 from tests.books import Applicants
 from tests.tasks.databases import as_duckdb_types_it, in_duckdb, in_sqlite, mariadb, postgres
 
+RUN_HERE = ["sqlite", "duckdb", "postgres", "mysql"]
 QUICK = ["report=false", "references=false"]
 KEY, INCOME, RATIO, COUNT = "key's", 'the "net" income', "ratio; --x", "=count"
 HOME, TOWN, BRANCH = "owner's home", "select", "Größe"
@@ -36,7 +40,7 @@ def servers():
         yield cache(lambda start: stack.enter_context(start()))
 
 
-@pytest.fixture(params=["sqlite", "duckdb", "postgres", "mysql"])
+@pytest.fixture(params=RUN_HERE)
 def database(request, servers):
     """Its dialect, and the function that runs a query on a table."""
     start = {"postgres": postgres, "mysql": mariadb}.get(dialect := request.param)
@@ -172,7 +176,7 @@ def test_points_and_decisions_are_the_same_as_text_and_in_the_types_that_are_inf
 
 @pytest.mark.slow
 def test_a_cut_off_of_ones_own_serves_the_scores_and_the_sql(
-    command, train_on, score_with, tmp_path
+    command, train_on, score_with, tmp_path, capsys
 ):
     people = Applicants(2000)
     book = people.file(0, people.declined(0.3))
@@ -184,6 +188,9 @@ def test_a_cut_off_of_ones_own_serves_the_scores_and_the_sql(
         result = pd.read_sql((tmp_path / "card.sql").read_text(), database)
     assert list(result.decision) == list(score_with(run, book, "cutoff=0.05").decision)
     assert list(result.decision) != list(load_model(run).decide(book).decision)
+    assert "untested" not in capsys.readouterr().err
+    command(*export, "dialect=tsql")
+    assert capsys.readouterr().err.count("dialect=tsql is untested") == 1
     with pytest.raises(SystemExit, match="a PD and not points"):
         command(*export, "cutoff=547")
 
@@ -198,6 +205,11 @@ def test_a_type_that_has_lost_the_level_gives_no_points(database):
     sql = card.fit(book.drop(columns="bad"), book.bad).fitted_.to_sql(dialect)
     assert engine(sql, book[:9]).points.notna().all()
     assert engine(sql, book[:9].astype({"code": int})).points.isna().all()
+    if dialect != "sqlite":  # which has no decimals, whose text is 1.000
+        quote = "`" if dialect == "mysql" else '"'
+        cell = f"applicants.{quote}code{quote}"
+        as_decimal = sql.replace(cell, f"CAST({cell} AS DECIMAL(9, 3))")
+        assert as_decimal != sql and engine(as_decimal, book[:9]).points.isna().all()
     if dialect != "sqlite":  # which has no type for dates
         assert engine(sql, book[:9].assign(day=pd.to_datetime(book.day[:9]))).points.isna().all()
 
@@ -220,18 +232,65 @@ def test_a_number_that_sql_cannot_read_gives_no_score_and_not_a_wrong_one(databa
     np.testing.assert_allclose(scored.pd[: len(read)], fitted.score(table[: len(read)]))
 
 
-@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "tsql", "spark"])
-def test_sqlglot_reads_back_what_it_wrote_for_other_databases(dialect, fitted):
-    query = sqlglot.parse_one(fitted.to_sql(dialect, id="a b"), dialect)
-    assert query.named_selects == ["a b", "points", "pd"]
-    with pytest.raises(InputError, match="Did you mean"):
-        fitted.to_sql(dialect[:-1])
+@pytest.fixture(scope="module")
+def abroad():
+    people = Applicants()
+    far = people.some(0.5)
+    book = people.file(far * 1.0, town=np.where(far, "東京", "Zürich"))
+    card = RejectClassifier("scorecard", random_state=0)
+    return card.fit(book.drop(columns="bad"), book.bad).fitted_
 
 
-def test_a_column_of_single_precision_keeps_its_side_of_an_edge(fitted):
-    edges = fitted.model.bins[0].cuts
-    table = FRAME[: len(edges)].assign(debt=edges.astype(np.float32))
-    np.testing.assert_allclose(in_duckdb(to_sql(fitted), table).pd, fitted.score(table))
+@pytest.mark.parametrize("dialect", [*RUN_HERE, "postgresql", "mariadb"])
+def test_a_dialect_that_is_run_here_gets_no_warning(dialect, abroad, caplog):
+    assert "untested" not in abroad.to_sql(dialect) and not caplog.records
+
+
+@pytest.mark.slow
+def test_every_other_dialect_gives_a_query_and_names_its_doubts(abroad, caplog):
+    others = {each.value for each in sqlglot.Dialects} - {*RUN_HERE, *NOT_SQL}
+    assert {"bigquery", "snowflake", "oracle", "tsql", "spark"} < others
+    for dialect in sorted(others):
+        caplog.clear()
+        sql = abroad.to_sql(dialect, id="a b")
+        (warning,) = caplog.messages
+        assert re.search(f"dialect={dialect} is untested. It .* task=score on a sample", warning)
+        assert warning in sql.replace("\n-- ", " ")
+        if dialect == "teradata":  # where REPLACE starts a statement, even for sqlglot
+            assert "REPLACE" in warning
+            continue
+        query = sqlglot.parse_one(sql, dialect)
+        assert query.named_selects == ["a b", "points", "pd"]
+        names = [each for each in query.find_all(exp.Identifier) if each.name == "applicants"]
+        assert len(names) > 1 and not any(each.quoted for each in names)
+
+
+@pytest.mark.parametrize("dialect", ["snowflak", "db2", "", None, ["tsql"]])
+def test_an_unknown_dialect_is_offered_only_those_that_are_run_here(dialect, abroad):
+    with pytest.raises(InputError, match=f"Choose from: {', '.join(RUN_HERE)}.$"):
+        abroad.to_sql(dialect)
+
+
+def test_oracle_compares_no_large_objects(abroad):
+    sql = abroad.to_sql("oracle")
+    assert 'CAST(applicants."town" AS VARCHAR2(4000))' in sql and "CLOB" not in sql
+
+
+def test_sql_server_keeps_every_digit_and_every_letter(abroad):
+    sql = abroad.to_sql("tsql")
+    query = sqlglot.parse_one(sql, "tsql")
+    assert "N'東京'" in sql and not any(each.is_string for each in query.find_all(exp.Literal))
+    assert "CONVERT(NVARCHAR(4000), applicants.[town], 3) COLLATE Latin1_General_100_BIN2" in sql
+    assert not any(each.to.is_type(*exp.DataType.TEXT_TYPES) for each in query.find_all(exp.Cast))
+    assert "REGEXP" not in sql
+
+
+@pytest.mark.slow
+def test_a_column_of_single_precision_keeps_its_side_of_an_edge(database, fitted):
+    edges = fitted.model.bins[0].cuts.astype(np.float32)
+    debts = np.r_[edges, np.nextafter(edges, np.float32(-np.inf))]
+    table, (dialect, engine) = FRAME[: len(debts)].assign(debt=debts), database
+    np.testing.assert_allclose(engine(fitted.to_sql(dialect), table).pd, fitted.score(table))
 
 
 def test_sqlite_does_not_take_an_absent_column_for_text(fitted):

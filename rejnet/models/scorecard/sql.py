@@ -1,5 +1,7 @@
 """A scorecard as one SELECT, with its cut-off and its knock-out rules."""
 
+import logging
+import textwrap
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import Any, Protocol, cast
@@ -10,11 +12,12 @@ from sqlglot import exp
 from rejnet.data.encoder import Category, Number
 from rejnet.data.reading import Form
 from rejnet.models.scorecard.bins import Bins
-from rejnet.models.scorecard.dialects import Database, double
+from rejnet.models.scorecard.dialects import TABLE, Database, double, source_column
 from rejnet.models.scorecard.sql_cells import CategoryCell, NumberCell, Step, case, plain_words
 from rejnet.training.calibration import EDGE, Curve
 from rejnet.training.fitted import Fitted
 
+log = logging.getLogger(__name__)
 HEADER = """\
 -- A rejnet scorecard. It reads the table or view `applicants`, and gives each row's points and
 -- probability of default (pd). They are NULL where a cell cannot be read for certain.
@@ -53,7 +56,7 @@ def to_sql(
 
     places = dict.fromkeys([*card.bin_points, *(rule.place for rule in fitted.knock_outs)])
     cells = {j: cell(index, fitted.encoder.columns[j]) for index, j in enumerate(places, 1)}
-    key = {} if id is None else {"id": exp.column(id, "applicants", quoted=True)}
+    key = {} if id is None else {"id": source_column(id)}
     columns = zip_longest(*(each.steps() for each in cells.values()), fillvalue={})
     steps: list[Step] = [{k: v for own in step for k, v in own.items()} for step in columns]
     steps = [key | steps[0], *steps[1:]] if steps else [key | {"one": exp.convert(1)}]
@@ -67,7 +70,7 @@ def to_sql(
     rules = {f"rule_{n}": cells[r.place].breaks(r) for n, r in enumerate(fitted.knock_outs, 1)}
     total = {name: exp.column(name) for name in key} | {"points": points} | rules
 
-    query, source, names = exp.select("*"), "applicants", list[str]()
+    query, source, names = exp.select("*"), TABLE, list[str]()
     for index, step in enumerate([*steps, total], 1):
         step = step if step is total else {name: exp.column(name) for name in names} | step
         query = database.with_step(query, f"step_{index}", _select(step).from_(source, copy=False))
@@ -77,8 +80,11 @@ def to_sql(
         shown = {"id" if id.lower() in shown else id: exp.column("id")} | shown
     query = _select(shown, quoted=id).from_(query.from_(source).subquery("scored"), copy=False)
     expected = [f"-- {_title(each.column)}: {each.expected}" for each in cells.values()]
-    body = query.sql(database.dialect, pretty=True, max_text_width=100, copy=False)
-    return "\n".join([HEADER, *expected, f"{body};\n"])
+    lines = [HEADER, *expected]
+    if database.warning:  # in the file too, since whoever runs it may not have written it
+        log.warning("%s", database.warning)
+        lines += [f"-- {line}" for line in textwrap.wrap(database.warning, 97)]
+    return "\n".join([*lines, f"{database.write(query)};\n"])
 
 
 def _title(column: Number | Category) -> str:

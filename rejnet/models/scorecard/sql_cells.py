@@ -17,7 +17,15 @@ from rejnet.data.encoder import Category, Number
 from rejnet.data.knock_outs import KnockOut
 from rejnet.data.reading import FLAGS, MISSING, MISSING_NUMBER, UNITS, Form, read_new
 from rejnet.models.scorecard.bins import Bins
-from rejnet.models.scorecard.dialects import WORD_SIGNS, Database, call, double, like, text
+from rejnet.models.scorecard.dialects import (
+    WORD_SIGNS,
+    Database,
+    call,
+    double,
+    like,
+    source_column,
+    text,
+)
 
 SPACES = "\t\n\r\u00a0\u3000"
 SPACE_RUNS = (5, 3, 2, 2)  # replaced by one space in turn, these shorten any run of up to 30
@@ -64,7 +72,7 @@ class Cell:
         pairs = pairs * bool(known) + [
             (old, new) for old, new in folded if old != new and new in known.casefold()
         ]
-        cell = exp.column(self.column.name, "applicants", quoted=True)
+        cell = source_column(self.column.name)
         own, typed = self.own("text"), case([(self.database.is_typed(cell), 1)], 0)
         return [
             {own.name: self.database.as_text(cell), self.own("typed").name: typed},
@@ -104,15 +112,15 @@ class NumberCell(Cell):
             (_among(own, texts), double(value)) for value, texts in named.items()
         ]
         if self.database.casts_any_type:
-            steps[0][self.own("cell").name] = exp.column(column.name, "applicants", quoted=True)
+            steps[0][self.own("cell").name] = source_column(column.name)
             typed = exp.and_(self.own("typed").eq(1), self.database.is_numeral(own))
-            cases.append((typed, exp.cast(self.own("cell"), "double")))
+            cases.append((typed, self.database.as_number(self.own("cell"))))
         if (column.unit or column.mark) and not column.labels:
             steps += self._digits()
-            number = self._scaled(exp.cast(digits, "double"))
+            number = self._scaled(self.database.as_number(digits))
             cases.append((self.database.is_numeral(digits), number))
         else:
-            cases.append((self.database.is_numeral(own), exp.cast(own, "double")))
+            cases.append((self.database.is_numeral(own), self.database.as_number(own)))
         value = self.own("value")
         gaps = sorted({each.casefold() for each in (*MISSING_NUMBER, *self.form.missing)})
         listed = [each for each in gaps if each.strip(WORD_SIGNS)]
@@ -225,16 +233,16 @@ class CategoryCell(Cell):
     def _case(self, worth: list[int]) -> exp.Case:
         """`worth` is by level code, and last for the rare and unseen."""
         own, typed, other = self.own("text"), self.own("typed").eq(1), worth[-1]
-        numeral, number = self.database.is_numeral(own), exp.cast(own, "double")
+        numeral, number = self.database.is_numeral(own), self.database.as_number(own)
         by_number = self.column.by_number()
         cases: list[tuple[exp.Expr, object]] = [(own.is_(exp.null()), worth[self._spellings[""]])]
         # As a number, 01 can no longer be told from 1. Nor can Y from T, as a boolean.
-        lost = [f"{value:.15g}" for value, codes in by_number.items() if len(codes) > 1]
-        lost += [f"{each}.0" for each in lost]
+        lost = [value for value, codes in by_number.items() if len(codes) > 1]
         flags = {FLAGS.get(str(each).casefold()) for each in self.column.levels} - {None}
-        lost += [f"{each:g}" for each in flags if f"{each:g}" not in self._spellings]
+        lost += [each for each in flags if f"{each:g}" not in self._spellings]
         if lost:
-            cases.append((exp.and_(typed, _among(own, lost)), exp.null()))
+            held = case([(exp.and_(typed, numeral), number)])
+            cases.append((held.isin(*(double(each or 0) for each in lost)), exp.null()))
         known = {k: code for k, code in self._spellings.items() if code < len(self.column.levels)}
         for result in dict.fromkeys(worth[code] for code in known.values()):
             cases.append((_among(own, (k for k in known if worth[known[k]] == result)), result))
