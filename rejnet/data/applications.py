@@ -37,6 +37,7 @@ class Roles:
     writing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     count: str | None = None  # the column by which rows were repeated
     knock_outs: str | Mapping[str, Sequence[Any]] = "auto"
+    by_rank: bool = True  # False scales every number by its value, whatever its shape
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class DriftCheck:
                 if column.rare and odd.any():
                     odd &= ~column.is_rare(chunk[column.name])
             else:
-                low, high = column.quantiles[0], column.quantiles[-1]
+                low, high = column.ends
                 reach = FAR * (high - low) or np.inf
                 ordinary = column.split(values)[0].astype(float)
                 odd = (ordinary < low - reach) | (ordinary > high + reach)
@@ -102,8 +102,8 @@ class DriftCheck:
                 yield f"{where} text that training never saw, such as {example}: read as missing."
             elif not isinstance(column, Category):
                 yield (
-                    f"{where} a number far outside training's range of {column.quantiles[0]:g} to "
-                    f"{column.quantiles[-1]:g}, such as {example}. Check its unit and its codes."
+                    f"{where} a number far outside training's range of {column.ends[0]:g} to "
+                    f"{column.ends[1]:g}, such as {example}. Check its unit and its codes."
                 )
             elif _more_than_in_training(column, count, rows):
                 hardly = "hardly or " * (column.has_other and column.rare is None)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, text_key
+from rejnet.data.knots import find_knots, inner_spike, linear_scale
 from rejnet.data.reading import FLAGS, span
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, suggest
@@ -22,6 +23,7 @@ MAX_RARE_LEVELS = 200
 MIN_LEVEL_ROWS = 3
 CLIP = 5.0  # standard deviations; keeps one typing error from steering a linear model
 NUMERAL = re.compile(r"[-+]?(\d{1,15}(\.\d*)?|\.\d+)")
+STRAY = 20  # times the range of all other values, beyond them
 LARGEST = 1e30  # leaves float32 room to subtract
 
 
@@ -41,10 +43,19 @@ class Number:
     labels: Mapping[str, float] | None = None  # what each text stands for, as in "30%-<36%"
     mark: str | None = None  # the decimal mark, if training's numbers were not all plain
     fraction: bool = False  # whether 12% was read as 0.12
+    knots: Sequence[float] = ()  # values that count as equally far apart within a bin
+    scores: Sequence[float] = ()  # `Rows.dense` at each knot, where standardising would not do
+    spike: float | None = None  # a value that has a flag of its own in `Rows.dense`
 
     @classmethod
     def fit(
-        cls, name: str, values: np.ndarray, special: Sequence[float], unit: str | None = None
+        cls,
+        name: str,
+        values: np.ndarray,
+        special: Sequence[float],
+        unit: str | None = None,
+        *,
+        by_rank: bool = True,
     ) -> Self:
         codes = [float(code) for code in special if (values == np.float32(code)).any()]
         ordinary = np.sort(
@@ -70,6 +81,12 @@ class Number:
             integer=bool((ordinary == ordinary.round()).all()),
             unit=unit,
         )
+        if by_rank:
+            knots = find_knots(ordinary, ordinary[steps])
+            number = replace(number, knots=knots.tolist(), spike=inner_spike(ordinary))
+            if not number.binary:
+                scores = linear_scale(ordinary, knots, number.standardised(knots), CLIP)
+                number = replace(number, scores=scores.tolist())
         below = ordinary[:seen].searchsorted(number.edges(10)[:-1].astype(np.float32), "right")
         states = np.bincount(number.split(values)[1], minlength=1 + len(number.states))[1:]
         return replace(number, counts=[*np.diff([0, *below, seen]).tolist(), 0, *states.tolist()])
@@ -77,6 +94,15 @@ class Number:
     @property
     def median(self) -> float:
         return self.quantiles[QUANTILE_STEPS // 2]
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest in training, less one that was far beyond all others."""
+        if len(self.knots) < 5:
+            return self.quantiles[0], self.quantiles[-1]
+        least, low, *_, high, greatest = self.knots
+        reach = STRAY * (high - low)
+        return low if least < low - reach else least, high if greatest > high + reach else greatest
 
     @property
     def states(self) -> list[str]:
@@ -110,7 +136,26 @@ class Number:
 
     def edges(self, bins: int) -> np.ndarray:
         steps = np.linspace(0, QUANTILE_STEPS, bins + 1).round().astype(int)
-        return np.unique(np.array(self.quantiles)[steps])
+        edges, counts = np.unique(np.array(self.quantiles)[steps], return_counts=True)
+        if not self.knots:
+            return edges
+        # A value that fills two bins gives them up for a step to its neighbour on each side.
+        knots = np.array(self.knots)
+        places = knots.searchsorted(edges[counts > 2])
+        return np.union1d(edges, knots[np.r_[places - 1, places + 1].clip(0, len(knots) - 1)])
+
+    def position(self, ordinary: np.ndarray, bins: int) -> np.ndarray:
+        """On the scale of `edges`, counted from 0."""
+        edges = self.edges(bins)
+        knots = self.knots or edges
+        places = np.interp(np.arange(len(knots)), np.searchsorted(knots, edges), range(len(edges)))
+        return np.asarray(np.interp(np.nan_to_num(ordinary, nan=self.median), knots, places))
+
+    def standardised(self, ordinary: np.ndarray) -> np.ndarray:
+        filled = np.nan_to_num(ordinary, nan=self.median)
+        if self.scores:
+            return np.asarray(np.interp(filled, self.knots, self.scores))
+        return np.asarray(((filled - self.mean) / self.scale).clip(-CLIP, CLIP))
 
 
 @dataclass(frozen=True)
@@ -233,7 +278,7 @@ class Encoder:
             name = str(label)
             if pd.api.types.is_numeric_dtype(values):
                 special, unit = roles.special.get(name, ()), roles.units.get(name)
-                number = Number.fit(name, _numbers(values), special, unit)
+                number = Number.fit(name, _numbers(values), special, unit, by_rank=roles.by_rank)
                 numbers.append(replace(number, **roles.writing.get(name, {})))
             else:
                 categories.append(Category.fit(name, values, ruled.get(name, ())))
@@ -324,29 +369,34 @@ class Encoder:
         for each in self.categories:
             levels = ["missing" if level is None else level for level in each.levels]
             names += [f"{each.name}: {level}" for level in levels + ["other"] * each.has_other]
-        return names
+        spiked = (self.numbers[index] for index in self.spiked)
+        return names + [f"{each.name}: not {each.say(each.spike or 0)}" for each in spiked]
+
+    @property
+    def spiked(self) -> list[int]:
+        return [index for index, each in enumerate(self.numbers) if each.spike is not None]
 
     @property
     def wide_sources(self) -> np.ndarray:
         """For each column of `Rows.dense`, the column of `Rows.x` that it comes from."""
         numbers = np.arange(len(self.numbers))
         flags = [len(each.states) for each in self.numbers] + [c.width for c in self.categories]
-        return np.concatenate([numbers, np.repeat(np.arange(len(flags)), flags)])
+        return np.r_[numbers, np.repeat(np.arange(len(flags)), flags), numbers[self.spiked]]
 
     def widen(self, x: np.ndarray, *, standardise: bool) -> np.ndarray:
         wide = np.empty((len(x), len(self.wide_names)), np.float32, order="F")
         flags = iter(wide.T[len(self.numbers) :])
         for index, each in enumerate(self.numbers):
             values, state = each.split(x[:, index])
-            if standardise:
-                filled = np.nan_to_num(values, nan=each.median)
-                values = ((filled - each.mean) / each.scale).clip(-CLIP, CLIP)
-            wide[:, index] = values
+            wide[:, index] = each.standardised(values) if standardise else values
             for place in range(len(each.states)):
                 next(flags)[:] = state == place + 1
         for index, category in enumerate(self.categories, len(self.numbers)):
             for level in range(category.width):
                 next(flags)[:] = x[:, index] == level
+        for index in self.spiked:  # a tree needs no such flag, and could dodge `monotone` by it
+            each = self.numbers[index]
+            next(flags)[:] = standardise and abs(each.split(x[:, index])[0] - each.spike) > 0
         return np.ascontiguousarray(wide)
 
     def bin(self, x: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
@@ -355,7 +405,5 @@ class Encoder:
         state = np.empty(position.shape, np.uint8, order="F")
         for index, each in enumerate(self.numbers):
             values, state[:, index] = each.split(x[:, index])
-            edges = each.edges(bins)
-            filled = np.nan_to_num(values, nan=each.median)
-            position[:, index] = np.interp(filled, edges, np.arange(len(edges)))
+            position[:, index] = each.position(values, bins)
         return position, state

@@ -93,7 +93,9 @@ class Simulated(Policy, ABC):
                     f"The policy's {len(past)} rows of history lack defaults or repaid loans. "
                     "Raise policy.history or use more data."
                 )
-            encoder = Encoder.fit(everyone[past])
+            # As in the papers, a simulated lender only standardises its numbers.
+            plain = replace(everyone.roles, by_rank=False)
+            encoder = Encoder.fit(replace(everyone[past], roles=plain))
             encoded = encoder.encode(everyone[past]), encoder.encode(everyone[new])
             risk = self.policy_at(index).risk(*encoded, rng)
             riskiest = np.argsort(-risk, kind="stable")[: round(self.rejection_rate * len(new))]

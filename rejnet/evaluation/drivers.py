@@ -98,7 +98,7 @@ def marks(rows: Rows, groups: dict[str, np.ndarray], most: int = 5) -> pd.DataFr
     order = order[np.sort(np.unique(encoder.wide_sources[order], return_index=True)[1])][:most]
 
     def typical(place: int, weight: np.ndarray) -> str:
-        values = rows.trees[:, place]
+        values = (rows.trees if place < len(encoder.numbers) else rows.dense)[:, place]
         if np.count_nonzero(weight := weight * ~np.isnan(values)) < LEAST_GROUP:
             return "–"
         if np.isin(np.nan_to_num(values), (0, 1)).all():

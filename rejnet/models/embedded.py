@@ -63,6 +63,9 @@ class EmbeddedModel(NeuralModel):
 
     def column_embedding(self, encoder: Encoder, size: int | None = None) -> Embedding:
         bins = [len(each.edges(self.bins)) - 1 for each in encoder.numbers]
+        if not self.ordered_bins and any(each.knots for each in encoder.numbers):
+            # The greatest value needs a vector of its own, or a table of flags would have one bin.
+            bins = [min(count + 1, self.bins) for count in bins]
         states = [len(each.states) for each in encoder.numbers]
         levels = [max(each.width, 1) for each in encoder.categories]
         return Embedding(

@@ -13,7 +13,7 @@ class Columns:
     """The layout that `networks.likelihood.Likelihood` expects.
 
     Its numbers are the columns with more than two values. Its choices are the two-valued columns,
-    then each number's state (missing, or a special code), then the categories.
+    then each number's state (missing, or a special code), then the categories, then the spikes.
     """
 
     encoder: Encoder
@@ -33,7 +33,7 @@ class Columns:
             return []
         states = [len(each.states) for each in self.encoder.numbers if each.states]
         levels = [each.width for each in self.encoder.categories]
-        return [1] * int(self._binary.sum()) + states + levels
+        return [1] * int(self._binary.sum()) + states + levels + [1] * len(self.encoder.spiked)
 
     def values(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """[rows, numbers + flags] to explain, and [rows, numbers + choices]: which were seen."""
