@@ -205,6 +205,7 @@ ADDED_OPTIONS: dict[str, Any] = {
     "split.folds": None,
     "split.fold": 0,
     "data.group": None,
+    "data.indeterminate": None,
     "data.knock_outs": "auto",
     "data.maturity": "auto",
     "data.not_taken_up": None,
@@ -253,6 +254,8 @@ UPGRADES: dict[str, list[str]] = {
     "spec": ["runs:add_options"],
     # (data, others): a run's `data`, and a list that gains the other ways it may have been read
     "reading": ["runs:earlier_readings"],
+    # (settings, data, roles) of a stopped run, and dicts that gain how it read and encoded its file
+    "stopped run": ["runs:as_it_began"],
     # (spec) of today's model, which becomes what the same command gave before
     "former defaults": ["runs:former_defaults"],
     # (settings, steps) of a stored run, and a list that gains what its command would now need

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
-from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes
+from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes, require_same_order
 from rejnet.data.table import Table
 from rejnet.errors import InputError
 from rejnet.inference.base import Inference
@@ -186,6 +186,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The AUC among rows with an outcome. Accuracy would favour calling everyone good."""
         risk = self.predict_proba(X)[:, 1]
+        require_same_order(X, y=y, sample_weight=sample_weight)
         outcome = outcomes(y, len(risk))
         known = ~np.isnan(outcome)
         weight = amounts("sample_weight", sample_weight, len(risk))

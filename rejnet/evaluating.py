@@ -12,9 +12,9 @@ from sklearn.base import clone
 from rejnet.classifier import RejectClassifier
 from rejnet.data.applications import Portfolio
 from rejnet.data.check import DataCheck, check
-from rejnet.data.from_frame import as_frame, with_time
+from rejnet.data.from_frame import as_frame, require_same_order, with_time
 from rejnet.data.knock_outs import check_knock_outs
-from rejnet.data.maturity import matured
+from rejnet.data.maturity import matured, without_stray_dates
 from rejnet.data.split import Split
 from rejnet.errors import InputError, flag, number, suggest
 from rejnet.evaluation.decision import Decision
@@ -124,6 +124,7 @@ def evaluate(
         if name not in frame:
             raise InputError(f"{option}: X has no column {name!r}. {suggest(name, frame)}")
         given[option] = frame[name]
+    require_same_order(frame, time=given["time"])
     with collected_warnings() as warnings:
         features = frame.drop(columns=list(named.values()))
         known = classifier.applications(features, y, group=given["group"], **columns)
@@ -132,6 +133,8 @@ def evaluate(
         portfolio = portfolio.with_roles(knock_outs=check_knock_outs("knock_outs", knock_outs))
         if number("maturity", maturity) and time is None:
             raise InputError("maturity needs time. Give each application's date.")
+        if time is not None:
+            portfolio = without_stray_dates(portfolio, lambda rows: f"X, row {rows.argmax() + 1}")
         portfolio = matured(portfolio, maturity, named_running=True)
         data_check = check(portfolio.applications)
         for warning in data_check.warnings:

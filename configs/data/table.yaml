@@ -8,12 +8,13 @@ target: null  # the outcome column
 bad: null  # the value or values meaning default; null takes 1, or bad, yes, true
 good: null  # the values meaning repaid; needed when a status list has more than one
 unfinished: null  # the values meaning that a loan is still running
+indeterminate: null  # the values meaning that a loan has ended as neither good nor bad
 no_outcome: null  # the values that stand for an empty outcome, such as -1
 decision: null  # the column that says who was rejected
 accept: null  # the decisions that mean accepted; null knows accepted, approved, granted, booked and funded
 undecided: null  # further decisions that are neither, and are left out; [] leaves out none
 not_taken_up: null  # further decisions that approve but give no loan; [] knows none
-reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only) or use (trial loans)
+reject_outcomes: hide  # outcomes held for rejects: hide (evaluation only), use (your own trial loans) or bureau (loans from other lenders)
 policy: null  # the column that says which policy decided each row
 score: null  # the old score or grade, known for all applicants; not a feature
 score_direction: auto  # higher_is_safer, higher_is_riskier, or a list of the grades from the safest

@@ -16,15 +16,16 @@ UNSET = _Unset()  # an argument that a pickled classifier was never given
 
 
 def unpickle_rows(_: Any, state: dict[str, Any]) -> None:
-    _fill(state, on_file=False)
+    _fill(state, on_file=False, bureau=np.nan)
 
 
 def unpickle_applications(_: Any, state: dict[str, Any]) -> None:
-    _fill(state, not_taken_up=False)
+    _fill(state, not_taken_up=False, bureau=np.nan)
 
 
 def unpickle_roles(_: Any, state: dict[str, Any]) -> None:
     state.setdefault("writing", {})
+    state.setdefault("value_labels", {})
 
 
 def _fill(state: dict[str, Any], **own: Any) -> None:

@@ -48,12 +48,23 @@ def pictures_in_report(folder: Path, pictures: dict[str, str]) -> None:
 def earlier_readings(data: Mapping[str, Any], others: list[dict[str, Any]]) -> None:
     """Version 0.1.0, which had no data.undecided, read some files otherwise than today.
 
-    So did 0.2.0, which had no data.group.
+    So did 0.2.0, which had no data.group, and 0.3.0, which had no data.indeterminate.
     """
     if "malformed" in data and "undecided" not in data:
         others.append({**data, "legacy": True})
     elif "malformed" in data and "group" not in data and not data.get("legacy"):
         others.append({**data, "legacy": "0.2.0"})
+    elif "malformed" in data and "indeterminate" not in data and not data.get("legacy"):
+        others.append({**data, "legacy": "0.3.0"})
+
+
+def as_it_began(stored: Mapping[str, Any], data: dict[str, Any], roles: dict[str, Any]) -> None:
+    """A stopped fit's weights go with the reading and the encoding of the release that began it."""
+    versions = stored["recorded"].get("versions")
+    if not isinstance(versions, Mapping) or versions.get("rejnet") in ("0.1.0", "0.2.0", "0.3.0"):
+        roles["by_rank"], readings = False, list[dict[str, Any]]()
+        earlier_readings(stored["data"], readings)
+        data |= {"legacy": readings[0]["legacy"]} if readings else {}
 
 
 def name_simulation(callback: Any, state: dict[str, Any], arrays: Mapping[str, Any]) -> None:

@@ -37,6 +37,7 @@ class Roles:
     writing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     count: str | None = None  # the column by which rows were repeated
     knock_outs: str | Mapping[str, Sequence[Any]] = "auto"
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of the categories
     by_rank: bool = True  # False scales every number by its value, whatever its shape
 
 
@@ -50,7 +51,7 @@ class Applications:
         features: The columns to learn from. A numeric dtype means a number, and any other a
             category.
         outcome: 1 for a default, 0 for a repaid loan, and NaN for a reject or a running loan.
-        rejected: True for a reject. One with an outcome got a loan all the same, here or elsewhere.
+        rejected: True for a reject. One with an outcome got a trial loan all the same.
         weight: How many applicants each row stands for.
         policy: Which policy decided, counted from 0.
         propensity: The logged chance of approval, or NaN where none was logged.
@@ -59,7 +60,9 @@ class Applications:
         old_score: The old policy's score or grade, turned so that higher is riskier. It is NaN
             where there is none.
         group: A code for the borrower, or -1 where none is known. Splits keep theirs together.
-        not_taken_up: True for an accept who took no loan, and so will never have an outcome.
+        not_taken_up: True for an accept who will never have an outcome: they took no loan, or it
+            ended as neither good nor bad.
+        bureau: A reject's outcome on a loan from another lender, and NaN for all others.
     """
 
     features: pd.DataFrame
@@ -73,6 +76,7 @@ class Applications:
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
     group: np.ndarray = field(default_factory=lambda: np.empty(0))
     not_taken_up: np.ndarray = field(default_factory=lambda: np.empty(0))
+    bureau: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
@@ -81,6 +85,8 @@ class Applications:
             object.__setattr__(self, "group", np.full(len(self), ALONE))
         if not len(self.not_taken_up):
             object.__setattr__(self, "not_taken_up", np.zeros(len(self), bool))
+        if not len(self.bureau):
+            object.__setattr__(self, "bureau", np.full(len(self), np.nan))
 
     @classmethod
     def of(
@@ -97,6 +103,7 @@ class Applications:
         old_score: Any = (),
         group: Any = (),
         not_taken_up: Any = (),
+        bureau: Any = (),
     ) -> Self:
         """Build from features and outcomes, with defaults for the other attributes.
 
@@ -116,6 +123,7 @@ class Applications:
             np.asarray(old_score, float),
             np.asarray(group, np.int64),
             np.asarray(not_taken_up, bool),
+            np.asarray(bureau, float),
         )
 
     def __len__(self) -> int:
@@ -134,6 +142,7 @@ class Applications:
             self.old_score[index],
             self.group[index],
             self.not_taken_up[index],
+            self.bureau[index],
         )
 
     def column(self, name: str, option: str) -> pd.Series:
@@ -219,6 +228,8 @@ class Portfolio:
             digest.update(np.nan_to_num(rows.old_score, nan=np.inf).tobytes())
         if (rows.group != ALONE).any():
             digest.update(rows.group.tobytes())
+        if not np.isnan(rows.bureau).all():
+            digest.update(np.nan_to_num(rows.bureau, nan=-1).tobytes())
         return digest.hexdigest()
 
 

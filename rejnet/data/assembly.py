@@ -11,9 +11,10 @@ import pandas as pd
 
 from rejnet.data.applications import Applications, Kind, Portfolio, Roles, text_key
 from rejnet.data.borrower_ids import group_codes
+from rejnet.data.bureau import chosen_outcomes
 from rejnet.data.decisions import find_not_taken_up, find_undecided, read_rejected
 from rejnet.data.knock_outs import Listed
-from rejnet.data.maturity import matured
+from rejnet.data.maturity import matured, without_stray_dates
 from rejnet.data.old_score import Direction, as_risk, describe_order
 from rejnet.data.outcomes import Outcomes, OutcomeWords
 from rejnet.data.pairing import Pair
@@ -28,12 +29,14 @@ from rejnet.data.reading import (
     with_word_codes,
 )
 from rejnet.data.statuses import Statuses, rows_with
+from rejnet.data.value_labels import ValueLabels
 from rejnet.errors import InputError
 
 ACCOUNT = ["column", "read as", "used as", "note"]
 MAX_POLICIES = 1_000
 MAX_COUNTED = 20_000_000
 FILLER_ROWS = 30  # so many rejects do not all end alike by chance
+LABELLED_ROLES = ("target", "decision", "policy", "time")
 MAY_SHARE_A_COLUMN = ({"target", "decision"}, {"policy", "time"}, {"id", "time"}, {"id", "group"})
 log = logging.getLogger(__name__)
 
@@ -58,6 +61,7 @@ class Meanings:
     not_taken_up: tuple[Any, ...] | None = None  # as `undecided`
     maturity: float | str = "auto"
     knock_outs: str | Listed = "auto"
+    bureau: bool = False  # the rejects' outcomes are on other lenders' loans
 
     @property
     def mentioned(self) -> list[str]:
@@ -105,6 +109,27 @@ class Assembly:
         self.writing: dict[str, dict[str, Any]] = {}
         self.applies = table.files[0].sheet.form.applies
         self._check_roles()
+        self._apply_labels()
+
+    def _apply_labels(self) -> None:
+        table, meanings, roles = self.table, self.meanings, self.roles
+        target, decision, words = roles["target"], roles.get("decision"), meanings.outcome_words
+        amounts = (name for role, name in roles.items() if role not in LABELLED_ROLES)
+        as_typed = {*self.kinds, *amounts} if self.applies("value labels") else table.names
+        named = {decision or target: meanings.accept}
+        named[target] = tuple(each for values in words.given.values() for each in values)
+        self.labels = labels = ValueLabels(table, as_typed, named)
+        self.declared |= labels.applied.keys()
+        if not (words.given["bad"] or words.given["good"]):
+            labels.check_outcome(target)
+        decisions = ("accept", "undecided", "not_taken_up")
+        self.meanings = replace(
+            meanings,
+            outcome_words=OutcomeWords(
+                **{option: labels.spelled(target, own) for option, own in words.given.items()}
+            ),
+            **{k: labels.spelled(decision or target, getattr(meanings, k)) for k in decisions},
+        )
 
     def _check_roles(self) -> None:
         for role, name in self.roles.items():
@@ -137,6 +162,9 @@ class Assembly:
         if doubt:
             log.warning("%s", doubt)
         outcome, hidden = self._hide(outcomes.values, rejected)
+        bureau = np.full(len(hidden), np.nan)
+        if self.meanings.bureau:
+            bureau, hidden = hidden, bureau
         policy, group = self._policies(), self._groups()
         self._id_time_and_score()
         features = self._features()
@@ -148,6 +176,7 @@ class Assembly:
             writing=self.writing,
             count=self.roles.get("count"),
             knock_outs=self._knock_outs(features),
+            value_labels=self.labels.applied,
         )
         applications = Applications.of(
             features,
@@ -160,6 +189,7 @@ class Assembly:
             roles=roles,
             group=group,
             not_taken_up=not_taken_up,
+            bureau=bureau,
         )
         applications, places = self._with_old_score(applications), np.arange(len(hidden))
         if "count" in self.roles:  # as if the file had a row for each, so that they split apart
@@ -173,7 +203,14 @@ class Assembly:
         portfolio = Portfolio(
             applications, hidden, tuple(self.notes), pd.DataFrame(rows, columns=ACCOUNT)
         )
-        portfolio = replace(portfolio, row=places, doubts=(doubt,) if doubt else ())
+        if chosen := chosen_outcomes(applications):
+            log.warning("%s", chosen)
+        portfolio = replace(portfolio, row=places, doubts=tuple(filter(None, [doubt, chosen])))
+        if self.applies("stray dates") and "time" in self.roles:
+            rows = np.arange(len(counts))
+            portfolio = without_stray_dates(
+                portfolio, lambda stray: self.table.at(np.isin(rows, places[stray]))
+            )
         if not self.applies("young loans"):
             return portfolio
         named = bool(outcomes.running.any())
@@ -226,7 +263,7 @@ class Assembly:
         self.notes += notes
 
     def _outcomes(self, offers: list[str]) -> tuple[Outcomes, np.ndarray, np.ndarray]:
-        """The outcomes as the files have them, which rows are rejects, and which took no loan."""
+        """The outcomes as the files have them, which rows are rejects, and which never get one."""
         table, name, words = self.table, self.roles["target"], self.meanings.outcome_words
         decision = self.roles.get("decision")
         untaken = rows_with([*map(Statuses.of, table.raws(decision or name))], offers)
@@ -237,6 +274,12 @@ class Assembly:
         outcomes = words.read(table.raws(name))
         # What a system records for a loan that was never drawn is no outcome.
         outcomes = replace(outcomes, values=np.where(untaken, np.nan, outcomes.values))
+        neither = outcomes.indeterminate & ~untaken
+        if not self.applies("indeterminates"):
+            outcomes, neither = (
+                replace(outcomes, running=outcomes.running | neither),
+                neither & False,
+            )
         self.account[name] = ("outcome", "target", outcomes.note)
         known, rejected = ~np.isnan(outcomes.values), table.in_rejects_file
         if decision:
@@ -248,18 +291,24 @@ class Assembly:
         if self.applies("outcome checks"):
             words.check_missing_words(outcomes, ~rejected & ~untaken)
         if not decision and len(table.files) == 1:
-            rejected = ~known & ~outcomes.running
+            rejected = ~known & ~outcomes.running & ~neither
         rejected = rejected & ~untaken
         if count := int(untaken.sum()):
             self.notes.append(
                 f"{count_of(count, 'offer')} not taken up: counted as approved, with no outcome."
             )
-        if waiting := int((~known & ~rejected & ~untaken).sum()):
+        if count := int((neither & ~rejected).sum()):
+            self.notes.append(
+                f"{count_of(count, 'loan')} ended as neither good nor bad: counted as approved, "
+                "with no outcome."
+            )
+        never = untaken | (neither & ~rejected)
+        if waiting := int((~known & ~rejected & ~never).sum()):
             self.notes.append(f"No outcome is known yet for {count_of(waiting, 'accept')}.")
         require_both_outcomes(
             outcomes.values[~rejected], f"The outcome {name!r}", "Check data.target and data.bad."
         )
-        return outcomes, rejected, untaken
+        return outcomes, rejected, never
 
     def _hide(self, outcome: np.ndarray, rejected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The outcomes that a learner may see, and those of rejects that it may not."""
@@ -274,7 +323,14 @@ class Assembly:
             return np.where(held, np.nan, outcome), np.full(len(held), np.nan)
         if held.any():
             use = "used in training" if used else "kept for evaluation only"
+            if self.meanings.bureau:
+                use = "on other lenders' loans, and teach only the order among rejects"
             self.notes.append(f"The outcomes of {count_of(int(held.sum()), 'reject')} are {use}.")
+        elif self.meanings.bureau:
+            log.warning(
+                "data.reject_outcomes=bureau has no effect, since no reject has an outcome. If "
+                "some have, name the column that marks the rejects in data.decision."
+            )
         hide = held & (not used)
         return np.where(hide, np.nan, outcome), np.where(hide, outcome, np.nan)
 
@@ -473,6 +529,8 @@ class Assembly:
             named = {self.table.name("special", name): codes for name, codes in special.items()}
         else:
             named = dict.fromkeys(numbers, special) if special else {}
+        for name, codes in self.labels.special.items():
+            named[name] = tuple(dict.fromkeys([*named.get(name, ()), *codes]))
         named = with_word_codes(named, self.writing)
         return {name: codes for name, codes in named.items() if name in numbers}
 
@@ -480,6 +538,7 @@ class Assembly:
         if isinstance(given := self.meanings.knock_outs, str):
             return given
         named = {self.table.name("knock_outs", name): values for name, values in given.items()}
+        named = {name: self.labels.spelled(name, values) for name, values in named.items()}
         for name in (name for name in named if name in features and features[name].dtype != float):
             seen = set(map(text_key, features[name].dropna().unique()))
             for value in (each for each in named[name] if each is not None):

@@ -115,7 +115,7 @@ class Number:
             known = {text_key(text): value for text, value in self.labels.items()}
             known = FLAGS | known if self.binary else known
             codes, levels = _levels(values)
-            spans = {key: span(key) for key in filter(None, map(_key, levels))}
+            spans = {key: span(key, self.unit) for key in filter(None, map(_key, levels))}
             known = {key: sum(ends) / 2 for key, ends in spans.items() if ends} | known
             keys = [_key(level) or "" for level in levels]
             values = pd.Series([known.get(key, _value(key)) for key in keys], dtype=float)[codes]
@@ -167,6 +167,7 @@ class Category:
     # Two bytes of a hash of each rare level: enough to tell an unseen one, and too few to name an
     # applicant. None if there were too many, as in free text.
     rare: Sequence[int] | None = None
+    labels: Mapping[str, str] | None = None  # by code, if training's file gave its codes labels
 
     @classmethod
     def fit(cls, name: str, values: pd.Series, keep: Sequence[Any] = ()) -> Self:
@@ -192,15 +193,22 @@ class Category:
 
     def is_rare(self, values: pd.Series) -> np.ndarray:
         """Marks the levels that training saw, though too seldom to give them a code."""
-        codes, levels = _levels(values)
+        codes, levels = self._labelled(values)
         return np.isin([_hash(_key(level)) for level in levels], self.rare or ())[codes]
 
     @property
     def width(self) -> int:
         return len(self.levels) + self.has_other
 
-    def encode(self, values: pd.Series) -> np.ndarray:
+    def _labelled(self, values: pd.Series) -> tuple[np.ndarray, list[str | None]]:
+        """A new file may hold the labels or their codes."""
         codes, levels = _levels(values)
+        labels = self.labels or {}
+        keys = set(map(_key, labels.values()))
+        return codes, [v if v is None or _key(v) in keys else labels.get(v, v) for v in levels]
+
+    def encode(self, values: pd.Series) -> np.ndarray:
+        codes, levels = self._labelled(values)
         own = {_key(level): code for code, level in enumerate(self.levels)}
         known: dict[str | None, int] = {**self.by_flag(), **own}  # type: ignore[dict-item]
         # Spreadsheets and pandas turn the code 001 into 1.
@@ -281,7 +289,8 @@ class Encoder:
                 number = Number.fit(name, _numbers(values), special, unit, by_rank=roles.by_rank)
                 numbers.append(replace(number, **roles.writing.get(name, {})))
             else:
-                categories.append(Category.fit(name, values, ruled.get(name, ())))
+                category = Category.fit(name, values, ruled.get(name, ()))
+                categories.append(replace(category, labels=roles.value_labels.get(name)))
         return cls(numbers, categories, dict(roles.reading))
 
     def to_json(self) -> dict[str, Any]:
@@ -354,6 +363,7 @@ class Encoder:
             origin=np.arange(len(applications)),
             old_score=applications.old_score,
             group=applications.group,
+            bureau=applications.bureau,
         )
 
     def encode_new(self, frame: pd.DataFrame) -> Rows:

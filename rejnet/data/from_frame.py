@@ -31,6 +31,8 @@ def from_frame(
 ) -> Applications:
     """`table` holds the options on how columns are read, such as `special` and `categorical`."""
     frame, table = as_frame(X), table or Table()
+    beside = {"y": y, "sample_weight": sample_weight, "policy": policy, "protected": protected}
+    require_same_order(X, **beside, propensity=propensity, old_score=old_score, group=group)
     names, meanings, count = list(frame.columns), table.meanings, len(frame)
 
     def column(option: str, name: str) -> str:
@@ -71,6 +73,17 @@ def from_frame(
     values = values.reset_index(drop=True).infer_objects().rename("old_score")
     direction = check_direction("score_direction", score_direction)
     return replace(known, old_score=as_risk(values, direction, known, "score_direction"))
+
+
+def require_same_order(X: Any, **beside: Any) -> None:
+    """Rows are paired by place, as in scikit-learn, which is wrong if only one side was sorted."""
+    for name, values in beside.items() if isinstance(X, pd.DataFrame) else ():
+        index = values.index if isinstance(values, pd.Series | pd.DataFrame) else X.index
+        if len(index) == len(X) and not index.equals(X.index) and set(index) == set(X.index):
+            raise InputError(
+                f"{name} has the index of X in another order. To pair them by index, give "
+                f"{name}.loc[X.index]; to pair them by position, {name}.to_numpy()."
+            )
 
 
 def with_time(known: Applications, time: Any) -> Applications:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 TAILS = np.array([0.002, 0.005, 0.01])
 REST_STEPS = 16
 SQUEEZED = 0.7  # the correlation with its normal scores; a log-normal with a spread of 1.5 has this
-SPIKE, LEAST_ROWS = 0.6, 10
+SPIKE, LEAST_ROWS = 0.8, 10
 
 
 def _at(ordinary: np.ndarray, shares: np.ndarray) -> np.ndarray:

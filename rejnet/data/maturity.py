@@ -4,18 +4,60 @@ Defaults end sooner than repaid loans, so the ended loans of a young cohort over
 rejects go too, or they would be set beside a part of the accepts alone.
 """
 
+import logging
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Applications, Portfolio
+from rejnet.data.reading import count_of
 from rejnet.errors import InputError
 
 MOST_COHORTS = 60
 OLDEST = 0.2  # of the loans; these show how many never get an outcome
 STILL_RUNNING = 0.03  # the share beyond that at which a cohort still counts as ended
 MANY_RUNNING = 0.1
+STRAY_ROWS = 0.002  # their share at most, unless they are one or two
+STRAY_DAYS = 62  # a shorter gap moves an age by a month or two
+EMPTY = 20  # times as many applicants as lie beyond a gap would have filled it
+log = logging.getLogger(__name__)
+
+
+def without_stray_dates(portfolio: Portfolio, where: Callable[[np.ndarray], str]) -> Portfolio:
+    """Ages count back from the latest date, so one mistyped year would make every loan old.
+
+    `where` says in which lines the rows of a mask are.
+    """
+    known = portfolio.applications
+    time = known.column(name := str(known.roles.time), "data.time")
+    dated = time.dtype.kind == "M"
+    values = (time - time.min()) / pd.Timedelta(days=1) if dated else time
+    values = values.to_numpy(float, na_value=np.nan)
+    ordered = np.sort(values[~np.isnan(values)])
+    few = max(2, int(STRAY_ROWS * len(ordered)))
+    if len(ordered) < 5 * EMPTY or len(usual := np.unique(ordered[few:-few])) < 2:
+        return portfolio
+    extent = usual[-1] - usual[0]
+    least = max(1.5 * np.median(np.diff(usual)), STRAY_DAYS * dated)
+    least = np.maximum(least, EMPTY * np.arange(few, 0, -1) * extent / len(ordered))
+    late, early = ordered[-few - 1 :], ordered[few::-1]
+    # A lender's first loans do trickle in, and nothing counts from them but the report's periods.
+    stray = values >= late[1:][np.diff(late) > least].min(initial=np.inf)
+    stray |= values <= early[1:][-np.diff(early) > np.maximum(least, extent)].max(initial=-np.inf)
+    if not stray.any():
+        return portfolio
+    first, last, example = (
+        str(each)[:10] if dated else f"{each:.10g}"
+        for each in (time[~stray].min(), time[~stray].max(), time[stray].iloc[0])
+    )
+    log.warning(
+        "%s: %s in %r lies far from the others, which run from %s to %s. Left out %s. Correct the "
+        "date to use it.",
+        *(where(stray), example, name, first, last, count_of(int(stray.sum()), "application")),
+    )
+    return portfolio[~stray]
 
 
 def vintages(known: Applications) -> pd.DataFrame:
@@ -111,5 +153,6 @@ def too_many_running(known: Applications) -> str | None:
     return (
         f"{lent @ _running(known) / lent.sum():.0%} of the {whose} have no outcome yet. Defaults "
         f"end sooner than repaid loans, so those that have ended overstate the risk. {remedy}. "
-        "Offers that never became loans go in data.not_taken_up."
+        "Offers that never became loans go in data.not_taken_up, and loans that ended as neither "
+        "good nor bad in data.indeterminate."
     )

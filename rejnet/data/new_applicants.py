@@ -42,6 +42,10 @@ def read_applicants(
     kinds = {name: kind for name, kind in encoder.read_as.items() if name in drift.watched}
     for chunk in source.read_new(given, kinds, encoder.typical):
         _convert(chunk, chunk.attrs.get("units", {}), encoder)
+        labels = chunk.attrs.pop("labels", {})
+        for name in (each.name for each in encoder.categories if each.labels):
+            if name in labels:  # Stata's `encode` gives a label another code in each file
+                chunk[name] = chunk[name].replace(labels[name])
         keys, chunk = chunk.drop(columns=list(kinds)), chunk.reindex(columns=list(encoder.kinds))
         rows = encoder.encode_new(chunk)
         drift.update(chunk, rows.x)

@@ -1,4 +1,4 @@
-"""What a file says about each loan: default, repaid, or still running."""
+"""What a file says about each loan: default, repaid, neither, or still running."""
 
 import re
 from collections import Counter
@@ -27,11 +27,15 @@ USUAL = {
     | {"written off", "write off", "does not meet the credit policy. status:charged off"},
     "good": {"0", "f", "g", "good", "repaid", "paid", "fully paid", "paid off", "paid in full"}
     | {"non default", "no default", "does not meet the credit policy. status:fully paid"},
-    "unfinished": {"current", "issued", "open", "active", "running", "indeterminate", "pending"}
+    "unfinished": {"current", "issued", "open", "active", "running", "pending"}
     | {"in grace period", "late (16 30 days)", "late (31 120 days)"},
+    "indeterminate": {"indeterminate", "indeterminates", "indeterminant", "indet", "ind", "i"}
+    | {"intermediate", "undetermined", "inconclusive", "neither", "grey", "gray", "grey zone"}
+    | {"gray zone", "grey area", "gray area", "unbestimmt", "indéterminé", "indeterminado"},
     "no_outcome": MISSING_NUMBER | REJECTED,
 }
 WORDING = {"bad": "default", "good": "repaid", "unfinished": "still running"}
+WORDING |= {"indeterminate": "indeterminate"}
 # Short values that other columns hold too. One among another vocabulary may have slipped in.
 VOCABULARIES = (
     {"0", "1"},
@@ -68,17 +72,22 @@ class Outcomes:
     parts: Sequence[Statuses] = ()  # the column in each file
     keys: Mapping[str, list[str]] = field(default_factory=dict)  # its values, by meaning
 
+    @property
+    def indeterminate(self) -> np.ndarray:
+        return rows_with(self.parts, self.keys["indeterminate"])
+
 
 def _name_words(name: str) -> str:
     return status_key(re.sub(r"(?<=[a-z])(?=[A-Z])|[./]", " ", name))
 
 
 class OutcomeWords:
-    """The options data.bad, data.good, data.unfinished and data.no_outcome."""
+    """The options data.bad, data.good, data.unfinished, data.indeterminate and data.no_outcome."""
 
     remedy = (
         "List each in data.bad, data.good, data.unfinished (a loan still running), "
-        "data.no_outcome (as if empty) or data.undecided (left out), as in {example}."
+        "data.indeterminate (ended as neither), data.no_outcome (as if empty) or data.undecided "
+        "(left out), as in {example}."
     )
 
     def __init__(self, **given: Sequence[Any]) -> None:
@@ -98,8 +107,8 @@ class OutcomeWords:
     def _strays(self, raw: Raw) -> set[str]:
         """Values from another vocabulary than the column's own, such as a few N among 0 and 1."""
         column = Statuses.of(raw, spelling_key)
-        idle = {*NOTHING, *REJECTED, *USUAL["unfinished"]}
-        for option in ("unfinished", "no_outcome"):
+        idle = {*NOTHING, *REJECTED, *USUAL["unfinished"], *USUAL["indeterminate"]}
+        for option in ("unfinished", "indeterminate", "no_outcome"):
             idle |= set(map(spelling_key, self.given.get(option, ()))) - set().union(*VOCABULARIES)
         counts: Counter[str] = Counter()
         for key, count in zip(column.keys, np.bincount(column.places).tolist(), strict=False):
@@ -135,7 +144,7 @@ class OutcomeWords:
             if told in meanings.values() and (usual in (None, other) or len(rest[0]) == 1):
                 return meanings | {rest[0]: other}
         for option in WORDING:
-            if not given[option]:
+            if not given.get(option):
                 meanings |= {key: option for key in rest if key in USUAL[option]}
         return meanings
 
@@ -173,7 +182,7 @@ class OutcomeWords:
                 f"unknown meaning: {show_values(parts, unknown)}.{shifted} "
                 + self.remedy.format(example=example)
             )
-        bad, good, running = (rows_with(parts, keys[option]) for option in WORDING)
+        bad, good, running, _ = (rows_with(parts, keys[option]) for option in WORDING)
         shown = {WORDING[option]: keys[option] for option in WORDING}
         shown["no outcome"] = list(filter(None, keys["no_outcome"]))
         note = "; ".join(f"{way}: {show_values(parts, on)}" for way, on in shown.items() if on)

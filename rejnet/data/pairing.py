@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
-from rejnet.data.reading import File, Raw, find_name
+from rejnet.data.reading import Declared, File, Raw, find_name
 from rejnet.errors import InputError, suggest
 
 
@@ -68,6 +69,17 @@ class Pair:
         """The columns that the first file itself calls categories."""
         nominal = self.files[0].sheet.nominal
         return {name for name, places in self.places.items() if places[0] in nominal}
+
+    def declared(self, name: str) -> list[Declared | None]:
+        """What each file says of the column."""
+        places = zip(self.files, self.places[name], strict=True)
+        return [None if at is None else file.sheet.declared.get(at) for file, at in places]
+
+    def set_cells(self, name: str, cells: Sequence[pa.Array | None]) -> None:
+        """`cells` has the column for each file, or None to leave it."""
+        for file, place, own in zip(self.files, self.places[name], cells, strict=True):
+            if place is not None and own is not None:
+                file.cells.columns[place] = own
 
     def raws(self, name: str) -> list[Raw]:
         places = zip(self.files, self.places[name], strict=True)

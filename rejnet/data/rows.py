@@ -33,6 +33,7 @@ class Rows:
         old_score: The old policy's score, turned so that higher is riskier, or NaN.
         group: A code for the borrower, or -1. A method that splits rows must keep theirs together.
         on_file: True where the decision is known to rest on the features alone, as a model's does.
+        bureau: A reject's outcome on a loan from another lender, or NaN. It is no trial loan.
     """
 
     encoder: Any
@@ -48,6 +49,7 @@ class Rows:
     old_score: np.ndarray = field(default_factory=lambda: np.empty(0))
     group: np.ndarray = field(default_factory=lambda: np.empty(0))
     on_file: np.ndarray = field(default_factory=lambda: np.empty(0))
+    bureau: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
@@ -56,6 +58,8 @@ class Rows:
             object.__setattr__(self, "group", np.full(len(self), ALONE))
         if not len(self.on_file):
             object.__setattr__(self, "on_file", np.zeros(len(self), bool))
+        if not len(self.bureau):
+            object.__setattr__(self, "bureau", np.full(len(self), np.nan))
 
     def __len__(self) -> int:
         return len(self.x)
@@ -108,6 +112,12 @@ class Rows:
         """The weighted share of defaults among the rows with an outcome."""
         weight = self.weight[self.known]
         return float(weight @ self.outcome[self.known] / weight.sum()) if weight.any() else np.nan
+
+    @property
+    def ended_share(self) -> float:
+        """The share of the accepts with an outcome, who stand for those without one."""
+        weight = self.decision_weight * ~self.rejected
+        return float(weight[self.known].sum() / weight.sum()) if weight[~self.known].any() else 1.0
 
     def labelled(self, outcome: Any, weight: Any = 1.0) -> Self:
         """Copies of the rows with an inferred outcome.

@@ -87,6 +87,7 @@ class Table(Source):
         maturity: float | str = "auto",
         knock_outs: Any = "auto",
         count: str | None = None,
+        indeterminate: Any = None,
     ) -> None:
         self.path, self.rejects = file_path("data.path", path), file_path("data.rejects", rejects)
         if self.path is not None and self.path == self.rejects:
@@ -110,11 +111,13 @@ class Table(Source):
         if maturity != "auto" and number("data.maturity", maturity) and time is None:
             raise InputError("data.maturity needs data.time. Name the application's date.")
         words = {"bad": bad, "good": good, "unfinished": unfinished, "no_outcome": no_outcome}
+        words |= {"indeterminate": indeterminate}
+        one_of("data.reject_outcomes", reject_outcomes, ("hide", "use", "bureau"))
         self.meanings = Meanings(
             {role: given[0] for role, given in roles.items() if given},
             OutcomeWords(**{name: listed(f"data.{name}", value) for name, value in words.items()}),
             listed("data.accept", accept),
-            one_of("data.reject_outcomes", reject_outcomes, ("hide", "use")) == "use",
+            reject_outcomes == "use",
             _names("drop", drop),
             _names("protected", protected),
             flag("data.use_protected", use_protected),
@@ -129,6 +132,7 @@ class Table(Source):
             None if not_taken_up is None else listed("data.not_taken_up", not_taken_up),
             maturity,
             check_knock_outs("data.knock_outs", knock_outs),
+            reject_outcomes == "bureau",
         )
         self.id_column = self.meanings.roles.get("id")
 

@@ -91,7 +91,7 @@ class RMTNetAdditions(MultiTaskModel):
         if self.pseudo_labels and rows is not self.inputs.valid and self.anchoring:
             # Accepts cannot teach the default head how much to make of what the gate lets through.
             risk, trust = self.anchoring(rows)
-            weight = rows.weight * rows.known + rows.decision_weight * trust
+            weight = rows.weight * rows.known + rows.decision_weight * trust * rows.ended_share
             targets["outcome"] += tensor(risk)
             targets["weight"] = tensor(weight / (weight.mean() or 1)) * targets["weight"].mean()
         if self.smoothing:

@@ -21,8 +21,9 @@ from rejnet.metrics.direction import direction
 from rejnet.registry import inherited
 from rejnet.registry.quoting import add_quotes
 from rejnet.registry.reseeding import reseeded
-from rejnet.registry.search_path import CONFIGS, GROUPS, choices, user_dirs
+from rejnet.registry.search_path import CONFIGS, GROUPS, choices, config_dirs, user_dirs
 from rejnet.registry.spelling import with_null, with_options_deferred, without_needless_plus
+from rejnet.registry.typed_codes import check_codes
 
 EXTENDED = ("model", "inference", "backbone")  # the choices that users most often add to
 NOT_TEXT = re.compile(r"true|false|[-+]?[\d.]+(e[-+]?\d+)?", re.I)  # Hydra crashes on these
@@ -52,6 +53,9 @@ def for_hydra(arguments: Sequence[str], name: str = "train", *, sweep: bool = Fa
 def resolve(config: DictConfig) -> Settings:
     with plain_errors():
         settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    places = ("*.yaml", "data/**/*.yaml", "policy/*.yaml", "experiment/**/*.yaml")
+    files = (path for folder in config_dirs() for place in places for path in folder.glob(place))
+    check_codes([settings.get("data"), settings.get("policy")], files)
     model = settings.get("model")
     if isinstance(model, dict) and str(model.get("bins")).endswith((".yaml", ".yml", ".json")):
         model["bins"] = _read_bins(Path(model["bins"]).expanduser())
@@ -64,10 +68,12 @@ def _read_bins(path: Path) -> Any:
         text = path.read_text("utf-8-sig")
         with suppress(ValueError):  # to YAML 1.1, 1e-05 is a word
             return json.loads(text)
-        return OmegaConf.to_container(OmegaConf.create(text))
+        bins = OmegaConf.to_container(OmegaConf.create(text))
     except (OSError, ValueError, yaml.YAMLError, OmegaConfBaseException, AssertionError) as error:
         problem = getattr(error, "strerror", None) or " ".join(str(error).split())[:200]
         raise InputError(f"model.bins: {path} cannot be read ({problem}). Correct it.") from error
+    check_codes(bins, [path])
+    return bins
 
 
 def compose(overrides: Sequence[str] = (), name: str = "train") -> Settings:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,8 +10,10 @@ from typing import Any
 
 import pandas as pd
 
+from rejnet import _moved
 from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.data.applications import Portfolio
+from rejnet.errors import InputError
 from rejnet.files import write_bytes, write_csv, write_json, write_text
 from rejnet.logs import collected_warnings
 from rejnet.models.scorecard import card_of
@@ -69,7 +72,7 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     ):
         # Nor should an unusable GPU. A finished run needs none, unless it turns out to be another.
         placement = announce_devices(recipes) if overwrite or not folder.finished else None
-        portfolio = load_portfolio(settings)
+        portfolio = _portfolio(settings, folder)
         settings["recorded"] = {"data_sha256": portfolio.fingerprint(), "code": source}
         if not overwrite and folder.holds(settings):
             return _already_finished(folder, recipe, tracker, settings) if leader else {}
@@ -108,6 +111,17 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         print(printable(f"{finding}\n"))
     print(f"Saved in {folder.path}" + ("; see report.html." if settings["report"] else "."))
     return folder.metrics()
+
+
+def _portfolio(settings: Mapping[str, Any], folder: RunFolder) -> Portfolio:
+    """A stopped run goes on with its file as it was read when it began."""
+    data, roles = dict[str, Any](), dict[str, Any]()
+    if folder.checkpoints.exists() and not (settings["overwrite"] or folder.failure):
+        with suppress(InputError):  # `begin` says what is wrong with the folder
+            _moved.upgrade("stopped run", folder.settings(), data, roles)
+    if "malformed" in settings["data"]:
+        settings = {**settings, "data": settings["data"] | data}
+    return load_portfolio(settings).with_roles(**roles)
 
 
 def make_job(settings: Mapping[str, Any], portfolio: Portfolio) -> Job:

@@ -11,6 +11,7 @@ import torch
 from pytorch_lightning.loggers import Logger
 
 from rejnet import papers
+from rejnet.data.bureau import with_bureau_outcomes
 from rejnet.data.rows import Rows
 from rejnet.data.split import Sample, hold_out, stream
 from rejnet.errors import InputError, check_int, number, one_of
@@ -141,7 +142,7 @@ class Recipe:
         if held is not None:
             taught, rejects = None, rows[rows.weight > 0].rejects
             if len(rejects) and (model.uses_rejects or self.inference.uses_rejects):
-                loans = rows.weight @ rows.known
+                loans = rows.weight @ rows.known / rows.ended_share
                 taught = Taught.of(model.predict(rejects), rejects.weight, loans, curve)
             curve = self.calibration.fit(model.predict(held), held.outcome, held.weight, taught)
         curve = model.absorb(curve)
@@ -151,6 +152,7 @@ class Recipe:
 
     def infer(self, rows: Rows, callbacks: Sequence[pl.Callback] = ()) -> "Inferred":
         """The steps of `fit` that come before the last training."""
+        ended = rows.ended_share
         rows, held, true_rate = self.training_rows(rows)
         require_both_outcomes(rows)
         calibrated = self.calibration.name != "none"
@@ -167,11 +169,15 @@ class Recipe:
         if self.needs_validation or any(name.startswith("valid/") for name in monitored):
             rows, valid = hold_out(rows, self.validation, stream(self.seed, "validation"))
         accepts, rejects = _with_repaid(rows.accepts, repaid), rows.rejects
+        # The loans stand for all who were approved. Raising their weights would overstate how
+        # much they show, so the rejects' are lowered.
+        rejects = rejects.reweighted(ended)
         rng, others = stream(self.seed, "inference"), rows[~rows.known]
         learner = Learner(self, accepts, others, valid and _with_repaid(valid, repaid), rng)
         inference = self.new_inference()
         idle = inference.uses_rejects and not len(rejects)
         labelled = accepts if idle else inference.infer(accepts, rejects, learner)
+        labelled = with_bureau_outcomes(labelled)
         own = inference.facts | odds_facts(inference.name, labelled, accepts)
         facts |= {f"inference/{name}": value for name, value in own.items()}
         model = getattr(inference, "model", None)

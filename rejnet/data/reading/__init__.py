@@ -1,7 +1,7 @@
 """The one reader of users' files. The rest of rejnet imports only the names below.
 
 bytes (containers, decoding)
--> cells (delimited, arff, workbooks, typed_files; layout, non_data_rows)
+-> cells (delimited, arff, workbooks, typed_files; declared, layout, non_data_rows)
 -> a sheet of named columns, whole or in chunks (sheet, in_memory)
 -> typed columns (columns; numbers, labels, scales, dates, words)
 -> for training or scoring (scoring, frames)
@@ -16,6 +16,7 @@ from rejnet.data.reading.columns import (
     read_identifiers,
     read_time,
 )
+from rejnet.data.reading.declared import Declared, with_labels
 from rejnet.data.reading.form import Form, as_option, listed
 from rejnet.data.reading.frames import conform, read_frame
 from rejnet.data.reading.in_memory import File, read_chunks, read_file, stacked
@@ -33,6 +34,7 @@ __all__ = [
     "Cells",
     "Column",
     "ColumnReader",
+    "Declared",
     "File",
     "Form",
     "NumberFormat",
@@ -56,5 +58,6 @@ __all__ = [
     "read_time",
     "span",
     "stacked",
+    "with_labels",
     "with_word_codes",
 ]

@@ -16,6 +16,7 @@ from rejnet.data.reading.dates import (
     Dates,
     from_digits,
     from_numbers,
+    from_periods,
     in_layout,
     looks_like_date,
     read_dates,
@@ -24,7 +25,7 @@ from rejnet.data.reading.form import Form
 from rejnet.data.reading.labels import merged_labels
 from rejnet.data.reading.limits import MAX_CATEGORIES
 from rejnet.data.reading.numbers import PERIODS, Numbers, read_numbers
-from rejnet.data.reading.scales import CODE, MOST_LABELS, banded, flag_in_two_codings
+from rejnet.data.reading.scales import CODE, MOST_LABELS, banded, durations, flag_in_two_codings
 from rejnet.data.reading.sheet import joined
 from rejnet.data.reading.words import (
     MISSING,
@@ -191,11 +192,13 @@ class Column:
     labels: Mapping[str, float] | None = None  # the number that each text stands for
     mark: str | None = None  # the decimal mark, if the numbers are not all plain
     fraction: bool = False  # whether 12% was read as 0.12
+    unit: str | None = None  # of the labels' numbers
 
     @property
     def writing(self) -> dict[str, Any]:
         """What a model has to remember of it, as fields of its `Number`."""
         own = {"labels": self.labels, "mark": self.mark, "fraction": self.fraction}
+        own |= {"unit": self.unit}
         return {name: value for name, value in own.items() if value}
 
 
@@ -326,14 +329,17 @@ def _labelled_column(raws: Sequence[Raw]) -> Column | None:
         return None
     texts = _category_column(raws).values
     levels = texts.dropna().unique().tolist()
+    alone, unit = raws[0].form.applies("bands and durations"), None
     if labels := flag_in_two_codings(levels):
         note = f"two codings read as one: {', '.join(k for k in sorted(labels) if labels[k])} are 1"
-    elif labels := banded(levels):
-        codes = "".join(f"; {word} is a code" for word, value in labels.items() if value <= CODE)
-        note = f"a band counts as its middle{codes}"
+    elif labels := banded(levels, alone=alone):
+        note = "a band counts as its middle"
+    elif alone and (labels := durations(levels)):
+        note, unit = "lengths of time, in months", "months"
     else:
         return None
-    return Column(texts.map(labels).astype(float), "number", note, labels)
+    note += "".join(f"; {word} is a code" for word, value in labels.items() if value <= CODE)
+    return Column(texts.map(labels).astype(float), "number", note, labels, unit=unit)
 
 
 def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None = None) -> Column:
@@ -343,7 +349,9 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
     attempts = [raw.attempt() for raw in raws]
     if kind is None and _dates_among(raws, attempts):
         return Column(pd.Series(_texts(raws), dtype="str"), "date")
-    if any(each.stray.any() for each in attempts) and (labelled := _labelled_column(raws)):
+    worded = any(each.stray.any() for each in attempts)
+    mixed = len({unit for each in attempts for unit in each.units}) > 1
+    if (worded or mixed) and (labelled := _labelled_column(raws)):
         return labelled
     if kind == "number" or _is_numeric(raws, attempts):
         if kind is None and raws[0].form.applies("labels like numbers") and _holds_labels(raws):
@@ -371,6 +379,8 @@ def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
     dates, form = from_numbers(numbers.values, serials=True), raw.form
     if dates is not None or plain or not form.applies("dates in digits"):
         return dates
+    if form.applies("periods") and (dates := from_periods(numbers.values, form.date_order)):
+        return raw.accept_dates(dates, " If these are plain numbers, put it in data.numeric.")
     texts = pc.utf8_trim_whitespace(as_text(raw.cells))
     if pc.all(pc.match_substring_regex(texts, YEAR_AND_MONTH)).as_py() and (
         pc.max(pc.utf8_length(texts)).as_py() == len("2024.10")

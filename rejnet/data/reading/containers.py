@@ -32,12 +32,14 @@ FORMATS = {
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
     b"ARROW1\0\0": "feather",
     b"FEA1\0\0\0\0": "feather",
+    b"$FL2@(#)": "sav",
+    b"$FL3@(#)": "sav",
     b"<stata_dta>": "dta",
     # Before Stata 13: the format's number, the byte order, and 1.
     **{bytes([number, order, 1]): "dta" for number in range(104, 116) for order in (1, 2)},
 }
 TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".sas7bdat", ".xpt", ".gz"}
-TABLE_SUFFIXES |= {".arff", ".dta", ".feather"}
+TABLE_SUFFIXES |= {".arff", ".dta", ".feather", ".sav", ".zsav"}
 
 
 def damaged(file: str, error: object) -> InputError:

@@ -40,6 +40,9 @@ TIME = (
 )
 WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 QUARTER = re.compile(r"([0-9]{4})[- ]?q([1-4])|q([1-4])[- /]?([0-9]{4})")
+# As Stata and statistical offices write a half-year, a month and a week.
+PERIOD = re.compile(r"((?:19|20)[0-9]{2})[- ]?([hmw])([0-9]{1,2})")
+PARTS_OF_A_YEAR = {"h": 2, "q": 4, "m": 12, "w": 53}
 # Dates in digits alone, each with the values of data.date_order that mean it.
 DIGIT_LAYOUTS = {
     **{f"ddmmyyyy{time}": "dmy" for time in ("", "HHMM", "HHMMSS")},
@@ -63,11 +66,21 @@ def _day(year: str, month: str | int, day: str | int) -> datetime.date | None:
         return None
 
 
+def _start_of(year: int, kind: str, part: int) -> datetime.date | None:
+    if not (1900 <= year < 2100 and 1 <= part <= PARTS_OF_A_YEAR[kind]):
+        return None
+    if kind == "w":
+        return datetime.date(year, 1, 1) + datetime.timedelta(weeks=part - 1)
+    return datetime.date(year, 1 + (part - 1) * 12 // PARTS_OF_A_YEAR[kind], 1)
+
+
 def _readings(text: str) -> tuple[datetime.date | None, ...]:
     """The day that `text` means under each of ORDERS."""
     text = re.sub(r"(?<=[0-9])(st|nd|rd|th)\b", "", WEEKDAY.sub("", text))
     if quarter := QUARTER.fullmatch(text):
         return (_day(quarter[1] or quarter[4], 3 * int(quarter[2] or quarter[3]) - 2, 1),) * 3
+    if period := PERIOD.fullmatch(text):
+        return (_start_of(int(period[1]), period[2], int(period[3])),) * 3
     if re.fullmatch(r"(19|20)[0-9]{6}", text):
         return (_day(text[:4], text[4:6], text[6:]),) * 3
     parts = re.findall(r"[0-9]+|[^-/., 0-9年月日]+", text[:60])
@@ -162,6 +175,35 @@ def from_numbers(values: np.ndarray, *, serials: bool) -> np.ndarray | None:
         return days.to_numpy("datetime64[us]") if days.count() == len(known) else None
     if serials and known.min() >= 30_000 and known.max() < 60_000:
         return np.asarray(SERIAL_ZERO + pd.to_timedelta(values, unit="D").round("s").as_unit("us"))
+    return None
+
+
+def from_periods(values: np.ndarray, order: str | None) -> Dates | None:
+    """Numbers such as 202101, 2021.01 or 20213, in which a year is followed by a part of it.
+
+    That is a month, unless the parts run to 53, or only to 4 in year after year.
+    """
+    filled = ~np.isnan(values)
+    known, places, counts = np.unique(values[filled], return_inverse=True, return_counts=True)
+    if not len(known) or order in ("dmy", "mdy"):
+        return None
+    middle = np.median(values[filled])
+    scale = 100 if middle < 10_000 else 1
+    digits = np.round(known * scale, 6)
+    years, parts = np.divmod(digits.clip(0, 1e9), 10 if 10_000 <= middle < 100_000 else 100)
+    several = (
+        np.bincount(np.unique(years, return_inverse=True)[1], counts) > len(places) / 20
+    ).sum() > 1
+    kinds = "q" if 10_000 <= middle < 100_000 else "m" if scale > 1 else "q" * int(several) + "mw"
+    for kind in kinds:
+        starts = [_start_of(int(y), kind, int(p)) for y, p in zip(years, parts, strict=True)]
+        dates = np.array(starts, "datetime64[us]")
+        dates[digits % 1 > 0] = np.datetime64("NaT")
+        # The caller names a stray value, but a fifth month shows that these are no quarters.
+        if counts[~np.isnat(dates)].sum() >= (1 if kind == "q" else MOSTLY) * counts.sum():
+            rows = np.full(len(values), np.datetime64("NaT", "us"))
+            rows[filled] = dates[places]
+            return Dates(rows, filled & np.isnat(rows))
     return None
 
 

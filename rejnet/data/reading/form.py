@@ -12,15 +12,20 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space":
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 # What a reading can do without. A run finds its test rows again only by the rules that it had.
 Rule = Literal[
+    "bands and durations",
     "dates in digits",
+    "indeterminates",
     "labels like numbers",
     "numbers among words",
     "offers not taken up",
     "padding",
+    "periods",
     "placeholder rows",
+    "stray dates",
     "stray words",
     "text for numbers",
     "undecided words",
+    "value labels",
     "young loans",
     "outcome checks",
 ]

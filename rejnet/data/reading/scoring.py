@@ -130,7 +130,8 @@ def read_new(
 ) -> Iterator[pd.DataFrame]:
     """Yield the `id` column, if the file has it, and the columns of `kinds`.
 
-    Each chunk has the units that its numbers were written in as `attrs["units"]`.
+    Each chunk has the units that its numbers were written in as `attrs["units"]`, and the labels
+    that the file gives its codes as `attrs["labels"]`.
     `typical` holds each number's usual size in training, which tells whether 12% is 12 or 0.12.
     `ignored` and `numeric` are the options data.drop and data.numeric.
     A fault far down the file is raised after the chunks before it, so write results atomically.
@@ -154,6 +155,8 @@ def read_new(
                 columns[name] = reader.read(part.raw(index, name), kinds[name])
             chunk = pd.DataFrame(columns, copy=False)
             chunk.attrs["units"] = part.habits.unit_by_column()
+            declared = {k: sheet.declared[i] for k, i in positions.items() if i in sheet.declared}
+            chunk.attrs["labels"] = {k: own.labels for k, own in declared.items() if own.labels}
             yield chunk
         for note in sheet.remarks.notes:
             log.info("%s", note)

@@ -36,6 +36,7 @@ class Sheet:
             name or f"column_{index + 1}" for index, name in enumerate(source.names)
         )
         self.nominal = source.nominal if isinstance(source, Delimited) else ()
+        self.declared = source.declared if isinstance(source, Sas) else {}
         self.placeholders: tuple[str, ...] | None = form.missing
         # Where commas separate the cells, and in programs' own files, 1.234 is not a thousand.
         self.points_by_custom = isinstance(source, Parquet | Feather | Sas | Frame) or (

@@ -1,7 +1,8 @@
-"""Parquet, Feather, SAS and Stata files and DataFrames, which know their names and types."""
+"""Parquet, Feather, SAS, Stata and SPSS files and DataFrames, which know their names and types."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pyarrow.compute as pc
 
 from rejnet.data.reading.cells import Cells, Remarks, cell_text
 from rejnet.data.reading.containers import damaged, guarded
+from rejnet.data.reading.declared import Declared
+from rejnet.data.reading.feather_size import unpacked_size
 from rejnet.data.reading.form import Form
 from rejnet.data.reading.layout import UNNAMED
 from rejnet.data.reading.limits import MAX_UNPACKED_BYTES, check_columns, check_unpacked
@@ -18,6 +21,7 @@ from rejnet.errors import InputError
 
 CHUNK_CELLS = 2_000_000
 XPORT_RECORD_BYTES = 80
+ORDINARY_TEXT_BYTES = 100
 
 
 def simple(cells: pa.Array) -> pa.Array:
@@ -66,14 +70,14 @@ class Parquet:
     def __init__(self, path: Path, remarks: Remarks) -> None:
         import pyarrow.parquet
 
-        self.file = remarks.file
+        self.file, self.size = remarks.file, path.stat().st_size
         with guarded(self.file):
             self.source = pyarrow.parquet.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20)
             names, about = self.source.schema_arrow.names, self.source.metadata
             groups = map(about.row_group, range(about.num_row_groups))
             unpacked = sum(group.total_byte_size for group in groups)
         check_columns(self.file, len(names))
-        check_unpacked(self.file, unpacked, path.stat().st_size)
+        check_unpacked(self.file, unpacked, self.size)
         # A run of one value takes no room in the file, and eight bytes a cell in memory.
         check_unpacked(self.file, 8 * about.num_rows * len(names), MAX_UNPACKED_BYTES)
         self.names = ["" if UNNAMED.fullmatch(name) else tidy(name) for name in names]
@@ -81,7 +85,9 @@ class Parquet:
     def chunks(self) -> Iterator[Cells]:
         with guarded(self.file), self.source:
             size = CHUNK_CELLS // max(len(self.names), 10)
-            yield from _cells(self.source.iter_batches(size, use_threads=False))
+            yield from _cells(
+                self.source.iter_batches(size, use_threads=False), self.file, self.size
+            )
 
 
 class Feather:
@@ -89,11 +95,12 @@ class Feather:
         import pyarrow.dataset
         import pyarrow.feather
 
-        self.file = remarks.file
+        self.file, self.size = remarks.file, path.stat().st_size
         with guarded(self.file):
             with path.open("rb") as stream:
                 compressible = stream.read(4) != b"FEA1"
             if compressible:
+                check_unpacked(self.file, unpacked_size(path), self.size)
                 self.source = pyarrow.dataset.dataset(path, format="feather")
             else:
                 self.source = pyarrow.dataset.dataset(pyarrow.feather.read_table(path))
@@ -105,19 +112,46 @@ class Feather:
     def chunks(self) -> Iterator[Cells]:
         with guarded(self.file):
             size = CHUNK_CELLS // max(len(self.names), 10)
-            yield from _cells(self.source.to_batches(batch_size=size, use_threads=False))
+            batches = self.source.to_batches(batch_size=size, use_threads=False)
+            yield from _cells(batches, self.file, self.size)
 
 
-def _cells(batches: Iterable[pa.RecordBatch]) -> Iterator[Cells]:
-    done = 0
+def _spelled_out(cells: pa.Array) -> int:
+    """The bytes of a column that holds each of its texts once, beyond those of ordinary words."""
+    if not (pa.types.is_dictionary(cells.type) and is_text(cells.dictionary)):
+        return 0
+    lengths = pc.binary_length(cells.dictionary).take(cells.indices).fill_null(0).to_numpy()
+    return int((lengths - ORDINARY_TEXT_BYTES).clip(0).sum())
+
+
+def _cells(batches: Iterable[pa.RecordBatch], file: str, packed: int) -> Iterator[Cells]:
+    done = unpacked = 0
     for batch in batches:
         batch.validate(full=True)
+        unpacked += sum(map(_spelled_out, batch.columns))
+        check_unpacked(file, unpacked, packed)
         yield Cells(list(map(simple, batch.columns)), done + 1 + np.arange(len(batch)))
         done += len(batch)
 
 
+def _format_name(format: str) -> str:
+    return format.upper().rstrip(".0123456789")
+
+
+def _catalog(data: Path) -> dict[str, Any]:
+    """SAS keeps value labels in a file beside the data, under the names of their formats."""
+    import pyreadstat
+
+    for path in (data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")):
+        if path.is_file():
+            with guarded(str(path)):
+                labels = pyreadstat.read_sas7bcat(str(path))[1].value_labels
+            return {_format_name(name): own for name, own in labels.items()}
+    return {}
+
+
 class Sas:
-    """SAS's two formats, and Stata's, which the same library reads."""
+    """SAS's two formats, Stata's and SPSS's, which the same library reads."""
 
     def __init__(self, path: Path, kind: str, form: Form, remarks: Remarks) -> None:
         import pyreadstat
@@ -127,18 +161,28 @@ class Sas:
         # A transport file has no row count, so this is the only sign that it was cut short.
         if kind == "xport" and path.stat().st_size % XPORT_RECORD_BYTES:
             raise damaged(self.file, "its last record is incomplete")
-        self.names = [tidy(name) for name in self._read(0, 1).columns]
+        frame, about = self._read(0, 1)
+        self.names = [tidy(name) for name in frame.columns]
         check_columns(self.file, len(self.names))
+        labels, formats = about.variable_value_labels, about.original_variable_types
+        if kind in ("sas7bdat", "xport"):
+            catalog = _catalog(Path(self.file))
+            labels = {k: catalog.get(_format_name(v), {}) for k, v in formats.items() if v}
+        self.declared = {
+            index: Declared.of(labels.get(name, {}), formats.get(name))
+            for index, name in enumerate(frame.columns)
+        }
 
-    def _read(self, offset: int, count: int) -> pd.DataFrame:
+    def _read(self, offset: int, count: int) -> tuple[pd.DataFrame, Any]:
         from pyreadstat import ReadstatError
 
         with guarded(self.file):
             for encoding in dict.fromkeys((None, self.encoding)):
                 try:
-                    return self.reader(
+                    frame, about = self.reader(
                         self.path, row_offset=offset, row_limit=count, encoding=encoding
-                    )[0]
+                    )
+                    return frame, about
                 except (UnicodeError, ReadstatError) as error:
                     if isinstance(error, ReadstatError) and "encoding" not in str(error):
                         raise
@@ -150,7 +194,7 @@ class Sas:
     def chunks(self) -> Iterator[Cells]:
         # Each read passes over the rows before it, so the chunks are large.
         done, size = 0, 5 * CHUNK_CELLS // max(len(self.names), 10)
-        while len(frame := self._read(done, size)):
+        while len(frame := self._read(done, size)[0]):
             columns = [series_cells(values) for _, values in frame.items()]
             yield Cells(columns, done + 1 + np.arange(len(frame)))
             done += len(frame)

@@ -4,23 +4,28 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from rejnet.anchoring.decisions import in_loans
 from rejnet.anchoring.policies import Policies, policy_facts
 from rejnet.anchoring.trust import Evidence, check_trust
 from rejnet.charts import Chart, Series
+from rejnet.data.bureau import with_bureau_outcomes
 from rejnet.data.encoder import Encoder
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, flag, number
+from rejnet.inference.labels import both_ways
 from rejnet.metrics.scores import log_loss
 from rejnet.models.anchored.learner import OutcomeModel
 from rejnet.models.anchored.policy import learn_held_out
 from rejnet.models.anchored.stored import policy_arrays, restore_policies, section
+from rejnet.stats.ridge import ridge
 from rejnet.training.module import Arrays, ClassicalModel
 
 CHARTED_POLICIES = 3
 BANDS = 12
+BUREAU_SPREAD = 0.1  # of the slopes by which outcomes at other lenders reorder the rejects
 
 
 class Anchored(ClassicalModel):
@@ -45,6 +50,7 @@ class Anchored(ClassicalModel):
     """
 
     uses_rejects = True
+    bureau = np.empty(0)  # slopes on `Rows.dense` and a constant, if rejects had such outcomes
 
     def __init__(
         self,
@@ -97,25 +103,45 @@ class Anchored(ClassicalModel):
             blend=self.refit,
             learn=learn_held_out,
         )
+        self.bureau = self._reordering(rows)
         if (loans := rows.known & (rows.decision_weight > 0)).any():  # not on inferred outcomes
             rows, pds = rows[loans], self.policies.applicants(rows[loans], risk[loans])
             self.cross_validated_loss = float(log_loss(pds, rows.outcome, rows.weight))
 
+    def _reordering(self, rows: Rows) -> np.ndarray:
+        """What outcomes at other lenders add to a reject's log-odds. Its mean is 0."""
+        if np.isnan(rows.bureau).all() or not len(rejects := rows.rejects):
+            return np.empty(0)
+        seen = with_bureau_outcomes(both_ways(rejects, self.predict_rejected(rejects)))
+        odds = logit(self.predict_rejected(seen).clip(1e-6, 1 - 1e-6))
+        slopes, _ = ridge(seen.dense, seen.outcome, seen.weight, spread=BUREAU_SPREAD, offset=odds)
+        return np.r_[slopes, -np.average(rejects.dense @ slopes, weights=rejects.weight)]
+
     def predict(self, rows: Rows) -> np.ndarray:
-        return self.policies.applicants(rows, self.learner(rows))
+        standing = self.policies.standing(rows, self.learner(rows))
+        risk = self.policies.anchor.applicants(standing)
+        if not self.bureau.size:
+            return np.asarray(risk)
+        rejection = (standing.shares * standing.rejection).sum(0)
+        return expit(logit(risk) + rejection * (rows.dense @ self.bureau[:-1] + self.bureau[-1]))
 
     def predict_rejected(self, rows: Rows) -> np.ndarray:
-        """The PD of applicants who are known to have been rejected, which is higher."""
+        """The PD of applicants who are known to have been rejected, which is higher.
+
+        Outcomes at other lenders play no part in it, since the forecast rests on it.
+        """
         return self.policies.rejects(rows, self.learner(rows))
 
     def arrays(self) -> Arrays:
         parts = {"learner": self.learner.arrays(), "policies": policy_arrays(self.policies)}
-        return {f"{part}.{name}": value for part in parts for name, value in parts[part].items()}
+        arrays = {f"{part}.{name}": value for part in parts for name, value in parts[part].items()}
+        return arrays | ({"bureau": self.bureau} if self.bureau.size else {})
 
     def restore(self, encoder: Encoder, arrays: Arrays) -> None:
         columns = len(encoder.wide_names)
         self.learner = OutcomeModel.restore(section(arrays, "learner"), columns)
         self.policies = restore_policies(section(arrays, "policies"), columns)
+        self.bureau = arrays["bureau"].reshape(columns + 1) if "bureau" in arrays else np.empty(0)
 
     def facts(self) -> Mapping[str, float]:
         figures = {"trust": self.policies.trusts, "lean": self.policies.leans}
