@@ -17,6 +17,7 @@ UNSET = _Unset()  # an argument that a pickled classifier was never given
 
 def unpickle_rows(_: Any, state: dict[str, Any]) -> None:
     _fill(state, on_file=False, bureau=np.nan)
+    state.setdefault("protected_values", np.empty((len(state["outcome"]), 0), np.float32))
 
 
 def unpickle_applications(_: Any, state: dict[str, Any]) -> None:

@@ -35,10 +35,11 @@ class Reasons:
         rows = replace(self.blank[np.zeros(len(x), int)], x=x)
         margin = self.bar - logit(self.fitted.predict(rows).clip(EDGE, 1 - EDGE))
         # A change must not break a rule. Who breaks one is told so, and offered no change.
-        return np.where(knocked_out(self.fitted.knock_outs, x), np.minimum(margin, -1), margin)
+        rules = [rule for rule in self.fitted.knock_outs if rule.place < x.shape[1]]
+        return np.where(knocked_out(rules, x), np.minimum(margin, -1), margin)
 
     def columns(self, rows: Rows) -> dict[str, list[str]]:
-        rules = broken(self.fitted.knock_outs, rows.x)
+        rules = broken(self.fitted.knock_outs, rows.for_rules)
         others = iter(self.explainer.explain(rows.x[rules == ""]))
         explanations = [
             Explanation(True, reasons=[f"{rule}, which is always declined"])

@@ -168,14 +168,15 @@ class Assembly:
         policy, group = self._policies(), self._groups()
         self._id_time_and_score()
         features = self._features()
+        ruled = features.assign(**{name: self.details[name] for name in self.protected})
         roles = Roles(
             self.roles.get("id"),
             self.roles.get("time"),
             tuple(self.protected),
-            self._special(features),
+            self._special(ruled),
             writing=self.writing,
             count=self.roles.get("count"),
-            knock_outs=self._knock_outs(features),
+            knock_outs=self._knock_outs(ruled),
             value_labels=self.labels.applied,
         )
         applications = Applications.of(
@@ -207,9 +208,9 @@ class Assembly:
             log.warning("%s", chosen)
         portfolio = replace(portfolio, row=places, doubts=tuple(filter(None, [doubt, chosen])))
         if self.applies("stray dates") and "time" in self.roles:
-            rows = np.arange(len(counts))
+            read = np.arange(len(counts))
             portfolio = without_stray_dates(
-                portfolio, lambda stray: self.table.at(np.isin(rows, places[stray]))
+                portfolio, lambda stray: self.table.at(np.isin(read, places[stray]))
             )
         if not self.applies("young loans"):
             return portfolio

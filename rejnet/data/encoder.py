@@ -2,14 +2,14 @@
 
 import re
 import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from rejnet.data.applications import Applications, Kind, text_key
+from rejnet.data.applications import Applications, Kind, Roles, text_key
 from rejnet.data.knots import find_knots, inner_spike, linear_scale
 from rejnet.data.reading import FLAGS, span
 from rejnet.data.rows import Rows
@@ -274,15 +274,25 @@ class Encoder:
     numbers: list[Number]
     categories: list[Category]
     reading: Mapping[str, Any] | None = None  # how the cells were read: see `Source.reading`
+    # The protected attributes that are no features. Only knock-out rules read them.
+    protected: "Encoder | None" = field(default=None, compare=False, repr=False)
 
     @classmethod
     def fit(cls, applications: Applications) -> Self:
         """Learn each number's scale and each category's levels from the training applicants."""
         if applications.features.shape[1] == 0:
             raise InputError("No column is left to learn from. Check data.drop and the file.")
-        numbers, categories, roles = [], [], applications.roles
+        features, roles = applications.features, applications.roles
+        apart = [name for name in roles.protected if name in applications.details]
+        apart = [name for name in apart if name.removeprefix("protected ") not in features]
+        protected = cls._fit(applications.details[apart], roles) if apart else None
+        return replace(cls._fit(features, roles), reading=dict(roles.reading), protected=protected)
+
+    @classmethod
+    def _fit(cls, table: pd.DataFrame, roles: Roles) -> Self:
+        numbers, categories = [], []
         ruled = {} if isinstance(roles.knock_outs, str) else roles.knock_outs
-        for label, values in applications.features.items():
+        for label, values in table.items():
             name = str(label)
             if pd.api.types.is_numeric_dtype(values):
                 special, unit = roles.special.get(name, ()), roles.units.get(name)
@@ -291,11 +301,19 @@ class Encoder:
             else:
                 category = Category.fit(name, values, ruled.get(name, ()))
                 categories.append(replace(category, labels=roles.value_labels.get(name)))
-        return cls(numbers, categories, dict(roles.reading))
+        return cls(numbers, categories)
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, from which `from_json` builds the encoder again."""
-        return asdict(self)
+        described = asdict(replace(self, protected=None))
+        del described["protected"]
+        return described
+
+    def only(self, names: Collection[str]) -> Self:
+        """The encoder of just these columns."""
+        numbers = [each for each in self.numbers if each.name in names]
+        categories = [each for each in self.categories if each.name in names]
+        return replace(self, numbers=numbers, categories=categories)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
@@ -309,6 +327,11 @@ class Encoder:
     @property
     def columns(self) -> list[Number | Category]:
         return [*self.numbers, *self.categories]
+
+    @property
+    def rule_columns(self) -> list[Number | Category]:
+        """Each column of `Rows.for_rules`."""
+        return [*self.columns, *(self.protected.columns if self.protected else ())]
 
     @property
     def kinds(self) -> dict[str, Kind]:
@@ -350,6 +373,11 @@ class Encoder:
         protected = np.zeros((len(applications), len(applications.roles.protected)), np.int64)
         for index, name in enumerate(applications.roles.protected):
             protected[:, index] = pd.factorize(applications.column(name, "protected"), sort=True)[0]
+        values = np.empty((len(applications), 0), np.float32)
+        if self.protected:  # new applicants need have only those that a rule reads
+            values = self.protected.matrix(
+                applications.details.reindex(columns=[*self.protected.kinds])
+            )
         return Rows(
             self,
             self.matrix(applications.features),
@@ -364,12 +392,17 @@ class Encoder:
             old_score=applications.old_score,
             group=applications.group,
             bureau=applications.bureau,
+            protected_values=values,
         )
 
     def encode_new(self, frame: pd.DataFrame) -> Rows:
         """Encode applicants on whom nothing has been decided yet. Columns are matched by name."""
         unknown = np.full(len(frame), np.nan)
-        return self.encode(Applications.of(frame, unknown, rejected=np.zeros(len(frame), bool)))
+        undecided = np.zeros(len(frame), bool)
+        details = (
+            frame[[*filter(frame.__contains__, self.protected.kinds)]] if self.protected else None
+        )
+        return self.encode(Applications.of(frame, unknown, rejected=undecided, details=details))
 
     @property
     def wide_names(self) -> list[str]:

@@ -50,7 +50,11 @@ def from_frame(
         special = dict.fromkeys(features if meanings.special else (), meanings.special)
     special = with_word_codes(special, writing)
     groups = pd.DataFrame(index=range(count)) if protected is None else pd.DataFrame(protected)
-    groups = groups.add_prefix("protected ")
+    # One with a name of its own keeps it, since a knock-out rule may ask new applicants for it.
+    groups.columns = [
+        name if isinstance(name, str) and name not in (*features, "time") else f"protected {name}"
+        for name in groups
+    ]
     _require_length("protected", groups, count)
     if policy is not None:
         policy = pd.factorize(_column("policy", policy, count), True, use_na_sentinel=False)[0]

@@ -6,6 +6,7 @@ find them safe. The rules are therefore kept beside the model, and decide before
 
 import operator
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,8 +26,9 @@ FEWEST = 10  # applicants under a rule; and loans, from which on they are eviden
 OVERRIDES = 0.02
 OVER_LUCK = 5  # times as many levels without a loan as luck would give
 FEW_VALUES = 12  # a number with no more may be a list of codes
-NEIGHBOURS = (15, 60)  # the applicants just inside a limit, who must often get a loan
-SUDDEN = 0.6  # their approval rate, at least, over everyone's
+NEAR_LOANS = 25  # those just inside a limit, which show how often such applicants get one
+RULED = 0.1  # of the applicants; a limit that declines more may be the old cut-off
+MOST_TRIED, MOST_ROWS = 25, 5_000  # each costs a fit, on so many loans and as many rejects
 Listed = Mapping[str, Sequence[Any]]  # as in data.knock_outs
 
 
@@ -34,7 +36,7 @@ Listed = Mapping[str, Sequence[Any]]  # as in data.knock_outs
 class KnockOut:
     """One rule. `value` is a number, a level, or None for an empty cell."""
 
-    place: int  # in the encoder's matrix
+    place: int  # in `Rows.for_rules`
     column: Number | Category
     value: Any
     relation: str = "="
@@ -89,14 +91,15 @@ def as_listed(rules: Sequence[KnockOut]) -> dict[str, list[Any]]:
 
 
 def from_listed(given: Listed, encoder: Encoder) -> tuple[KnockOut, ...]:
-    places = {name: place for place, name in enumerate(encoder.kinds)}
+    columns = encoder.rule_columns
+    places = {each.name: place for place, each in enumerate(columns)}
     for name in given.keys() - places.keys():
         raise InputError(
             f"data.knock_outs: {name!r} is no feature, so a saved model would not read it. Take "
             "it out of data.drop or of its other role, or apply that rule yourself."
         )
     return tuple(
-        _parse(places[name], encoder.columns[places[name]], value)
+        _parse(places[name], columns[places[name]], value)
         for name, values in given.items()
         for value in values
     )
@@ -144,19 +147,60 @@ def knock_outs_of(rows: Rows, option: str | Listed = "auto") -> tuple[KnockOut, 
     lent = ~rows.rejected | rows.known
     if option == "none" or lent.all() or not lent.any():
         return ()
-    columns = list(enumerate(rows.encoder.columns))
-    found = [rules for each in columns for rules in _values(*each, rows.x, lent)]
-    # Each among those whom no other declines, or all that bankrupts have in common would be a rule.
-    values, rest = list[KnockOut](), np.ones(len(rows), bool)
-    for rules in sorted(found, key=lambda rules: -knocked_out(rules, rows.x).sum()):
-        if (rest & (declined := knocked_out(rules, rows.x))).sum() >= FEWEST:
-            values += rules
-            rest &= ~declined
-    x, lent, weight = rows.x[rest], lent[rest], rows.decision_weight[rest]
-    limits = [rule for each in columns for rule in _limits(*each, x, lent)]
-    if 2 * weight @ knocked_out(limits, x) >= weight @ ~lent:
-        limits = []  # these are the old cut-off itself, which the model is there to replace
-    return (*values, *limits)
+    columns, x = list(enumerate(rows.encoder.rule_columns)), rows.for_rules
+    rest = np.ones(len(rows), bool)
+
+    def confirmed(found: list[list[KnockOut]]) -> Iterator[KnockOut]:
+        """Each among those whom no other declines, or all that bankrupts share would be a rule."""
+        for rules in sorted(found, key=lambda rules: -knocked_out(rules, x).sum())[:MOST_TRIED]:
+            declined = rest & knocked_out(rules, x)
+            if declined.sum() >= FEWEST and _unexplained(rows, lent, declined, rest, rules[0]):
+                rest[declined] = False
+                yield from rules
+
+    values = [*confirmed([rules for each in columns for rules in _values(*each, x, lent) if rules])]
+    weight, others = rows.decision_weight * rest, (x[rest], lent[rest])
+    limits = [*confirmed([[rule] for each in columns for rule in _limits(*each, *others)])]
+
+    def cut_off(rules: list[KnockOut]) -> bool:
+        """The old cut-off itself is no rule: the model is there to replace it."""
+        declined, rejects = weight @ knocked_out(rules, x), weight @ ~lent
+        return bool(declined >= min(max(rejects / 2, RULED * weight.sum()), 0.9 * rejects))
+
+    limits = [rule for rule in limits if not cut_off([rule])]
+    return (*values, *(() if cut_off(limits) else limits))
+
+
+def _unexplained(
+    rows: Rows, lent: np.ndarray, declined: np.ndarray, rest: np.ndarray, rule: KnockOut
+) -> bool:
+    """Whether a smooth policy, as the other decisions show it, would have lent to the `declined`.
+
+    At the far end of any good score, loans thin out and then stop without a rule.
+    """
+    from sklearn.linear_model import LogisticRegression
+
+    rng, others = np.random.default_rng(0), rest & ~declined
+    sides = [np.flatnonzero(others & side) for side in (lent, ~lent)]
+    chance = np.full(len(rows), np.mean(lent[others]) if others.any() else 0.0)
+    if min(map(len, sides)) >= FEWEST:
+        drawn = [rng.permutation(side)[:MOST_ROWS] for side in sides]
+        factors = [len(side) / len(own) for side, own in zip(sides, drawn, strict=True)]
+        used, weight = np.concatenate(drawn), np.repeat(factors, [*map(len, drawn)])
+        policy = LogisticRegression(max_iter=200, tol=1e-3)
+        with warnings.catch_warnings(action="ignore"):  # a hard cut-off has no best slope
+            policy.fit(rows.dense[used], lent[used], weight / weight.mean())
+        chance = policy.predict_proba(rows.dense)[:, 1].astype(float)
+    approved = chance[declined].mean()
+    if rule.relation != "=" and isinstance(rule.column, Number):
+        # No fit is right far out, so it is believed only as far as the nearest loans bear it out.
+        distance = abs(rule.column.split(rows.for_rules[:, rule.place])[0] - rule.code)[others]
+        _, applicants, loans = _tally(distance, lent[others])
+        expected = np.bincount(np.unique(distance, return_inverse=True)[1], chance[others]).cumsum()
+        end = min(expected.searchsorted(NEAR_LOANS), len(applicants) - 1)
+        near = loans[: end + 1].sum()
+        approved *= min((near - near**0.5) / max(expected[end], 1e-9), 1)
+    return bool(_never_lent(declined.sum(), lent[declined].sum(), approved))
 
 
 def _never_lent(applicants: Any, loans: Any, approved: float) -> Any:
@@ -197,7 +241,7 @@ def _values(
 def _limits(
     place: int, column: Number | Category, x: np.ndarray, lent: np.ndarray
 ) -> Iterator[KnockOut]:
-    """Where loans stop all at once. At the far end of any good score they thin out instead.
+    """Where loans stop all at once.
 
     A limit starts right after the last value with loans, since none beyond that has had any.
     """
@@ -213,15 +257,15 @@ def _limits(
         distinct, applicants, loans = (each[::step] for each in tally)
         beyond, overrides, ends = applicants.cumsum(), loans.cumsum(), []
         for last in np.flatnonzero(loans[1:])[:FEWEST]:
-            window = beyond[last] + np.clip(beyond[last] // 2, *NEIGHBOURS)
-            end = min(beyond.searchsorted(window), len(beyond) - 1)
+            end = min(overrides.searchsorted(overrides[last] + NEAR_LOANS), len(beyond) - 1)
             near, neighbours = overrides[end] - overrides[last], beyond[end] - beyond[last]
             least = (near - near**0.5) / neighbours  # their rate is itself from a sample
-            sudden = near >= SUDDEN * lent.mean() * neighbours
-            if sudden and _never_lent(beyond[last], overrides[last], least):
-                ends.append(last)
+            if _never_lent(beyond[last], overrides[last], least):
+                ends.append((last, min(near / neighbours, 0.99)))
         if ends:  # the likeliest, if those beyond it get loans at the rate of overrides
-            rates = np.array([[OVERRIDES, 1 - OVERRIDES], [lent.mean(), 1 - lent.mean()]])
+            usual = np.median([rate for _, rate in ends])
+            seldom = OVERRIDES * usual
+            rates = np.array([[seldom, 1 - seldom], [usual, 1 - usual]])
             support = np.log(rates[0] / rates[1]) @ [overrides, beyond - overrides]
-            last = max(ends, key=lambda end: support[end])
+            last = max((end for end, _ in ends), key=support.__getitem__)
             yield KnockOut(place, column, float(distinct[last + 1]), relation)

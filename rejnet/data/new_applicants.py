@@ -31,7 +31,8 @@ def read_applicants(
     """Yield each chunk's id column, if there is one, and its rows. Warnings follow the last.
 
     Columns are read as they were in training. `source` is for a file with options of its own.
-    If only some columns are `needed`, the others are not read.
+    If only some columns are `needed`, the others are not read. A protected attribute is read only
+    if it is among them.
     """
     if source is None:
         reading = encoder.reading
@@ -40,13 +41,17 @@ def read_applicants(
         given = _undo_pandas_guesses(given, encoder)
     drift = DriftCheck(encoder, needed)
     kinds = {name: kind for name, kind in encoder.read_as.items() if name in drift.watched}
+    ruled = (encoder.protected or encoder).only(set(needed or ()) - encoder.kinds.keys())
+    kinds |= ruled.read_as
     for chunk in source.read_new(given, kinds, encoder.typical):
-        _convert(chunk, chunk.attrs.get("units", {}), encoder)
+        for each in (encoder, ruled):
+            _convert(chunk, chunk.attrs.get("units", {}), each)
         labels = chunk.attrs.pop("labels", {})
-        for name in (each.name for each in encoder.categories if each.labels):
+        for name in (each.name for each in encoder.categories + ruled.categories if each.labels):
             if name in labels:  # Stata's `encode` gives a label another code in each file
                 chunk[name] = chunk[name].replace(labels[name])
-        keys, chunk = chunk.drop(columns=list(kinds)), chunk.reindex(columns=list(encoder.kinds))
+        keys = chunk.drop(columns=list(kinds))
+        chunk = chunk.reindex(columns=[*encoder.kinds, *ruled.kinds])
         rows = encoder.encode_new(chunk)
         drift.update(chunk, rows.x)
         yield keys, rows
@@ -64,7 +69,11 @@ def as_in_training(
     features, drift = known.features.rename(columns=own), DriftCheck(encoder, needed)
     features[[name for name in encoder.kinds if name not in {*drift.watched, *features}]] = np.nan
     _convert(features, {own.get(k, k): unit for k, unit in known.roles.units.items()}, encoder)
-    rows = encoder.encode(replace(known, features=features))
+    details = known.details
+    for name in encoder.protected.kinds if encoder.protected else ():
+        if (place := find_name(name, names)) is not None:
+            details = details.assign(**{name: known.features[names[place]]})
+    rows = encoder.encode(replace(known, features=features, details=details))
     drift.update(features, rows.x)
     for warning in drift.warnings():
         log.warning("%s", warning)

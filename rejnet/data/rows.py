@@ -34,6 +34,7 @@ class Rows:
         group: A code for the borrower, or -1. A method that splits rows must keep theirs together.
         on_file: True where the decision is known to rest on the features alone, as a model's does.
         bureau: A reject's outcome on a loan from another lender, or NaN. It is no trial loan.
+        protected_values: The protected attributes as `x` would hold them, for knock-out rules.
     """
 
     encoder: Any
@@ -50,6 +51,7 @@ class Rows:
     group: np.ndarray = field(default_factory=lambda: np.empty(0))
     on_file: np.ndarray = field(default_factory=lambda: np.empty(0))
     bureau: np.ndarray = field(default_factory=lambda: np.empty(0))
+    protected_values: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not len(self.old_score):
@@ -60,6 +62,8 @@ class Rows:
             object.__setattr__(self, "on_file", np.zeros(len(self), bool))
         if not len(self.bureau):
             object.__setattr__(self, "bureau", np.full(len(self), np.nan))
+        if self.protected_values.ndim == 1:
+            object.__setattr__(self, "protected_values", np.empty((len(self), 0), np.float32))
 
     def __len__(self) -> int:
         return len(self.x)
@@ -91,6 +95,12 @@ class Rows:
     def trees(self) -> np.ndarray:
         """The columns of `dense`, with numbers left raw and NaN where they are not ordinary."""
         return self.encoder.widen(self.x, standardise=False)
+
+    @property
+    def for_rules(self) -> np.ndarray:
+        """What knock-out rules read: `x`, and then the protected attributes."""
+        others = self.protected_values
+        return np.hstack([self.x, others]) if others.shape[1] else self.x
 
     @property
     def known(self) -> np.ndarray:

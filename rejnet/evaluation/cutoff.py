@@ -36,7 +36,7 @@ class Cutoffs:
 
 def with_knock_outs(fitted: Fitted, rows: Rows, risk: np.ndarray) -> np.ndarray:
     """`risk`, but infinite for those whom a rule declines."""
-    return np.where(knocked_out(fitted.knock_outs, rows.x), np.inf, risk)
+    return np.where(knocked_out(fitted.knock_outs, rows.for_rules), np.inf, risk)
 
 
 def approved_today(rows: Rows) -> float:

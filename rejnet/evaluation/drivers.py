@@ -3,8 +3,8 @@
 Importance and effects need no outcome, so they cover rejects as well as accepts.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from rejnet.progress import progress
 from rejnet.training.fitted import Fitted
 
 SAMPLED, EFFECTS, LEVELS = 500, 5, 10
+LEADING, AT_ONCE = 25, 5_000
 GRID = [2, 6, 12, 19, 26, 32, 38, 45, 52, 58, 62]  # among the encoder's 65 quantiles
 MOST_PERIODS, PERIOD_ROWS = 24, 50_000
 LEAST_GROUP = 20  # a smaller group's median says little, and may be one applicant's value
@@ -45,28 +46,47 @@ class Drivers:
         rows = rows[rng.choice(len(rows), SAMPLED, p=rows.weight / rows.weight.sum())]
         before = fitted.predict(rows)
 
-        def risks(place: int, values: np.ndarray) -> np.ndarray:
-            """[variants, rows], for `values` that broadcast to that shape."""
-            copies = rows[np.tile(np.arange(SAMPLED), len(values))]
-            x = copies.x.copy()
-            x[:, place] = np.broadcast_to(values, (len(values), SAMPLED)).ravel()
-            return fitted.predict(replace(copies, x=x)).reshape(-1, SAMPLED)
+        def risks(places: Any, who: np.ndarray, values: np.ndarray) -> np.ndarray:
+            """[variants, rows], with `values` in `places` for `who`. All three broadcast to it."""
+            places, who, values = np.broadcast_arrays(places, who, values)
+            copies = rows[who.ravel()]
+            copies.x[np.arange(who.size), places.ravel()] = values.ravel()
+            return fitted.predict(copies).reshape(who.shape)
 
-        def change(place: int) -> float:
-            after = risks(place, rng.permutation(rows.x[:, place])[None])
-            return float(np.abs(after - before).mean())
+        def shuffled(places: np.ndarray, count: int) -> np.ndarray:
+            """The mean change in PD by each column, on `count` applicants.
+
+            They are drawn among those whom the shuffle changes, or a rare flag would be missed.
+            """
+            values = np.array([rng.permutation(rows.x[:, place]) for place in places])
+            own = rows.x[:, places].T
+            changed = (values != own) & ~(np.isnan(values) & np.isnan(own))
+            who = np.argsort(~changed, kind="stable")[:, :count]
+            after = risks(places[:, None], who, np.take_along_axis(values, who, 1))
+            moved = np.abs(after - before[who]).sum(1) / changed.sum(1).clip(1, count)
+            return np.asarray(moved * changed.mean(1))
+
+        def changes_by(places: np.ndarray, count: int) -> np.ndarray:
+            parts = np.array_split(places, min(len(places), 1 + len(places) * count // AT_ONCE))
+            return np.concatenate([shuffled(part, count) for part in progress(parts, "Importance")])
 
         def effect(place: int) -> Effect:
             column = columns[place]
             labels, values = _grid(column)
-            means = risks(place, np.array(values)[:, None]).mean(1)
+            means = risks(place, np.arange(SAMPLED), np.array(values)[:, None]).mean(1)
             states = getattr(column, "states", [])
             ordinary = pd.Series(means[: len(labels)], labels)
             return Effect(
                 column.name, ordinary, dict(zip(states, means[len(labels) :], strict=True))
             )
 
-        changes = np.array([change(each) for each in progress(range(len(columns)), "Importance")])
+        # A row costs in proportion to its columns, so a wide table gets no more rows in all: a
+        # few for each column, and the whole sample for those that then lead.
+        places, changes = np.arange(len(columns)), np.zeros(len(columns))
+        if len(columns) > 2 * LEADING:
+            changes = changes_by(places, max(SAMPLED * LEADING // len(columns), 4))
+            places = np.argsort(-changes, kind="stable")[:LEADING]
+        changes[places] = changes_by(places, SAMPLED)
         order = np.argsort(-changes, kind="stable")
         table = pd.DataFrame({"column": [each.name for each in columns], "pd_change": changes})
         table["importance"] = changes / (changes.sum() or 1)

@@ -13,7 +13,8 @@ import pandas as pd
 from rejnet.data.applications import Portfolio
 from rejnet.data.encoder import Encoder
 from rejnet.data.knock_outs import as_listed, knock_outs_of, knocked_out
-from rejnet.data.split import Split
+from rejnet.data.rows import Rows
+from rejnet.data.split import Split, stream, thin
 from rejnet.evaluation.assessment import Assessment
 from rejnet.evaluation.cutoff import (
     Cutoffs,
@@ -30,13 +31,16 @@ from rejnet.evaluation.holdout import Holdout, counted
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.evaluation.strategy import Strategy
+from rejnet.inference.labels import has_both_outcomes
 from rejnet.models.scorecard import cutoff_points
 from rejnet.training import devices
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import CrossFitted, Fitted
+from rejnet.training.loan_level import LoanLevel
 
 log = logging.getLogger(__name__)
 ENCODED_CELLS_KEPT = 50_000_000
+MOST_LOANS = 100_000
 
 
 @dataclass
@@ -100,6 +104,8 @@ class Evaluator:
         if devices.process_rank(recipe.trainer):
             return None
 
+        alike = not (refit or self.portfolio.applications.roles.time)
+        saved.loans = _loan_level(recipe, saved, everyone.rows, (rows, risk) if alike else None)
         references = holdout.references(reference, recipe, rows, watching) if reference else {}
         scored = Assessment(rows, self.test.truth, risk, references)
         found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
@@ -152,7 +158,7 @@ class Evaluator:
         the lender seem to have known less beyond it than it did.
         """
         rows = self.holdout.rows
-        if (ruled := knocked_out(fitted.knock_outs, rows.x) & rows.rejected).any():
+        if (ruled := knocked_out(fitted.knock_outs, rows.for_rules) & rows.rejected).any():
             rows = rows[~ruled]
         elif own := RejectOutcomes.within(recipe, fitted, rows):
             return own
@@ -169,7 +175,7 @@ class Evaluator:
         if outcomes:
             found.estimates = estimation.estimate(applicants, risk, self.seed, outcomes=outcomes)
             found.metrics |= found.estimates.metrics | outcomes.metrics(test)
-            free = test[~knocked_out(found.fitted.knock_outs, test.x)]
+            free = test[~knocked_out(found.fitted.knock_outs, test.for_rules)]
             found.metrics |= outcomes.odds(free)
         risk = with_knock_outs(found.fitted, test, risk)
         if strategy := Strategy.forecast(applicants, risk, truth, outcomes):
@@ -203,7 +209,7 @@ class Evaluator:
             saved.cutoff = usual_cutoff(saved, found.trained_on)
         points = None if saved.cutoff is None else cutoff_points(saved, saved.cutoff)
         found.knocked_out = {
-            str(rule): float(np.average(rule(rows.x), weights=rows.weight))
+            str(rule): float(np.average(rule(rows.for_rules), weights=rows.weight))
             for rule in saved.knock_outs
         }
         return {
@@ -221,6 +227,25 @@ class Evaluator:
         if known.roles.time:
             dates, rows = known.column(known.roles.time, "data.time"), fitted.encoder.encode(known)
             found.tables["periods.csv"] = by_period(fitted, rows, dates, self.ordinary_test)
+
+
+def _loan_level(
+    recipe: Recipe, fitted: Fitted, rows: Rows, tested: tuple[Rows, np.ndarray] | None
+) -> LoanLevel | None:
+    """`tested` are test applicants of the same time as training's `rows`, and their PDs."""
+
+    def lent(rows: Rows) -> np.ndarray:
+        ruled = knocked_out(fitted.knock_outs, rows.for_rules)
+        return np.asarray(rows.known & ~rows.rejected & ~ruled & (rows.weight > 0))
+
+    if not has_both_outcomes(loans := rows[lent(rows)]):
+        return None
+    loans, unseen = thin(loans, MOST_LOANS, 0, stream(recipe.seed, "loan level")), None
+    if tested is not None and (own := lent(tested[0])).any():
+        unseen = tested[1][own], tested[0].weight[own]
+    inferred = recipe.model.uses_rejects or recipe.inference.name != "none"
+    everyone = bool(inferred and rows.rejected.any())
+    return LoanLevel.fit(loans, fitted.predict(loans), unseen, for_all_applicants=everyone)
 
 
 def _fit(holdout: Holdout, recipe: Recipe, watching: Mapping[str, Any]) -> Fitted:

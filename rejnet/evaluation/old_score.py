@@ -31,7 +31,7 @@ class OldScore:
         if (name := train.roles.score) is None:
             return None
         cutoffs = find_cutoffs(train, train.details[name])
-        metrics = _ranking(test)
+        metrics = ranking(test)
         for policy, row in cutoffs.iterrows():
             end = f"_{policy}" if len(cutoffs) > 1 else ""
             metrics |= {f"old_score/{key}{end}": row[key] for key in cutoffs.columns[1:]}
@@ -68,7 +68,7 @@ def find_cutoffs(known: Applications, values: pd.Series) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=columns)
 
 
-def _ranking(test: Assessment) -> dict[str, float]:
+def ranking(test: Assessment) -> dict[str, float]:
     """On the test applicants who have a score. It is no PD, so only its order is judged."""
     old = test.rows.old_score
     scored = replace(test, truth=np.where(np.isnan(old), np.nan, test.truth))

@@ -50,7 +50,9 @@ def _shown(cutoff: Any) -> Any:
     return np.ceil(np.round(cutoff * 1e4, 6)) / 1e4
 
 
-def cutoff_sentences(decision: Decision, knocked_out: Mapping[str, float]) -> list[str]:
+def cutoff_sentences(
+    decision: Decision, knocked_out: Mapping[str, float], fitted: Fitted | None = None
+) -> list[str]:
     """The one cut-off, and the rules that come before it."""
     said = []
     if decision.cutoff is not None:
@@ -70,6 +72,14 @@ def cutoff_sentences(decision: Decision, knocked_out: Mapping[str, float]) -> li
             f"Knock-out rules decline these applicants whatever their PD: {rules}. Without loans "
             "to such people a PD says nothing of them, so the cut-off table, task=score and the "
             "SQL keep the rules. data.knock_outs=none drops them."
+        )
+    if fitted and (
+        protected := [name for name in fitted.needed if name not in fitted.encoder.kinds]
+    ):
+        said.append(
+            f"A rule rests on the protected attribute {' and '.join(map(repr, protected))}, which "
+            "is no feature. New applicants need it for a decision. Check that the rule is lawful, "
+            "and list those to keep in data.knock_outs if it is not."
         )
     return said
 
@@ -155,7 +165,7 @@ def add_forecast(page: Page, found: Evaluation) -> None:
         "count at one period's level. The model's own PDs stay at the level of its training."
     )
     table, more = found.tables["strategy.csv"], [level] * bool(found.shift)
-    rules = cutoff_sentences(found.decision, found.knocked_out)
+    rules = cutoff_sentences(found.decision, found.knocked_out, found.saved)
     add_decision(page, found.strategy, table, found.fitted, found.terms, more, rules)
 
 

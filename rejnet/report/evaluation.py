@@ -67,7 +67,7 @@ def findings(found: Evaluation) -> list[str]:
         *_advice(found),
         *(_forecast(found) if found.hidden else []),
         *decision.overturning_sentences(found.metrics),
-        *decision.cutoff_sentences(found.decision, found.knocked_out),
+        *decision.cutoff_sentences(found.decision, found.knocked_out, found.saved),
         *decision.truth_sentences(found.metrics),
         *([_ranking(found)] if _forecast(found) and not found.hidden else []),
         *rejects.rejects_sentences(found.metrics),
@@ -113,7 +113,7 @@ def _add_decision(page: Page, found: Evaluation) -> None:
         page.text(" ".join(forecast))
     if found.strategy:
         decision.add_forecast(page, found)
-    elif sentences := decision.cutoff_sentences(found.decision, found.knocked_out):
+    elif sentences := decision.cutoff_sentences(found.decision, found.knocked_out, found.saved):
         page.heading("The cut-off")
         page.bullets(sentences)
     rejects.add_rejects(page, found.metrics)

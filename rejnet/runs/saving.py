@@ -18,7 +18,7 @@ from rejnet.runs import self_check
 from rejnet.runs.folder import RunFolder, versions
 from rejnet.training.fitted import Fitted
 
-FORMAT = 3
+FORMAT = 4
 
 
 def save_model(folder: Path, fitted: Fitted, extras: Mapping[str, Any] | None = None) -> None:
@@ -95,6 +95,12 @@ def _check(fitted: Fitted, description: dict[str, Any]) -> None:
     recorded = description["self_check"] if description["format"] > 1 else self_check.record(fitted)
     if not np.isfinite(recorded["pd"]).all():
         raise ValueError("it gives no finite score")
+    if description["format"] > 3 and recorded["decisions_sha256"] != self_check.decisions(fitted):
+        raise InputError(
+            "The model does not decide as it did when it was saved: its cut-off or its knock-out "
+            "rules have changed. Restore model.json, and give others as cutoff= or "
+            "data.knock_outs= when you score or export."
+        )
     if (differing := self_check.mismatch(fitted, recorded)) is not None:
         now = versions()
         changed = [f"{k}=={v}" for k, v in description["versions"].items() if now.get(k) != v]

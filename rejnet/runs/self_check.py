@@ -3,12 +3,15 @@
 A checksum proves that the weights are the same bytes, and not that a library reads them alike.
 """
 
+import hashlib
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rejnet.data.encoder import Encoder
+from rejnet.data.knock_outs import as_listed
 from rejnet.training.fitted import Fitted
 
 ROWS = 8
@@ -35,7 +38,15 @@ def score(fitted: Fitted, applicants: dict[str, list[Any]]) -> np.ndarray:
 
 def record(fitted: Fitted) -> dict[str, Any]:
     applicants = made_up_applicants(fitted.encoder)
-    return {"applicants": applicants, "pd": score(fitted, applicants).tolist()}
+    risk = score(fitted, applicants).tolist()
+    return {"applicants": applicants, "pd": risk, "decisions_sha256": decisions(fitted)}
+
+
+def decisions(fitted: Fitted) -> str:
+    """A checksum of the cut-off and the rules. A few applicants could not try every limit."""
+    rules = {name: sorted(map(str, own)) for name, own in as_listed(fitted.knock_outs).items()}
+    cutoff = None if fitted.cutoff is None else float(fitted.cutoff)
+    return hashlib.sha256(json.dumps([cutoff, rules], sort_keys=True).encode()).hexdigest()
 
 
 def mismatch(fitted: Fitted, recorded: dict[str, Any]) -> tuple[float, float] | None:

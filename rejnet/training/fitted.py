@@ -19,6 +19,7 @@ from rejnet.data.rows import Rows
 from rejnet.errors import InputError, number
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
+from rejnet.training.loan_level import LoanLevel
 from rejnet.training.module import Arrays, CreditModel
 
 
@@ -35,6 +36,7 @@ class Fitted:
         inference_model: The model that the inference method fitted, if any. It is not saved.
         cutoff: The highest PD that is approved, to approve as many as the lender does.
         knock_outs: The rules that decline an applicant whatever their PD.
+        loans: What the PDs mean for those whom the old policy accepts, for a later back-test.
     """
 
     spec: Spec
@@ -45,6 +47,7 @@ class Fitted:
     inference_model: CreditModel | None = field(default=None, kw_only=True, repr=False)
     cutoff: float | None = field(default=None, kw_only=True)
     knock_outs: tuple[KnockOut, ...] = field(default=(), kw_only=True)
+    loans: LoanLevel | None = field(default=None, kw_only=True)
 
     def predict(self, rows: Rows) -> np.ndarray:
         """The calibrated probability of default of encoded applicants, [rows]."""
@@ -67,8 +70,7 @@ class Fitted:
     def needed(self) -> list[str]:
         """The columns that a new applicant must have: for a scorecard, only those on the card."""
         used = getattr(self.model, "used_columns", None)
-        if not used or isinstance(self, CrossFitted):
-            return list(self.encoder.kinds)
+        used = self.encoder.kinds if not used or isinstance(self, CrossFitted) else used
         return list(dict.fromkeys([*used, *(rule.column.name for rule in self.knock_outs)]))
 
     def score(self, frame: pd.DataFrame) -> np.ndarray:
@@ -76,7 +78,8 @@ class Fitted:
 
         Columns are matched by name, and read as they were in training.
         """
-        chunks = read_applicants(frame, self.encoder, needed=self.needed) if len(frame) else ()
+        needed = [name for name in self.needed if name in self.encoder.kinds]
+        chunks = read_applicants(frame, self.encoder, needed=needed) if len(frame) else ()
         return np.concatenate([[], *(self.predict(rows) for _, rows in chunks)])
 
     def decide(self, frame: pd.DataFrame, cutoff: float | None = None) -> pd.DataFrame:
@@ -95,7 +98,7 @@ class Fitted:
 
     def decisions(self, rows: Rows, cutoff: float | None) -> dict[str, np.ndarray]:
         """The columns of `decide` for encoded applicants; without a `cutoff`, less `decision`."""
-        risk, rule = self.predict(rows), broken(self.knock_outs, rows.x)
+        risk, rule = self.predict(rows), broken(self.knock_outs, rows.for_rules)
         said = {"pd": risk}
         if cutoff is not None:
             said["decision"] = np.where((risk > cutoff) | (rule != ""), "decline", "approve")
@@ -131,7 +134,10 @@ class Fitted:
             "facts": self.facts,
             "cutoff": self.cutoff,
             "knock_outs": as_listed(self.knock_outs),
+            "loans": self.loans and asdict(self.loans),
         }
+        if self.encoder.protected and (ruled := self.encoder.protected.only(self.needed)).columns:
+            description["protected"] = ruled.to_json()
         return description, {k: np.array(v, order="C") for k, v in self.model.arrays().items()}
 
     @classmethod
@@ -150,6 +156,8 @@ class Fitted:
         spec = dict(description["model"])
         _moved.upgrade("model", description, arrays)
         encoder = Encoder.from_json(description["encoder"])
+        if "protected" in description:
+            encoder = replace(encoder, protected=Encoder.from_json(description["protected"]))
         model = build(description["model"], CreditModel, "model", trusted=False, trust=trust)
         model.restore(encoder, arrays)
         model.encoder = encoder
@@ -158,6 +166,8 @@ class Fitted:
         if (cutoff := description.get("cutoff")) is not None:
             fitted.cutoff = number("cutoff", cutoff, 0, 1)
         fitted.knock_outs = from_listed(description.get("knock_outs", {}), encoder)
+        if loans := description.get("loans"):
+            fitted.loans = LoanLevel(**loans)
         return fitted
 
 
@@ -197,7 +207,8 @@ class CrossFitted(Fitted):
         for fold, each in enumerate(self.folds):
             arrays |= under(f"fold {fold}", each.pack()[1])
         own = [{"calibration": asdict(each.curve)} for each in self.folds]
-        first = replace(self.folds[0], cutoff=self.cutoff, knock_outs=self.knock_outs)
+        later: Any = {name: getattr(self, name) for name in ("cutoff", "knock_outs", "loans")}
+        first = replace(self.folds[0], **later)
         return first.pack()[0] | {"folds": own}, arrays
 
 

@@ -55,7 +55,7 @@ def to_sql(
         return CategoryCell(index, column, form, database)
 
     places = dict.fromkeys([*card.bin_points, *(rule.place for rule in fitted.knock_outs)])
-    cells = {j: cell(index, fitted.encoder.columns[j]) for index, j in enumerate(places, 1)}
+    cells = {j: cell(index, fitted.encoder.rule_columns[j]) for index, j in enumerate(places, 1)}
     key = {} if id is None else {"id": source_column(id)}
     columns = zip_longest(*(each.steps() for each in cells.values()), fillvalue={})
     steps: list[Step] = [{k: v for own in step for k, v in own.items()} for step in columns]

@@ -213,14 +213,19 @@ class CategoryCell(Cell):
             return "text alone, since some of its levels are the same number"
         return "text; or a number or a boolean, where its levels are those"
 
+    @property
+    def _words(self) -> list[str | None]:
+        """The levels, and the codes that training's file had for them."""
+        return [*self.column.levels, *(self.column.labels or ())]
+
     def steps(self) -> list[Step]:
-        return self.tidying([" ", *self.column.levels, *self.form.missing])
+        return self.tidying([" ", *self._words, *self.form.missing])
 
     @cached_property
     def _spellings(self) -> dict[str, int]:
         """The tidied texts that the reader may know, each with the code that it gives them."""
         texts = [""]
-        for word in filter(None, [*self.column.levels, *sorted(MISSING), *self.form.missing]):
+        for word in filter(None, [*self._words, *sorted(MISSING), *self.form.missing]):
             key = " ".join(word.split()).casefold()
             whole = re.fullmatch(r"(-?\d+)(\.0+)?", key)
             ends = ("", ".0", ".00", ",0", ",00") if whole else ("", ".")
