@@ -24,9 +24,11 @@ LIMIT = re.compile(r"([<>]=?) ?(-?\d+\.?\d*(e[-+]?\d+)?)")
 BY_CHANCE = 1e-6  # a file has thousands of values, any of which could lack loans by luck
 FEWEST = 10  # applicants under a rule; and loans, from which on they are evidence and no overrides
 OVERRIDES = 0.02
+DUE = 0.1  # overrides are also no more than this share of the loans that were to be expected
 OVER_LUCK = 5  # times as many levels without a loan as luck would give
 FEW_VALUES = 12  # a number with no more may be a list of codes
 NEAR_LOANS = 25  # those just inside a limit, which show how often such applicants get one
+LOGIT_PER_PROBIT = 1.7
 RULED = 0.1  # of the applicants; a limit that declines more may be the old cut-off
 MOST_TRIED, MOST_ROWS = 25, 5_000  # each costs a fit, on so many loans and as many rejects
 Listed = Mapping[str, Sequence[Any]]  # as in data.knock_outs
@@ -178,6 +180,7 @@ def _unexplained(
 
     At the far end of any good score, loans thin out and then stop without a rule.
     """
+    from scipy.special import ndtr
     from sklearn.linear_model import LogisticRegression
 
     rng, others = np.random.default_rng(0), rest & ~declined
@@ -187,20 +190,24 @@ def _unexplained(
         drawn = [rng.permutation(side)[:MOST_ROWS] for side in sides]
         factors = [len(side) / len(own) for side, own in zip(sides, drawn, strict=True)]
         used, weight = np.concatenate(drawn), np.repeat(factors, [*map(len, drawn)])
-        policy = LogisticRegression(max_iter=200, tol=1e-3)
+        x = rows.dense
+        if isinstance(rule.column, Category):
+            x = x * (rows.encoder.wide_sources != rule.place)  # other levels say nothing of this
+        policy = LogisticRegression(max_iter=300)
         with warnings.catch_warnings(action="ignore"):  # a hard cut-off has no best slope
-            policy.fit(rows.dense[used], lent[used], weight / weight.mean())
-        chance = policy.predict_proba(rows.dense)[:, 1].astype(float)
+            policy.fit(x[used], lent[used], weight / weight.mean())
+        # A probit's tail, which is the thinner, expects fewer loans where nobody has seen any.
+        chance = ndtr(policy.decision_function(x).astype(float) / LOGIT_PER_PROBIT)
     approved = chance[declined].mean()
     if rule.relation != "=" and isinstance(rule.column, Number):
         # No fit is right far out, so it is believed only as far as the nearest loans bear it out.
         distance = abs(rule.column.split(rows.for_rules[:, rule.place])[0] - rule.code)[others]
-        _, applicants, loans = _tally(distance, lent[others])
-        expected = np.bincount(np.unique(distance, return_inverse=True)[1], chance[others]).cumsum()
-        end = min(expected.searchsorted(NEAR_LOANS), len(applicants) - 1)
-        near = loans[: end + 1].sum()
-        approved *= min((near - near**0.5) / max(expected[end], 1e-9), 1)
-    return bool(_never_lent(declined.sum(), lent[declined].sum(), approved))
+        step = np.unique(distance, return_inverse=True)[1]
+        within = step <= np.bincount(step, chance[others]).cumsum().searchsorted(NEAR_LOANS)
+        near, expected = lent[others][within].sum(), chance[others][within].sum()
+        approved *= min((near - near**0.5) / max(expected, 1e-9), 1)
+    applicants, loans = declined.sum(), lent[declined].sum()
+    return bool(_never_lent(applicants, loans, approved) and loans <= DUE * approved * applicants)
 
 
 def _never_lent(applicants: Any, loans: Any, approved: float) -> Any:

@@ -1,10 +1,11 @@
 import json
+import sqlite3
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from rejnet import load_model
+from rejnet import InputError, RejectClassifier, evaluate, load_model
 from rejnet.data.encoder import Encoder
 from rejnet.data.from_frame import from_frame
 from rejnet.data.knock_outs import as_listed, from_listed, knock_outs_of, knocked_out
@@ -107,3 +108,73 @@ def test_a_given_rule_holds_for_a_level_that_training_never_saw(train_on, score_
     }.items():
         with pytest.raises(SystemExit, match=message):
             train_on(book, "model=lr", *options)
+
+
+@pytest.mark.parametrize("seed", range(100, 110))
+def test_a_smooth_policy_that_accepts_few_has_no_rule(seed):
+    people = Applicants((3000, 20_000)[seed % 2], seed)
+    grade = pd.cut(people.features.bureau, [0, 560, 620, 680, 999], labels=list("DCBA"))
+    book = people.file(0, people.declined(0.95, people.noise(0.4)), grade=grade.astype(str))
+    assert not knock_outs_of(encoded(book))
+
+
+def test_a_limit_is_found_on_a_column_that_the_score_uses_too_and_beside_the_old_cut_off():
+    people = Applicants(12_000)
+    book = people.file(0, people.declined(0.5, people.noise(1)) | (people.features.dti > 40))
+    assert as_listed(knock_outs_of(encoded(book))) == {"dti": [">40"]}
+    age = people.rng.integers(18, 70, 12_000)
+    book = people.file(0, (people.features.bureau < 630) | (age < 21), age=age)
+    assert as_listed(knock_outs_of(encoded(book))) == {"age": ["<21"]}
+
+
+def book_with_an_age_rule():
+    people = Applicants()
+    age, sex = people.rng.integers(18, 70, 4000), people.rng.choice(["F", "M"], 4000)
+    rejected = people.declined(0.3, people.noise(0.5)) | (age < 21)
+    return people.file(1.2 * (age < 21), rejected, age=age, sex=sex)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("given", [[], ['data.knock_outs={age:["<21"]}']])
+def test_a_rule_on_a_protected_attribute_is_kept_and_no_pd_depends_on_it(
+    train_on, score_with, capsys, given
+):
+    book = book_with_an_age_rule()
+    run = train_on(book, "model=scorecard", "data.protected=[age,sex]", *given)
+    assert "protected attribute 'age'" in capsys.readouterr().out
+    fitted, young = load_model(run), book.age < 21
+    assert (
+        "age" not in fitted.encoder.kinds and '"sex"' not in (run / "model/model.json").read_text()
+    )
+    assert (fitted.score(book.drop(columns="age")) == fitted.score(book)).all()
+    assert pd.read_csv(run / "strategy.csv").approval_rate.max() < 0.96
+    new = book.drop(columns="sex")
+    new.to_sql("applicants", database := sqlite3.connect(":memory:"))
+    for said in (fitted.decide(new), score_with(run, new), pd.read_sql(fitted.to_sql(), database)):
+        assert (said.knock_out == np.where(young, "age is under 21", "")).all()
+    database.close()
+    reasons = score_with(run, new[:200], "reasons=true").reasons
+    assert set(reasons[young[:200]]) == {"age is under 21, which is always declined"}
+    with pytest.raises(SystemExit, match="no column 'age'"):
+        score_with(run, book.drop(columns="age"))
+
+
+@pytest.mark.slow
+def test_so_it_is_in_python():
+    book = book_with_an_age_rule()
+    X, lean = book.drop(columns=["bad", "age", "sex"]), {"references": False, "forecast": False}
+    found = evaluate(RejectClassifier("lr"), X, book.bad, protected=book[["age", "sex"]], **lean)
+    assert found.decision.knock_outs == {"age": ["<21"]}
+    assert set(found.fitted.decide(book).decision[book.age < 21]) == {"decline"}
+
+
+@pytest.mark.slow
+def test_a_rule_or_a_cut_off_that_was_changed_by_hand_is_refused(train_on):
+    path = train_on(book_with_an_age_rule(), "model=lr", "forecast=false") / "model/model.json"
+    saved = json.loads(path.read_text())
+    for change in ({"knock_outs": {"age": ["<20"]}}, {"knock_outs": {}}, {"cutoff": 0.9}):
+        path.write_text(json.dumps(saved | change))
+        with pytest.raises(InputError, match="does not decide as it did"):
+            load_model(path.parent)
+    path.write_text(json.dumps(saved))
+    assert load_model(path.parent).knock_outs

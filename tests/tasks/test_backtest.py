@@ -1,11 +1,16 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from rejnet import load_model
 from rejnet.evaluation.backtest import binomial_p_value
 from rejnet.runs.folder import RunFolder
+from rejnet.training.loan_level import LoanLevel
+from tests.books import Applicants
 
 LEAN = ["model=lr", "references=false", "forecast=false", "report=false"]
 
@@ -94,3 +99,87 @@ def test_a_model_of_made_up_data_is_tested_on_a_file(command, portfolio, tmp_pat
     portfolio.applications.features.assign(y=portfolio.truth).to_csv(tmp_path / "a.csv")
     command("evaluate", f"run={tmp_path / 'run'}", f"input={tmp_path / 'a.csv'}", "data.target=y")
     assert "on 1,500 test applicants" in capsys.readouterr().out
+
+
+def chosen(seed, odds=1.0, count=12_000):
+    """The lender knew more than the file shows, so its loans are safer than their files."""
+    people = Applicants(count, seed)
+    unseen, bankrupt = people.noise(0.8), people.some(0.03)
+    rejected = people.declined(0.4, unseen) | bankrupt
+    old = (600 - 40 * (people.odds + unseen)).round()
+    added = unseen + np.log(odds) + 3 * bankrupt
+    return people.file(added, rejected, bankrupt=1 * bankrupt, old=old), people.some(people.risk)
+
+
+@pytest.fixture
+def later(command, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("rejnet.report.page.draw", lambda chart: b"")
+
+    def on(run, frame, *options):
+        frame.to_csv(path := tmp_path / "later.csv", index=False)
+        capsys.readouterr()
+        out = [f"out={tmp_path / 'later'}", "overwrite=true"]
+        command("evaluate", f"run={run}", f"input={path}", *out, *options)
+        return RunFolder(tmp_path / "later").metrics(), "".join(capsys.readouterr())
+
+    return on
+
+
+@pytest.mark.slow
+def test_loans_are_judged_against_what_the_model_expects_of_loans(train_on, later):
+    method = ["model=lr", "inference=anchored", "data.score=old", "forecast=false"]
+    run, (same, truth) = train_on(chosen(100)[0], *method), chosen(101)
+    for frame in (same, same.dropna()):
+        metrics, said = later(run, frame)
+        assert metrics["backtest/mean_pd"] > 1.1 * metrics["backtest/expected_rate"]
+        assert "within chance" in said and "for all applicants" in said
+        assert metrics["old_score/auc"] == pytest.approx(
+            roc_auc_score(same.dropna().bad, -same.dropna().old)
+        )
+    assert "too low" in later(run, chosen(101, odds=1.5)[0])[1]
+    assert "too high" in later(run, chosen(101, odds=0.5)[0])[1]
+    assert "old_score/auc" not in later(run, same.drop(columns="old"))[0]
+
+    # Nothing beyond the file chose these, and no PD speaks for those whom a rule declines.
+    decided = load_model(run).decide(same)
+    everyone = same.assign(bad=1 * truth, ok=same.bad.notna())
+    for frame, options, judged in (
+        (everyone, ["data.decision=ok", "data.accept=true"], decided.knock_out == ""),
+        (everyone[decided.decision == "approve"], [], decided.decision == "approve"),
+    ):
+        metrics, _ = later(run, frame, *options)
+        assert metrics["backtest/expected_rate"] == pytest.approx(decided.pd[judged].mean())
+        assert metrics["backtest/default_rate"] == pytest.approx(truth[judged].mean())
+
+    # As an earlier release stored it.
+    path = run / "model/model.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"loans": None}))
+    assert "as it should be" in later(run, same)[1]
+    assert "too low" in later(run, chosen(101, odds=3)[0])[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("maturity", ["24", "auto"])
+def test_young_loans_are_left_out_as_in_training(train_on, later, maturity):
+    def dated(seed):
+        book = chosen(seed)[0]
+        month = np.random.default_rng(seed).integers(48, size=len(book))
+        running = (book.bad == 0) & (month >= 24)
+        dates = pd.period_range("2021-01", periods=48, freq="M").strftime("%Y-%m")[month]
+        return book.assign(bad=book.bad.astype(object).mask(running, "current"), applied=dates)
+
+    run = train_on(dated(100), *LEAN, "data.time=applied", f"data.maturity={maturity}")
+    book = dated(101)
+    metrics, said = later(run, book)
+    old = book[book.applied < "2023"]
+    assert metrics["test/rows"] == old.bad.count() and "within chance" in said
+    assert "cannot be judged" in later(run, book.drop(columns="applied"))[1]
+    assert later(run, old[old.applied < "2022"])[0]["test/rows"] > 0
+
+
+def test_the_expected_rate_has_the_binomials_error_where_all_pds_are_alike(rows):
+    loans = rows.accepts
+    level = LoanLevel.fit(loans, np.full(len(loans), 0.3), None, for_all_applicants=True)
+    rate = loans.outcome.mean()
+    assert level(np.array([0.3])) == pytest.approx(rate, rel=1e-3)
+    assert level.error == pytest.approx((len(loans) * rate * (1 - rate)) ** -0.5)

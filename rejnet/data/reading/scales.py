@@ -42,8 +42,8 @@ def _in_months(key: str) -> tuple[float, float] | None:
     units = [MONTHS_BY_WORD[word] for word in re.findall(rf"(?<=[\d+]) ?{PERIOD}", key)]
     if len(units) == 2:
         key = re.sub(PART, lambda part: f"{float(part[1]) * MONTHS_BY_WORD[part[2]]:g}", key)
-        return span(key)
-    ends = span(re.sub(rf"(?<=[\d+]) ?{PERIOD}", "", key)) if len(units) == 1 else None
+        return _band(key, whole=True)
+    ends = _band(re.sub(rf"(?<=[\d+]) ?{PERIOD}", "", key), whole=True) if len(units) == 1 else None
     return ends and (units[0] * ends[0], units[0] * ends[1])
 
 
@@ -58,6 +58,11 @@ def span(text: str, unit: str | None = None) -> tuple[float, float] | None:
     if interval := INTERVAL.fullmatch(key):
         low, high = interval.groups()
         key = f"<{high}" if low == "-inf" else f">{low}" if high == "inf" else f"{low}-{high}"
+    return _band(key)
+
+
+def _band(key: str, *, whole: bool = False) -> tuple[float, float] | None:
+    """Unless the values are known to be `whole`, "<1" may be the end of a scale of shares."""
     if (parts := BAND.fullmatch(key)) is None:
         return None
     low = _amount(parts[2], parts[3])
@@ -65,7 +70,7 @@ def span(text: str, unit: str | None = None) -> tuple[float, float] | None:
         high = _amount(parts[4], parts[5])
         return (low, high) if low < high else None
     step = (parts["open"] in ABOVE) - (parts["open"] in BELOW)
-    return (low + step * (1 if low.is_integer() and low > 1 else 1e-3),) * 2
+    return (low + step * (1 if low.is_integer() and (whole or low > 1) else 1e-3),) * 2
 
 
 def banded(
