@@ -1,4 +1,4 @@
-"""What ten times the rows costs on lending_club_2012, and the memory of scoring a huge file."""
+"""What ten times the rows or the columns costs, and the memory of scoring a huge file."""
 
 import argparse
 import multiprocessing
@@ -22,6 +22,7 @@ from rejnet.tasks.console import show_log
 from rejnet.tasks.loading import load_portfolio
 
 REPEATS = 3  # a tenth of the rows can take under a second, which one timing measures poorly
+MOST_RATIO = 12
 ONE_EPOCH = ["trainer.max_epochs=1", "patience=null", "batch_size=1024"]
 METHODS = {
     "rmtnet++": ["model=rmtnet++", *ONE_EPOCH],
@@ -68,6 +69,35 @@ def training() -> None:
     publish("scaling", pd.DataFrame(rows).T.rename_axis("Method"))
 
 
+def columns(rows: int = 6000, widths: tuple[int, int] = (60, 600)) -> None:
+    """Whole runs from a file, in one process so that imports do not flatter the ratio."""
+    from rejnet.tasks import train
+
+    rng, table = np.random.default_rng(0), {}
+    x = rng.normal(size=(rows, max(widths))).round(2)
+    odds = x[:, :20] @ rng.uniform(0, 0.4, 20) - 2.2
+    bad = np.where(odds + rng.normal(0, 0.5, rows) > -1.6, np.nan, rng.logistic(size=rows) < odds)
+    runs = {"The default": [], "A scorecard": ["model=scorecard", "inference=anchored"]}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def seconds(width: int, options: list[str]) -> float:
+            path = Path(folder, "book.csv")
+            pd.DataFrame(x[:, :width]).add_prefix("x").assign(bad=bad).to_csv(path, index=False)
+            data = ["data=table", f"data.path={path}", "data.target=bad", "threads=1"]
+            settings = compose([*data, *options, f"out={folder}/run", "overwrite=true"])
+            start = time.process_time()
+            train.run(settings)
+            return time.process_time() - start
+
+        for name, options in runs.items():
+            _, narrow, wide = (seconds(width, options) for width in (20, *widths))
+            times = {f"{n} columns, s": s for n, s in zip(widths, (narrow, wide), strict=True)}
+            table[name] = times | {"Ratio": wide / narrow}
+    publish("columns", pd.DataFrame(table).T.rename_axis("Run"), 1)
+    if max(each["Ratio"] for each in table.values()) > MOST_RATIO:
+        sys.exit(f"Ten times the columns took over {MOST_RATIO} times as long.")
+
+
 def scoring(rows: int = 5_000_000, block: int = 100_000) -> None:
     import resource
 
@@ -92,7 +122,7 @@ def scoring(rows: int = 5_000_000, block: int = 100_000) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"training": training, "scoring": scoring}
+    parts = {"training": training, "columns": columns, "scoring": scoring}
     parser.add_argument("part", choices=parts)
     show_log()
     parts[parser.parse_args().part]()  # type: ignore[operator]

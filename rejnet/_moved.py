@@ -163,7 +163,6 @@ MOVED = {
     "tasks.single:SingleFit.has_hidden_outcomes": "_released.evaluation:has_hidden_outcomes",
     "tasks.single:SingleFit.holdout": "_released.evaluation:holdout",
     "tasks.single:SingleFit.rows": "_released.evaluation:rows",
-    "tasks.single:log": "tasks.job:log",
     "tasks.train:PACKAGES": "runs.folder:PACKAGES",
     "training.advice": "evaluation.recommend",
     "training.advice:Advice": "evaluation.recommend:Recommendation",

@@ -1,5 +1,6 @@
 """A run's settings, for the `Evaluator` of one split and one fit."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,6 +12,7 @@ from rejnet.data.applications import Portfolio
 from rejnet.data.knock_outs import from_listed
 from rejnet.data.split import Split
 from rejnet.evaluation.evaluator import Evaluator
+from rejnet.models.anchored import Anchored
 from rejnet.options import construct
 from rejnet.registry.building import make_callbacks, make_reference
 from rejnet.report.evaluation import findings, run_page, summary
@@ -22,6 +24,8 @@ from rejnet.tasks.tuning import is_tuning
 from rejnet.training.callbacks import EpochProgress, Resume
 from rejnet.training.fit import Recipe
 from rejnet.training.fitted import Fitted
+
+log = logging.getLogger(__name__)
 
 
 def _of_evaluator(name: str) -> Any:
@@ -49,6 +53,10 @@ class SingleFit(Job):
         self.evaluator.holdout.check(self.recipe)
         if not isinstance(given := self.portfolio.applications.roles.knock_outs, str):
             from_listed(given, self.evaluator.holdout.rows.encoder)
+        inference, elsewhere = self.recipe.inference, ~np.isnan(self.train.applications.bureau)
+        labels = inference.needs_rejects and not inference.reweights
+        if elsewhere.any() and not (labels or isinstance(self.recipe.model, Anchored)):
+            log.info("To learn from the outcomes at other lenders, add inference=anchored.")
 
     def test_fingerprint(self) -> str:
         return self.test.fingerprint()
