@@ -15,6 +15,7 @@ FEWEST = 10
 LIKE_A_CODE = re.compile(r"-\d+|0|9+[5-9]|9+\.9+|8{3,}|7{3,}")
 MOST_CODES = 4  # at one end of a column
 FINE = 12  # values; a number with fewer may be a list of codes throughout
+STRAY = 2  # times the range of the other values, from their middle
 EXPECTED = 20  # outcomes of the other kind; with fewer, a group may lack them by luck
 FEWEST_REJECTED = 0.07  # a smaller group is more likely a flag, such as for collections
 DECISION_NAME = re.compile(r"approv|accept|decision|declin|reject|grant|booked|funded", re.I)
@@ -24,6 +25,9 @@ def suspected_codes(values: np.ndarray) -> list[float]:
     """Numbers at either end that many rows share, far from the rest and written as codes are."""
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     found: list[float] = []
+    if len(distinct) > FINE:  # one mistyped value must not hide the codes behind it
+        far = np.abs(distinct - np.median(distinct)) > STRAY * np.ptp(distinct[1:-1])
+        distinct, counts = distinct[~far | (counts > 2)], counts[~far | (counts > 2)]
     for step in (1, -1) if len(distinct) > FINE else ():
         ends, rows = distinct[::step], counts[::step]
         for count in range(MOST_CODES, 0, -1):

@@ -19,9 +19,10 @@ MOST_COHORTS = 60
 OLDEST = 0.2  # of the loans; these show how many never get an outcome
 STILL_RUNNING = 0.03  # the share beyond that at which a cohort still counts as ended
 MANY_RUNNING = 0.1
-STRAY_ROWS = 0.002  # their share at most, unless they are one or two
+STRAY_ROWS = 0.005  # their share at most, unless they are one or two
 STRAY_DAYS = 62  # a shorter gap moves an age by a month or two
 EMPTY = 20  # times as many applicants as lie beyond a gap would have filled it
+JUMP = 60  # steps of 1; from 0131 to 0201 is 70
 log = logging.getLogger(__name__)
 
 
@@ -107,6 +108,8 @@ def matured(portfolio: Portfolio, maturity: float | str, *, named_running: bool)
         return portfolio
     if np.isnan(ages := _ages(known)).any():
         return portfolio  # the split says what to do about it
+    if maturity != "auto":
+        _check_unit(known.column(known.roles.time, "data.time"), float(maturity))
     table = vintages(known)
     ending = age_of_ending(table)
     least = float((ending or 0) if maturity == "auto" else maturity)
@@ -134,6 +137,17 @@ def matured(portfolio: Portfolio, maturity: float | str, *, named_running: bool)
         )
     table["kept"] = table["age"] >= least
     return replace(portfolio, applications=known, notes=notes, vintages=table)[kept]
+
+
+def _check_unit(time: pd.Series, maturity: float) -> None:
+    """Dates in digits, such as 2112 and then 2201, are in order but count no months."""
+    steps = np.diff(values := np.unique(time)) if time.dtype.kind == "f" else np.zeros(0)
+    if maturity and len(steps) > 2 and steps.max() > JUMP * np.median(steps) == JUMP:
+        log.warning(
+            "%r is read as a number, and jumps from %.10g to %.10g, so data.maturity=%g counts no "
+            "months. Write it as a date, such as 2024-01.",
+            *(time.name, values[steps.argmax()], values[steps.argmax() + 1], maturity),
+        )
 
 
 def _running(known: Applications) -> np.ndarray:

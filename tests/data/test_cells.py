@@ -87,11 +87,9 @@ def test_one_word_in_many_cells_leaves_a_column_numeric(column):
     assert column([*map(str, range(600, 630)), *["no record"] * 30]).count() == 30
 
 
-@pytest.mark.parametrize(
-    "cells", [["1", "2", "X", "Y"], ["<25", "25-34", "35-44", "45+"], ["6 months", "2 years"]]
-)
-def test_codes_and_bands_are_categories(column, cells):
-    assert column(cells * 5).tolist() == cells * 5
+def test_codes_are_categories(column):
+    """Bands and durations are in order, as test_declared.py shows."""
+    assert column(cells := ["1", "2", "X", "Y"] * 5).tolist() == cells
 
 
 def test_a_column_that_is_half_numbers_is_pointed_out(column, caplog):
@@ -234,15 +232,14 @@ def test_digits_that_fit_two_orders_or_hold_no_date_are_asked_about(dates):
 @pytest.mark.parametrize(
     "cells",
     [
-        *(DAYS.dt.strftime(layout) for layout in ("%Y%m", "%y%m%d", "%y%m", "%Y%j", "%Y.%m")),
-        [201001, 201012, 201101, 201212],
+        *(DAYS.dt.strftime(layout) for layout in ("%y%m%d", "%y%m", "%Y%j")),
         [20238, 20239, 202310],
-        [20194, 20201, 20204, 20211],
         range(1, 1400),
         range(22_000, 23_000, 30),
     ],
 )
 def test_numbers_that_are_in_order_already_stay_numbers(dates, cells):
+    """A whole year and its month or quarter is a date, as test_declared.py shows."""
     assert dates(cells).applications.details["x"].tolist() == list(map(float, cells))
 
 

@@ -181,6 +181,7 @@ def test_a_plain_number_is_no_period(table, written):
     [
         {"0yrs 0mon": 0, "1yrs 11mon": 23, "10yrs 2mon": 122},
         {"1 year, 6 months": 18, "2 years": 24, "3 months": 3, "1 year and 1 month": 13},
+        {"3 weeks": 21 * 12 / 365.25, "1 week 2 days": 9 * 12 / 365.25, "0 days": 0},
         {"1y 2m": 14, "7m": 7, "P2Y1M": 25},
         {"6 months": 6, "1 year": 12, "2 years": 24, "10+ years": 120},
         {"< 1 year": 0, "1-2 years": 18, "3 to 5 years": 48, "10+ years": 120},

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from rejnet import RejectClassifier, evaluate, load_model
+from rejnet import InputError, RejectClassifier, evaluate, load_model
 from rejnet.data.bureau import with_bureau_outcomes
 from rejnet.data.check import check
 from rejnet.data.encoder import Encoder
+from rejnet.data.fillers import suspected_codes
 from rejnet.data.knock_outs import as_listed, knock_outs_of
 from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.inference.labels import both_ways
@@ -78,6 +79,27 @@ def test_ages_are_in_months_and_a_stray_date_moves_none(table, written, stray, m
     portfolio = table(book.to_csv(index=False), time="applied", maturity=maturity)
     assert set(portfolio.row) - {7} == set(np.flatnonzero(month < 24)) - {7}
     assert len(caplog.records) == bool(stray) and ("line 9" in caplog.text) == bool(stray)
+
+
+@pytest.mark.parametrize(("first", "stray"), [(20210101, 20211301), (20210101, 0), (44197, 441970)])
+def test_a_cell_that_is_no_date_does_not_make_numbers_of_the_others(table, first, stray):
+    book, month = young_loans("%Y")
+    book["applied"] = np.where(book.index == 7, stray, first + month % 28)
+    with pytest.raises(InputError, match=rf"line 9: '{stray}' in 'applied' is not a date"):
+        table(book.to_csv(index=False), time="applied", maturity=24)
+
+
+def test_a_maturity_that_counts_no_months_is_not_taken_unsaid(table, caplog):
+    book, month = young_loans("%y%m")
+    table(book.assign(applied=month).to_csv(index=False), time="applied", maturity=24)
+    assert not caplog.records
+    table(book.to_csv(index=False), time="applied", maturity=24)
+    assert "jumps from 2112 to 2201" in caplog.text
+
+
+def test_a_stray_value_hides_no_code():
+    months = np.r_[np.arange(500) % 80, [999] * 30]
+    assert suspected_codes(np.r_[months, 1e6]) == suspected_codes(1.0 * months) == [999]
 
 
 def test_a_lenders_slow_start_and_a_thin_last_month_are_no_stray_dates(table, caplog):

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from rejnet.data.reading.cells import Remarks, Tally, count_of, quoted
 from rejnet.data.reading.dates import (
     Dates,
+    despite_strays,
     from_digits,
     from_numbers,
     from_periods,
@@ -379,8 +380,10 @@ def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
     dates, form = from_numbers(numbers.values, serials=True), raw.form
     if dates is not None or plain or not form.applies("dates in digits"):
         return dates
-    if form.applies("periods") and (periods := from_periods(numbers.values, form.date_order)):
-        return raw.accept_dates(periods, " If these are plain numbers, put it in data.numeric.")
+    if form.applies("periods"):
+        found = despite_strays(numbers.values) or from_periods(numbers.values, form.date_order)
+        if found:
+            return raw.accept_dates(found, " If these are plain numbers, put it in data.numeric.")
     texts = pc.utf8_trim_whitespace(as_text(raw.cells))
     if pc.all(pc.match_substring_regex(texts, YEAR_AND_MONTH)).as_py() and (
         pc.max(pc.utf8_length(texts)).as_py() == len("2024.10")

@@ -52,6 +52,7 @@ DIGIT_LAYOUTS = {
     **{"ddmmyyHHMM": "dmy", "mmddyyHHMM": "mdy", "yymmddHHMM": "ymd"},
 }
 MOSTLY = 0.9  # a few typing errors or fillers do not hide a layout
+SERIALS = 30_000, 60_000
 SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 _TIME = re.compile(TIME)
 
@@ -173,8 +174,19 @@ def from_numbers(values: np.ndarray, *, serials: bool) -> np.ndarray | None:
             pd.Series(values, dtype="Int64").astype("str"), format="%Y%m%d", errors="coerce"
         )
         return days.to_numpy("datetime64[us]") if days.count() == len(known) else None
-    if serials and known.min() >= 30_000 and known.max() < 60_000:
+    if serials and known.min() >= SERIALS[0] and known.max() < SERIALS[1]:
         return np.asarray(SERIAL_ZERO + pd.to_timedelta(values, unit="D").round("s").as_unit("us"))
+    return None
+
+
+def despite_strays(values: np.ndarray) -> Dates | None:
+    """As `from_numbers`, where a few mistyped cells would leave all the dates plain numbers."""
+    filled = ~np.isnan(values)
+    days = ~np.isnat(in_layout(values, "yyyymmdd"))
+    for fits in (days, (values >= SERIALS[0]) & (values < SERIALS[1])):
+        if fits.any() and fits.sum() >= 0.99 * filled.sum():
+            dates = from_numbers(np.where(fits, values, np.nan), serials=True)
+            return None if dates is None else Dates(dates, filled & ~fits)
     return None
 
 

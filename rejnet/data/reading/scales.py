@@ -103,8 +103,8 @@ def durations(levels: Sequence[str]) -> dict[str, float] | None:
     keys = [name_key(level) for level in levels]
     units = {MONTHS_BY_WORD[word] for key in keys for word in re.findall(rf"\d\+? ?{PERIOD}", key)}
     lengths = [ends for key in keys if (ends := _in_months(key))]
-    mixed = len(units) > 1 and max(units) >= 1  # 2m beside 1y; 2m alone may be millions
     spelled = all(re.search("[a-z]{2}", key) for key in keys) and units
+    mixed = len(units) > 1 and (spelled or max(units) > 1)  # 2m beside 1y; alone it may be millions
     if not (mixed or (spelled and any(low < high for low, high in lengths))):
         return None
     # A bare number among them has no unit to go by, unless it is 0.
