@@ -269,6 +269,7 @@ class Learner:
             self.valid,
             recipe.batch_size,
             warm=warm,
+            calibrated=recipe.calibration.name != "none",
             **{name: getattr(recipe, name) for name in shared},
         )
         if not recipe.is_net:

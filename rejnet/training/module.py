@@ -51,6 +51,7 @@ class FitInputs:
     clip: float | None = None
     warm: "CreditModel | None" = None  # an earlier fit, on the same encoder, to start from
     steps_per_execution: int | None = None
+    calibrated: bool = False  # whether the recipe has a calibration
 
     @classmethod
     def of(cls, train: Rows, valid: Rows | None, batch_size: int | str, **options: Any) -> Self:
