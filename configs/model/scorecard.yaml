@@ -1,6 +1,6 @@
 name: scorecard
 _target_: rejnet.models.scorecard.Scorecard
-monotone: auto  # each number's points run one way; none, or {income:-1,dti:1} with auto for the rest
+monotone: auto  # each number's points run one way, but for a spike or tail whose risk plainly jumps; none, or {income:-1,dti:1} with auto for the rest
 max_bins: 8  # for each column, beside those for missing values, special codes and rare levels
 min_bin_share: 0.03  # a bin with less of the applicants who have a value needs strong evidence
 min_iv: 0.02  # a column with less information value is left out, unless a bin has strong evidence

@@ -10,6 +10,21 @@ from rejnet.training.calibration import Curve
 from rejnet.training.fitted import Fitted
 
 SCALE_ROWS = 12
+SHOWN = {
+    "points": "Points",
+    "share": "Share",
+    "default_rate": "Default rate",
+    "woe": "Weight of evidence",
+}
+WORKINGS = {
+    "accepts": "Accepts",
+    "defaults": "Their defaults",
+    "rejects": "Rejects",
+    "inferred_defaults": "Their inferred defaults",
+    "raw_woe": "Raw weight of evidence",
+    "smoothing": "Smoothing",
+    "woe": "Weight of evidence",
+}
 
 
 def scale_sentence(fitted: Fitted) -> str:
@@ -34,8 +49,7 @@ def add_scorecard(page: Page, fitted: Fitted) -> None:
     page.heading("The scorecard")
     page.text(
         f"An applicant starts with {card.base_points} points, and gains or loses points for each "
-        f"column below. More points are safer. {scale_sentence(fitted)} Shares and default rates "
-        "are those of training, with any inferred rejects at their weights."
+        f"column below. More points are safer. {scale_sentence(fitted)}"
     )
     columns = _columns(card)
     used = columns[columns["On the card"].str.startswith("yes")]
@@ -59,7 +73,22 @@ def add_scorecard(page: Page, fitted: Fitted) -> None:
             ),
         ]
     )
-    page.table(_bins(card))
+    page.text(
+        "Shares and default rates are those of training, with any inferred rejects at their "
+        "weights. Weights of evidence are smoothed, so they differ from what those figures give."
+    )
+    if bent := [card.bins[j].column.name for j in card.bin_points if card.bins[j].runs_both_ways]:
+        page.text(
+            f"Points both rise and fall with {', '.join(map(repr, bent))}. To hold a column to one "
+            "direction, give it 1 or -1 in model.monotone."
+        )
+    table = card.table()[1:]
+    page.table(_bins(table, SHOWN))
+    page.table(
+        _bins(table, WORKINGS).dropna(axis=1, how="all").apply(_whole),
+        folded="The counts behind each weight of evidence. Smoothing is added to a bin's defaults, "
+        "and taken from its repaid loans",
+    )
     page.table(columns, folded="Every column's information value, and why it is on the card or not")
     step = card.pdo * max(1, np.ceil(len(totals) / card.pdo / SCALE_ROWS))
     ends = (totals[[0, -1]] - card.base_score) / step
@@ -76,15 +105,13 @@ def _columns(card: Scorecard) -> pd.DataFrame:
     return table.sort_values("Information value", ascending=False, kind="stable")
 
 
-def _bins(card: Scorecard) -> pd.DataFrame:
-    table = card.table()[1:]
-    return pd.DataFrame(
-        {
-            "Column": table["column"].mask(table["column"].duplicated(), ""),
-            "Bin": table["bin"],
-            "Points": table["points"],
-            "Share": table["share"],
-            "Default rate": table["default_rate"],
-            "Weight of evidence": table["woe"] + 0.0,
-        }
-    )
+def _whole(values: pd.Series) -> pd.Series:
+    """Counts without decimals, unless weights or inferred outcomes have made fractions of them."""
+    whole = values.dtype.kind == "f" and np.allclose(values, values.round(), rtol=0)
+    return values.round().astype(int) if whole else values
+
+
+def _bins(table: pd.DataFrame, titles: dict[str, str]) -> pd.DataFrame:
+    names = {"Column": table["column"].mask(table["column"].duplicated(), ""), "Bin": table["bin"]}
+    # Adding 0 turns -0.0 into 0.0.
+    return pd.DataFrame(names | {title: table[name] + 0 for name, title in titles.items()})

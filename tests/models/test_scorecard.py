@@ -154,9 +154,10 @@ def test_anchored_inference_enters_each_reject_at_the_known_rejects_pd(recipe, m
     labelled = recipe("model=lr", "inference=anchored").infer(rows).labelled
     ((model, learned_from, _),) = models
     bad = labelled[labelled.rejected & (labelled.outcome == 1)]
-    np.testing.assert_array_equal(bad.weight, model.predict_rejected(rows.rejects))
-    assert bad.weight.mean() > model.predict(rows.rejects).mean()
-    assert labelled.weight.sum() == pytest.approx((~running).sum())
+    ended = 1 - running.sum() / (~ROWS.rejected).sum()  # the loans stand for all the accepts
+    np.testing.assert_allclose(bad.weight / ended, model.predict_rejected(rows.rejects))
+    assert bad.weight.mean() / ended > model.predict(rows.rejects).mean()
+    assert labelled.weight.sum() == pytest.approx(ended * len(rows))
     assert len(learned_from) == len(rows)
 
 

@@ -12,16 +12,21 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import logit
 
-from rejnet.data.encoder import Number
+from rejnet.data.encoder import Category, Number
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError
 from rejnet.inference.labels import quantiles
 from rejnet.models.scorecard.bins import Bins, count_bins, place
 from rejnet.models.scorecard.evidence import PULLS, STRONG, Cells, Evidence, deviance
 from rejnet.models.scorecard.given import with_the_rest
+from rejnet.models.scorecard.jumps import with_jumps
 
 CELLS = 50
 TAILS = np.array([0.002, 0.005, 0.01])  # further cells at each end, where a few can differ widely
+# A value with this share gets a cell alone. Less will do at an end, where codes and caps lie.
+SPIKE, END_SPIKE = 0.05, 0.005
+# In log-likelihood on held-out rows. A random column reaches it under one time in twenty.
+LEAST_GAIN = {Number: 1.5, Category: 2.5}
 ALIKE = 0.05  # in weight of evidence; neighbours that are nearer would get the same points
 FOLDS = 20  # with fewer, the luck of the folds decides whether a weak column gets on
 # A monotone column is contradicted if a free one gains this much more on held-out rows: in
@@ -57,8 +62,10 @@ class Binner:
     max_bins: int
     min_share: float
 
-    def find(self, index: int, direction: int | None, *, kept: bool = False) -> Binned:
-        """A `kept` column is never smoothed until it is flat."""
+    def find(
+        self, index: int, direction: int | None, *, kept: bool = False, strict: bool = False
+    ) -> Binned:
+        """A `kept` column is never smoothed until it is flat. No jump breaks a `strict` trend."""
         column, rows = self.rows.encoder.columns[index], self.rows
         if isinstance(column, Number):
             fine = fine_edges(column, rows.x[:, index], rows.weight)
@@ -66,22 +73,25 @@ class Binner:
             named = np.array([level is not None for level in column.levels] + [False])
             fine = with_the_rest(column, np.where(named, named.cumsum() - 1, -1))
         cell, cells = self._cells(index, fine, direction)
+        if direction is not None and not (strict and direction):
+            cells = with_jumps(cells)
         evidence = Evidence.of(cells, PULLS[:3] if kept else PULLS)
-        bad, total, rates = (
-            each[: cells.ordinary]
-            for each in (cells.bad.sum(0), cells.total.sum(0), evidence.rates)
-        )
+        (bad, total), rates = cells.summed, evidence.rates[: cells.ordinary]
+        hopeful = kept or evidence.gain >= LEAST_GAIN[type(column)]
         if isinstance(column, Number):
-            cuts = fine[self._starts(bad, total, rates) - 1]
+            cuts = fine[self._starts(bad, total, rates, hopeful) - 1]
         else:
             order = np.argsort(rates, kind="stable")
-            starts = self._starts(bad[order], total[order], rates[order])
+            starts = self._starts(bad[order], total[order], rates[order], hopeful)
             group = np.r_[starts.searchsorted(order.argsort(), "right"), -1, -1]
             cuts = with_the_rest(column, group[fine])
         binned = self._binned(index, cuts, cell, evidence)
         if not direction or cells.ordinary < 2:
             return binned
-        free, rate = Evidence.of(replace(cells, direction=0)).gain, rows.default_rate
+        freed = with_jumps(replace(cells, direction=0, apart=()))
+        if freed.misfit > cells.misfit - STRONG:  # not even on the rows that shaped it
+            return binned
+        free, rate = Evidence.of(freed).gain, rows.default_rate
         information = rows.weight.sum() * rate * (1 - rate)
         bars = np.multiply(CONTRADICTED, [1, information / 2, free])
         return replace(binned, contradicted=bool(free - evidence.gain > bars.max()))
@@ -113,14 +123,19 @@ class Binner:
         bins = Bins(column, cuts, total, bad, logit(rows.default_rate) - logit(rates))
         return Binned(bins, evidence.held_out[self.fold, cell], evidence.gain)
 
-    def _starts(self, bad: np.ndarray, total: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def _starts(
+        self, bad: np.ndarray, total: np.ndarray, rates: np.ndarray, hopeful: bool
+    ) -> np.ndarray:
         """The cells that start a new bin. A small bin stays only on strong evidence.
 
         The smoothed `rates` already run the way that they must, and so will any bins of them.
+        The solver takes most of the time, so it is spared unless the column may get on the card.
         """
         starts = np.flatnonzero(np.diff(logit(rates), prepend=np.inf).round(3))
         if len(starts) < 2 or np.ptp(logit(rates)) < ALIKE:
             return np.zeros(0, int)
+        if len(starts) > self.max_bins and not hopeful:
+            starts = starts[np.arange(self.max_bins) * len(starts) // self.max_bins]
         if len(starts) > self.max_bins:
             defaults, repaid = (np.add.reduceat(total * y, starts) for y in (rates, 1 - rates))
             starts = starts[np.r_[0, bin_starts(defaults, repaid, 0, self.max_bins, 0)]]
@@ -139,11 +154,22 @@ class Binner:
 def fine_edges(column: Number, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Round numbers, each of which is the lowest value of a cell."""
     ordinary = ~np.isnan(column.split(values)[0]) & (weight > 0)
-    steps = np.unique(values[ordinary])
-    if len(steps) > CELLS:
-        shares = np.r_[np.linspace(0, 1, CELLS + 1), TAILS, 1 - TAILS]
-        steps = np.unique(quantiles(values[ordinary], weight[ordinary], shares))
-    return np.array([roundest(low, high) for low, high in pairwise(steps)])
+    steps, step = np.unique(values[ordinary], return_inverse=True)
+    if len(steps) <= CELLS:
+        return np.array([roundest(low, high) for low, high in pairwise(steps)])
+    mass = np.bincount(step, weight[ordinary])
+    least = np.r_[END_SPIKE, np.full(len(steps) - 2, SPIKE), END_SPIKE]
+    spikes, big = np.flatnonzero(mass >= least * mass.sum()), steps[mass >= SPIKE * mass.sum()]
+    # An edge lies anywhere between two steps, so a spike's neighbours must be steps too.
+    beside = np.r_[spikes - 1, spikes, spikes + 1].clip(0, len(steps) - 1)
+    shares = np.r_[np.linspace(0, 1, CELLS + 1), TAILS, 1 - TAILS]
+    steps = np.union1d(quantiles(steps, mass, shares), steps[beside])
+    # Arrears that are smaller than any in training are still arrears, so the edge keeps close.
+    low, high = steps[:-1], steps[1:]
+    close = np.maximum(1 if column.integer else (high - low) / 10, np.spacing(abs(low) + abs(high)))
+    high = np.where(np.isin(low, big), np.minimum(low + close, high), high)
+    low = np.where(np.isin(high, big), np.maximum(high - close, low), low)
+    return np.array([roundest(*pair) for pair in zip(low, high, strict=True)])
 
 
 def roundest(low: np.float32, high: np.float32) -> float:

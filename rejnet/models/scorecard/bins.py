@@ -1,15 +1,18 @@
 """One column of a scorecard: which bin a value falls in, and what each bin is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import expit, logit
 
 from rejnet.data.encoder import Category, Number
+from rejnet.data.rows import Rows
 from rejnet.training.module import Arrays
 
 OTHER = "any other"
+COUNTS = ("accepts", "defaults", "rejects", "inferred_defaults")
 
 
 def written(value: float) -> str:
@@ -43,10 +46,41 @@ class Bins:
     cuts: np.ndarray  # a number's edges, each the lowest value of a range; or each level code's bin
     weight: np.ndarray  # of the training rows in each bin
     defaults: np.ndarray
-    evidence: np.ndarray  # ln(share of the repaid loans / share of the defaults): higher is safer
+    # ln(share of the repaid loans / share of the defaults), smoothed: higher is safer
+    evidence: np.ndarray
+    counts: np.ndarray | None = None  # [COUNTS, bins], if they were recorded
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return place(self.column, self.cuts, values)
+
+    def counted(self, rows: Rows, index: int) -> Self:
+        """With the `counts` of the training rows, in which this is column `index`."""
+        own, inferred = self(rows.x[:, index]), rows.rejected & (rows.decision_weight == 0)
+        counts = [
+            np.bincount(own, rows.weight * kind * each, len(self.weight))
+            for kind in (~inferred, inferred)
+            for each in (1, rows.outcome)
+        ]
+        return replace(self, counts=np.array(counts))
+
+    @property
+    def workings(self) -> dict[str, np.ndarray]:
+        """The columns of the points table that lead from the counts to the weights of evidence."""
+        counts = np.full((len(COUNTS), len(self.weight)), np.nan)
+        counts = counts if self.counts is None else self.counts
+        total, bad = counts[::2].sum(0), counts[1::2].sum(0)
+        overall = logit(self.defaults.sum() / self.weight.sum())
+        both = (self.defaults > 0) & (self.defaults < self.weight)
+        rate = np.divide(self.defaults, self.weight, out=np.full(len(both), np.nan), where=both)
+        return dict(zip(COUNTS, counts, strict=True)) | {
+            "raw_woe": overall - logit(rate),
+            "smoothing": total * expit(overall - self.evidence) - bad,
+        }
+
+    @property
+    def runs_both_ways(self) -> bool:
+        steps = np.diff(self.evidence[: self.ordinary]).round(6)
+        return isinstance(self.column, Number) and bool((steps > 0).any() and (steps < 0).any())
 
     @property
     def ordinary(self) -> int:
@@ -101,9 +135,12 @@ class Bins:
         return [levels[self.cuts[:-1] == each].tolist() for each in range(self.ordinary)]
 
     def arrays(self) -> Arrays:
-        return {"cuts": self.cuts, "table": np.stack([self.weight, self.defaults, self.evidence])}
+        arrays = {"cuts": self.cuts, "table": np.stack([self.weight, self.defaults, self.evidence])}
+        return arrays if self.counts is None else arrays | {"counts": self.counts}
 
     @classmethod
     def restore(cls, column: Number | Category, arrays: Arrays) -> Self:
         cuts = arrays["cuts"].reshape(-1 if isinstance(column, Number) else len(column.levels) + 1)
-        return cls(column, cuts, *arrays["table"].reshape(3, count_bins(column, cuts)))
+        weight, defaults, evidence = arrays["table"].reshape(3, count_bins(column, cuts))
+        counts = arrays["counts"].reshape(len(COUNTS), len(weight)) if "counts" in arrays else None
+        return cls(column, cuts, weight, defaults, evidence, counts)

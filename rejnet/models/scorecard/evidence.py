@@ -6,6 +6,7 @@ the guess beyond doubt is left nearly as it is, however few applicants it covers
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -48,25 +49,50 @@ class Cells:
 
     The first `ordinary` cells are ranges or levels. Gaps, codes and rare levels follow.
     `direction` is 1, -1 or 0 for ranges that show a trend, and None where there is no order.
+    Each run of ranges that is `apart`, by its start and end, has one rate and follows no trend.
     """
 
     bad: np.ndarray
     total: np.ndarray
     ordinary: int
     direction: int | None
+    apart: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def summed(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ordinary cells' defaults and rows, in all folds."""
+        return self.bad.sum(0)[: self.ordinary], self.total.sum(0)[: self.ordinary]
+
+    @cached_property
+    def _layout(self) -> tuple[np.ndarray, np.ndarray]:
+        """The ordinary cells that are not apart; and for every cell, the first of its run."""
+        first, follows = np.arange(self.bad.shape[1]), np.ones(self.ordinary, bool)
+        for start, end in self.apart:
+            first[start:end], follows[start:end] = start, False
+        return np.flatnonzero(follows), first
+
+    @cached_property
+    def misfit(self) -> float:
+        """The deviance that a number's ranges are left with, before any smoothing."""
+        (bad, total), (rest, first) = self.summed, self._layout
+        block = first[: self.ordinary].copy()
+        if total[rest].any():
+            block[rest] = self.ordinary + _blocks(bad[rest], total[rest], self.direction or 0)
+        rates = np.bincount(block, bad) / np.maximum(np.bincount(block, total), 1e-300)
+        return float(deviance(bad, total, rates[block]).sum())
 
     def rates(self, pulls: np.ndarray, without: int | None = None) -> np.ndarray:
         """[pulls, cells], from all folds or all but one."""
         used = np.arange(len(self.bad)) != without
-        bad, total, count = self.bad[used].sum(0), self.total[used].sum(0), self.ordinary
+        bad, total, (rest, first) = self.bad[used].sum(0), self.total[used].sum(0), self._layout
         overall = np.full(len(bad), bad.sum() / max(total.sum(), 1e-300)).clip(EDGE, 1 - EDGE)
-        rates = _pulled(bad, total, overall, np.arange(len(bad)), np.ones(len(pulls)))
-        bad, total = bad[:count], total[:count]
+        rates = _pulled(bad, total, overall, first, np.ones(len(pulls)))
+        bad, total = bad[rest], total[rest]
         if np.count_nonzero(total) > 1 and self.direction is None:
-            guess = np.full(count, bad.sum() / total.sum())
-            rates[:, :count] = _pulled(bad, total, guess, np.arange(count), pulls)
+            guess = np.full(len(rest), bad.sum() / total.sum())
+            rates[:, rest] = _pulled(bad, total, guess, np.arange(len(rest)), pulls)
         elif np.count_nonzero(total) > 1 and self.direction is not None:
-            rates[:, :count] = _along(bad, total, self.direction, pulls)
+            rates[:, rest] = _along(bad, total, self.direction, pulls)
         return rates.clip(EDGE, 1 - EDGE)
 
 
@@ -84,17 +110,26 @@ def _trend(bad: np.ndarray, total: np.ndarray, position: np.ndarray, *, rising: 
     return expit(design @ (flat if rising and terms[1] < 0 else terms))
 
 
-def _along(bad: np.ndarray, total: np.ndarray, direction: int, pulls: np.ndarray) -> np.ndarray:
-    rank = (total.cumsum() - total / 2) / total.sum()
-    position = ndtri(rank.clip(0, 1)).clip(-TAIL, TAIL) * (direction or 1)
-    own, weight = bad / np.maximum(total, 1e-300), total + 1e-9
-    trend = _trend(bad, total, position, rising=bool(direction))
+def _ranks(total: np.ndarray) -> np.ndarray:
+    return (total.cumsum() - total / 2) / total.sum()
+
+
+def _blocks(bad: np.ndarray, total: np.ndarray, direction: int) -> np.ndarray:
+    """Which ranges are pooled: those that break the direction, or without one, about tenths."""
+    cells = np.arange(len(bad))
     if not direction:
-        fine = len(bad) > 2 * FREE_BLOCKS
-        block = (rank * FREE_BLOCKS).astype(int) if fine else np.arange(len(bad))
-        return _pulled(bad, total, trend, block, pulls)
-    starts = isotonic_regression(own, weights=weight, increasing=direction > 0).blocks
-    rates = _pulled(bad, total, trend, starts.searchsorted(np.arange(len(bad)), "right"), pulls)
+        return (_ranks(total) * FREE_BLOCKS).astype(int) if len(bad) > 2 * FREE_BLOCKS else cells
+    own = bad / np.maximum(total, 1e-300)
+    starts = isotonic_regression(own, weights=total + 1e-9, increasing=direction > 0).blocks
+    return starts.searchsorted(cells, "right")
+
+
+def _along(bad: np.ndarray, total: np.ndarray, direction: int, pulls: np.ndarray) -> np.ndarray:
+    position = ndtri(_ranks(total).clip(0, 1)).clip(-TAIL, TAIL) * (direction or 1)
+    trend = _trend(bad, total, position, rising=bool(direction))
+    rates, weight = _pulled(bad, total, trend, _blocks(bad, total, direction), pulls), total + 1e-9
+    if not direction:
+        return rates
     return np.array(
         [isotonic_regression(each, weights=weight, increasing=direction > 0).x for each in rates]
     )

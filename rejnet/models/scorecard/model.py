@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from rejnet.data.encoder import Category, Encoder, Number
+from rejnet.data.encoder import Encoder, Number
 from rejnet.data.reading import as_option, listed
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds, stream
 from rejnet.errors import InputError, check_int, number, one_of
 from rejnet.models.monotone import Monotone, MonotoneModel, directions
-from rejnet.models.scorecard.binning import FOLDS, Binned, Binner, require_optbinning
-from rejnet.models.scorecard.bins import Bins
+from rejnet.models.scorecard.binning import FOLDS, LEAST_GAIN, Binned, Binner, require_optbinning
+from rejnet.models.scorecard.bins import COUNTS, Bins
 from rejnet.models.scorecard.evidence import STRONG
 from rejnet.models.scorecard.given import Given, check_bins, given_cuts, places_of
 from rejnet.progress import progress
@@ -33,8 +33,6 @@ from rejnet.training.module import Arrays
 
 log = logging.getLogger(__name__)
 SLOPE_SPREAD = 0.5  # a standard deviation, a priori
-# In log-likelihood on held-out rows. A random column reaches it under one time in twenty.
-LEAST_GAIN = {Number: 1.5, Category: 2.5}
 VAGUE = 3.0  # a spread that leaves it to the data whether a column counts
 TELLING = 0.2  # a bin is telling if, with this share of the applicants, it would reach min_iv
 KEPT_SLOPE = 0.25  # the least for a column in model.keep, which would otherwise give no points
@@ -49,8 +47,9 @@ class Scorecard(MonotoneModel):
     Training needs the extra `rejnet[scorecard]`, and scoring does not.
 
     Args:
-        monotone: `auto` makes each number's points run one way, and `none` leaves them free. A
-            mapping gives columns 1 if risk rises with them, -1 if it falls, or 0 to free them.
+        monotone: `auto` makes each number's points run one way, but for a spike or a narrow range
+            whose risk plainly jumps, and `none` leaves them free. A mapping gives columns 1 if
+            risk rises with them without exception, -1 if it falls, or 0 to free them.
         max_bins: For each column, beside those for gaps, special codes and rare levels.
         min_bin_share: A bin with less of the applicants who have a value needs strong evidence.
         min_iv: A column with less information value is left out, unless a bin has strong evidence.
@@ -112,10 +111,10 @@ class Scorecard(MonotoneModel):
         places_of("model.keep", self.keep, rows.encoder)
 
     def learn(self, rows: Rows, seed: int) -> None:
-        rows, fold = _in_folds(rows, seed)
+        given, (rows, fold) = rows, _in_folds(rows, seed)
         kept = np.isin(range(rows.x.shape[1]), [*places_of("model.keep", self.keep, rows.encoder)])
         binned = self._bin(Binner(rows, fold, self.max_bins, self.min_bin_share), kept)
-        self.bins = [self._with_gaps(each.bins) for each in binned]
+        self.bins = [self._with_gaps(b.bins.counted(given, j)) for j, b in enumerate(binned)]
         self.contradicted = [each.bins.column.name for each in binned if each.contradicted]
         standing = np.where(kept, KEPT, [*map(self._standing, binned)])
 
@@ -144,7 +143,7 @@ class Scorecard(MonotoneModel):
         named = self.monotone if isinstance(self.monotone, Mapping) else ()
         directed = places_of("model.monotone", named, encoder)
         for j in progress(range(len(signs)), "Binning columns"):
-            found = binner.find(j, signs[j], kept=kept[j])
+            found = binner.find(j, signs[j], kept=kept[j], strict=j in directed)
             # Bins that come back as they were written keep their points.
             if j in given and not np.array_equal(given[j], found.bins.cuts):
                 found = binner.take(j, given[j], signs[j] if j in directed else None)
@@ -251,7 +250,11 @@ class Scorecard(MonotoneModel):
         return Curve()
 
     def table(self) -> pd.DataFrame:
-        """The points table: the base points, then a row for each bin of each column on the card."""
+        """The points table: the base points, then a row for each bin of each column on the card.
+
+        `woe` is smoothed: it is that of the bin's counts with `smoothing` added to the defaults and
+        taken from the repaid loans. `raw_woe` is that of the counts as they are.
+        """
         parts = [pd.DataFrame({"column": [""], "bin": "base points", "points": self.base_points})]
         declared = ((self.encoder and self.encoder.reading) or {}).get("missing", ())
         for j, points in self.bin_points.items():
@@ -269,8 +272,9 @@ class Scorecard(MonotoneModel):
             part["share"] = bins.weight / bins.weight.sum()
             part["default_rate"] = bins.defaults / np.where(bins.weight > 0, bins.weight, np.nan)
             part |= {"woe": bins.evidence, "iv": bins.information_value}
-            parts.append(pd.DataFrame(part))
+            parts.append(pd.DataFrame(part | bins.workings | {"coefficient": self.slopes[j]}))
         names = ["column", "bin", "points", "from", "under", "share", "default_rate", "woe", "iv"]
+        names += [*COUNTS, "raw_woe", "smoothing", "coefficient"]
         return pd.concat(parts, ignore_index=True).reindex(columns=names)
 
     def to_sql(self, fitted: Fitted, id: str | None = None, dialect: str = "sqlite") -> str:
