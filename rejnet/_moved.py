@@ -36,6 +36,8 @@ MOVED = {
     "cycle.plan:Plan.from_settings": "_released.settings:plan_from_settings",
     "data.check:KEY_NAME": "data.borrower_ids:KEY_NAME",
     "cycle.verdict:Z": "cycle.verdict:ONE_SIDED_Z",
+    "data.knock_outs:NEIGHBOURS": "_released.reading:NEIGHBOURS",
+    "data.knock_outs:SUDDEN": "_released.reading:SUDDEN",
     "data.lending_club_files:Chunk.mended": "standardise",
     "data.outcomes:ACCEPTED": "data.decisions:ACCEPTED",
     "data.outcomes:FLAGS": "data.statuses:FLAGS",
@@ -266,7 +268,7 @@ UPGRADES: dict[str, list[str]] = {
     # (description, arrays) of a fitted model, before it is built
     "model": ["models:open_anchored"],
     # (model, checkpoint) of Lightning, before the model reads it
-    "checkpoint": ["models:load_anchored"],
+    "checkpoint": ["models:load_anchored", "models:resume_with_its_encoder"],
     # (trainer, state, tensors) of a stopped fit, before it resumes
     "stopped fit": ["training:stopped_fit", "training:require_its_gate"],
 }

@@ -32,7 +32,9 @@ def card(table):
     fits, learn = [], Anchored.learn
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Anchored, "learn", lambda *given: fits.append(1) or learn(*given))
-        result = rejnet.evaluate(RejectClassifier("scorecard", "anchored"), *table, random_state=0)
+        # This lender has a rule on late payments, without whose rejects the forecast fits its own.
+        card = RejectClassifier("scorecard", "anchored")
+        result = rejnet.evaluate(card, *table, random_state=0, knock_outs="none")
     return result, len(fits)
 
 

@@ -1,9 +1,11 @@
 """Stored models and pickles from before an option came, or before anchoring had its equations."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from rejnet.data.encoder import Encoder
 from rejnet.options import find_class
 
 
@@ -43,6 +45,23 @@ def open_anchored(description: dict[str, Any], arrays: Mapping[str, Any]) -> Non
 def load_anchored(model: Any, checkpoint: Mapping[str, Any]) -> None:
     if _is_anchored_format_1(checkpoint.get("rejnet", {}).get("arrays", {})):
         model.__class__ = _format_1_of(type(model))
+
+
+def resume_with_its_encoder(model: Any, checkpoint: Mapping[str, Any]) -> None:
+    """Until 0.4.0 numbers had no scale by rank, and a fit's weights go with the scale it had."""
+    saved = checkpoint.get("rejnet", {}).get("encoder")
+    if not (saved and model._resuming and model._inputs and '"knots"' not in saved):
+        return
+    then, inputs = Encoder.from_json(json.loads(saved)), model.inputs
+    numbers = [
+        replace(own, knots=None, scores=None, spike=None, counts=old.counts)
+        for own, old in zip(model.encoder.numbers, then.numbers, strict=False)
+    ]
+    if replace(model.encoder, numbers=numbers) == then != model.encoder:
+        valid = inputs.valid and replace(inputs.valid, encoder=then)
+        begun = {name: vars(model)[name] for name in {"fit_state"} & vars(model).keys()}
+        model.assign(replace(inputs, train=replace(inputs.train, encoder=then), valid=valid))
+        vars(model).update(begun)
 
 
 def unpickle_anchored(model: Any, state: dict[str, Any]) -> None:

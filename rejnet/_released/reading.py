@@ -27,6 +27,7 @@ LATER_RULES: frozenset[Any] = AFTER_0_2 | {
     "undecided words",
     "outcome checks",
 }
+NEIGHBOURS, SUDDEN = (15, 60), 0.6  # by which a knock-out limit was once told from a score's end
 legacy = property(lambda form: form.skipped >= LATER_RULES - AFTER_0_3)
 
 

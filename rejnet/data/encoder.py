@@ -43,8 +43,10 @@ class Number:
     labels: Mapping[str, float] | None = None  # what each text stands for, as in "30%-<36%"
     mark: str | None = None  # the decimal mark, if training's numbers were not all plain
     fraction: bool = False  # whether 12% was read as 0.12
-    knots: Sequence[float] = ()  # values that count as equally far apart within a bin
-    scores: Sequence[float] = ()  # `Rows.dense` at each knot, where standardising would not do
+    knots: Sequence[float] | None = None  # values that count as equally far apart within a bin
+    scores: Sequence[float] | None = (
+        None  # `Rows.dense` at each knot, if not standardised
+    )
     spike: float | None = None  # a value that has a flag of its own in `Rows.dense`
 
     @classmethod
@@ -86,7 +88,7 @@ class Number:
             number = replace(number, knots=knots.tolist(), spike=inner_spike(ordinary))
             if not number.binary:
                 scores = linear_scale(ordinary, knots, number.standardised(knots), CLIP)
-                number = replace(number, scores=scores.tolist())
+                number = replace(number, scores=scores.tolist() or None)
         below = ordinary[:seen].searchsorted(number.edges(10)[:-1].astype(np.float32), "right")
         states = np.bincount(number.split(values)[1], minlength=1 + len(number.states))[1:]
         return replace(number, counts=[*np.diff([0, *below, seen]).tolist(), 0, *states.tolist()])
@@ -98,7 +100,7 @@ class Number:
     @property
     def ends(self) -> tuple[float, float]:
         """The least and the greatest in training, less one that was far beyond all others."""
-        if len(self.knots) < 5:
+        if not self.knots or len(self.knots) < 5:
             return self.quantiles[0], self.quantiles[-1]
         least, low, *_, high, greatest = self.knots
         reach = STRAY * (high - low)
@@ -153,7 +155,7 @@ class Number:
 
     def standardised(self, ordinary: np.ndarray) -> np.ndarray:
         filled = np.nan_to_num(ordinary, nan=self.median)
-        if self.scores:
+        if self.knots and self.scores:
             return np.asarray(np.interp(filled, self.knots, self.scores))
         return np.asarray(((filled - self.mean) / self.scale).clip(-CLIP, CLIP))
 

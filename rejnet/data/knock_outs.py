@@ -169,7 +169,9 @@ def knock_outs_of(rows: Rows, option: str | Listed = "auto") -> tuple[KnockOut, 
         declined, rejects = weight @ knocked_out(rules, x), weight @ ~lent
         return bool(declined >= min(max(rejects / 2, RULED * weight.sum()), 0.9 * rejects))
 
-    limits = [rule for rule in limits if not cut_off([rule])]
+    if cut_off(limits):  # a least age may stand beside it
+        limits = [rule for rule in limits if weight @ rule(x) < RULED * weight.sum()]
+        limits = [rule for rule in limits if not cut_off([rule])]
     return (*values, *(() if cut_off(limits) else limits))
 
 

@@ -38,7 +38,7 @@ def _whole_numbers(value: Any) -> Iterator[int]:
 def _plain_values(path: Path) -> list[yaml.ScalarToken]:
     try:
         text = path.read_text("utf-8", "replace")
-        tokens = list(yaml.scan(text)) if re.search(r"\b0\d\d|\d:\d", text) else []
+        tokens = list(yaml.scan(text)) if re.search(r"(?<![\w.])(0\d\d|\d+:\d)", text) else []
     except (OSError, yaml.YAMLError):  # if it is in use, whoever loads it says so
         tokens = []
     return [each for each in tokens if isinstance(each, yaml.ScalarToken) and each.plain]

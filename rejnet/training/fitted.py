@@ -112,7 +112,8 @@ class Fitted:
         """A scorecard as one query, which scores a table called `applicants`.
 
         Args:
-            dialect: `sqlite`, `duckdb`, `postgres`, `mysql`, or another of sqlglot's.
+            dialect: `sqlite`, `duckdb`, `postgres` or `mysql`. Another of sqlglot's gives an
+                untested query, with a warning.
             id: A column to copy beside the points and the PD.
         """
         return str(self._scorecard().to_sql(self, id, dialect))

@@ -1,17 +1,22 @@
 """What users have stored must open in every later release. Mend the code, never a fixture."""
 
+import json
 import logging
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import pytorch_lightning as pl
+import torch
 from sklearn.base import clone
 
 from rejnet import InputError, Recipe
-from rejnet.models import RMTNet
+from rejnet.data import CreditDataModule
+from rejnet.models import MLP, RMTNet
 from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import FORMAT, load_model
@@ -97,3 +102,29 @@ def test_a_stopped_run_resumes_to_what_its_release_would_have_found(name, auc, t
         train.run(run.settings() | {"out": str(run.path)})
     assert "Resuming after" in caplog.text
     assert run.metrics()["test/auc"] == pytest.approx(auc, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_a_lightning_checkpoint_resumes_with_the_scale_that_it_had(tmp_path):
+    """Before format 4, numbers had no scale by rank."""
+    rng = np.random.default_rng(100)
+    X = pd.DataFrame({"arrears": rng.lognormal(size=600) * (rng.random(600) < 0.1)})
+    y, path = rng.random(600) < 0.3, tmp_path / "stopped.ckpt"
+
+    def fit(epochs, *, by_rank, **resumed):
+        data, model = CreditDataModule(X, y), MLP(members=1)
+        roles = replace(data.applications.roles, by_rank=by_rank)
+        data.applications = replace(data.applications, roles=roles)
+        trainer = pl.Trainer(max_epochs=epochs, barebones=True, accelerator="cpu")
+        trainer.fit(model, data, **resumed)
+        return trainer, model.predict(data.rows("all"))
+
+    fit(2, by_rank=False)[0].save_checkpoint(path)
+    stored = torch.load(path)
+    encoder = json.loads(stored["rejnet"]["encoder"])
+    for name in ("knots", "scores", "spike"):
+        del encoder["numbers"][0][name]
+    stored["rejnet"]["encoder"] = json.dumps(encoder)
+    torch.save(stored, path)
+    then, now = (fit(4, by_rank=each, ckpt_path=path)[1] for each in (False, True))
+    np.testing.assert_array_equal(now, then)
