@@ -35,6 +35,7 @@ BIAS, RISK, NONE, UNKNOWN = (
     "cannot compare",
 )
 VERDICTS = (BIAS, RISK, NONE, UNKNOWN)  # the gravest first
+BEHIND = (BIAS, RISK)
 
 
 @dataclass(frozen=True)

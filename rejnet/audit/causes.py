@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rejnet.audit import alarm
-from rejnet.audit.fairness import SMALL, TOO_FEW, Cause, Flip, Group, Treatment
+from rejnet.audit.fairness import TOO_FEW, Cause, Flip, Group, Treatment
+from rejnet.audit.groups import SMALL, Attribute
 from rejnet.data.applications import Applications, text_key
 from rejnet.data.separation import KNOCKS_OUT, Levels, Separation, separations, strength
 from rejnet.stats.intervals import Interval
@@ -18,10 +19,19 @@ TELLS_GROUP = 0.5  # the strength from which a column is blamed beside the stron
 class Columns:
     """All that the model of the decisions is given, and the columns that settle those alone."""
 
-    def __init__(self, rows: Applications, features: pd.DataFrame, grounds: Sequence[str]) -> None:
+    def __init__(
+        self,
+        rows: Applications,
+        features: pd.DataFrame,
+        grounds: Sequence[str],
+        score: str | None = None,
+    ) -> None:
+        """`grounds` are the lender's own rules, and `score` the feature that is its old score."""
         roles, self.rows = rows.roles, rows
         others = {name: rows.column(name, "data.protected") for name in roles.protected}
         self.removal = {name: f"take {name!r} out of data.protected" for name in others}
+        if score is not None:
+            self.removal[score] = f"set data.score=null and put {score!r} in data.drop"
         if roles.time and roles.time not in features:
             others[roles.time] = rows.column(roles.time, "data.time").rank(pct=True)
             self.removal[roles.time] = f"set data.time=null and put {roles.time!r} in data.drop"
@@ -35,7 +45,12 @@ class Columns:
         for each in separations(replace(rows, features=self.table)):
             if each.column == roles.time and each.kind != "knock-out":
                 self.giveaways.append(replace(each, sign="accepts and rejects differ in date"))
-            elif text_key(each.column) in vouched:
+            elif each.column == score and text_key(score) not in vouched:
+                # Its cut-off is no giveaway, but being scored only once approved is.
+                unscored = features[score].isna().to_numpy()[rows.rejected]
+                if each.kind == "giveaway" and unscored.mean() > 0.5:
+                    self.giveaways.append(each)
+            elif text_key(each.column) in vouched and each.column in features:
                 self.rules.append(replace(each, kind="knock-out", marked=None))
             elif each.kind == "giveaway":
                 self.giveaways.append(each)
@@ -68,13 +83,14 @@ class Columns:
 
         `otherwise` is the same attribute's treatment on `without_reasons`.
         """
-        name = treatment.attribute.name
-        cause = self._recorded_late(name) or self.giveaway([name])
+        attribute = treatment.attribute
+        late = filter(None, map(self._recorded_late, attribute.sources))
+        name, cause = attribute.name, next(late, None) or self.giveaway(attribute.sources)
         groups = []
         for index, group in enumerate(treatment.groups):
             own, verdict = cause, group.finding.verdict
             if own is None and verdict == alarm.UNKNOWN:
-                own = self._incomparable(name, group, treatment.attribute.member == index)
+                own = self._incomparable(attribute, group, attribute.member == index)
             if own is None and otherwise is not None:
                 own = self._rests_on_reasons(name, group, otherwise.groups[index])
             groups.append(group if own is None else _withdrawn(group, own))
@@ -92,10 +108,10 @@ class Columns:
             "Fill it in for accepts and rejects alike.",
         )
 
-    def _incomparable(self, name: str, group: Group, member: np.ndarray) -> Cause:
-        finding, called = group.finding, f"{name} = {group.name}"
+    def _incomparable(self, attribute: Attribute, group: Group, member: np.ndarray) -> Cause:
+        finding, called = group.finding, f"{attribute.name} = {group.name}"
         if finding.comparable < alarm.LEAST_COMPARABLE:
-            others = self.table.drop(columns=name)
+            others = self.table.drop(columns=list(attribute.sources))
             told = others.apply(strength, args=(member, self.rows.weight)).astype(float)
             told = told.sort_values(ascending=False, kind="stable")
             columns = [str(each) for each in told.index[: max(1, (told > TELLS_GROUP).sum())]]
@@ -117,7 +133,7 @@ class Columns:
     def _rests_on_reasons(self, name: str, group: Group, otherwise: Group) -> Cause | None:
         """Reasons noted more often for one group hide its gap, or open one for the rest."""
         verdicts = group.finding.verdict, otherwise.finding.verdict
-        behind = [each in (alarm.BIAS, alarm.RISK) for each in verdicts]
+        behind = [each in alarm.BEHIND for each in verdicts]
         if behind[0] == behind[1] and verdicts != (alarm.RISK, alarm.BIAS):
             return None
         points = 100 * otherwise.finding.gap.points.value
@@ -131,14 +147,14 @@ class Columns:
 
     def _given_away(self, columns: list[str], reason: str) -> Cause:
         advice = f"To test the decisions, {self._drop(columns)}."
-        if all(name in self.features for name in columns):
+        if not any(name in self.removal for name in columns):
             advice += " A rule that the lender applied beforehand goes in fairness.grounds instead."
         return Cause("decision given away", columns, reason, advice)
 
     def _drop(self, columns: list[str]) -> str:
-        features = [repr(name) for name in columns if name in self.features]
+        features = [repr(name) for name in columns if name not in self.removal]
         steps = [f"put {', '.join(features)} in data.drop"] * bool(features)
-        return " and ".join(steps + [self.removal[n] for n in columns if n not in self.features])
+        return " and ".join(steps + [self.removal[n] for n in columns if n in self.removal])
 
 
 def _withdrawn(group: Group, cause: Cause) -> Group:

@@ -1,20 +1,23 @@
 """For each protected attribute: rates by group, the gap among like applicants, the flip test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
 from rejnet.audit import alarm
-from rejnet.audit.groups import Attribute, DecisionInputs
+from rejnet.audit.grounds import ProtectedRule
+from rejnet.audit.groups import SMALL, Attribute
+from rejnet.audit.inputs import DecisionInputs
+from rejnet.audit.old_score import ScoreFinding
 from rejnet.data.applications import Applications
 from rejnet.errors import number
 from rejnet.progress import progress
 from rejnet.stats.blend import FOLDS, Blend
 from rejnet.stats.intervals import Interval, Z, effective_size, ratio, share, t_quantile
 
-SMALL = 20  # a group of fewer applicants is described, but not tested
 FLIPPED_ROWS = 4_000
 TOO_FEW = "too few applicants"
 T_QUANTILE = t_quantile(FOLDS - 1)
@@ -47,6 +50,9 @@ class Group:
     finding: alarm.Finding
     flip: Flip
     cause: Cause | None = None
+    score: ScoreFinding | None = None
+    ruled: bool = False  # whether a rule on the attribute declines all of it
+    repeats: bool = False  # in a pair: whether a finding on one of its two groups says as much
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,12 @@ class Treatment:
     attribute: Attribute
     groups: list[Group]
     reference: int  # the largest group that is not at a disadvantage
+    rules: Sequence[str] = ()  # knock-out rules on the attribute itself
 
     @property
     def verdict(self) -> str:
+        if self.rules:
+            return alarm.BIAS
         verdicts = [group.finding.verdict for group in self.groups]
         gravest = min(verdicts, key=alarm.VERDICTS.index)
         # Small groups may go untested beside two that were tested, but no others may.
@@ -76,6 +85,52 @@ class Treatment:
     @property
     def wronged(self) -> list[int]:
         return [i for i, group in enumerate(self.groups) if group.finding.verdict == alarm.BIAS]
+
+    @property
+    def adds_bias(self) -> bool:
+        return any(not self.groups[index].repeats for index in self.wronged)
+
+    def with_rules(self, rules: Sequence[ProtectedRule], rejected: np.ndarray) -> Self:
+        """A declared rule needs no test. One that was only inferred does, since a group may go
+        without loans for its scores alone.
+        """
+        member, groups, found = self.attribute.member, list(self.groups), []
+        for rule in rules:
+            if rule.column != self.attribute.name or not (rule.under & rejected).any():
+                continue
+            whole = np.setdiff1d(member[rule.under], member[~rule.under])
+            if rule.declared or any(groups[i].finding.verdict in alarm.BEHIND for i in whole):
+                found.append(rule.words)
+                for index in whole:
+                    finding = replace(groups[index].finding, verdict=alarm.BIAS)
+                    groups[index] = replace(groups[index], finding=finding, cause=None, ruled=True)
+        return replace(self, groups=groups, rules=found)
+
+    def with_score(self, findings: list[ScoreFinding]) -> Self:
+        groups = zip(self.groups, findings, strict=True)
+        return replace(self, groups=[replace(group, score=each) for group, each in groups])
+
+    def beside(self, singles: Sequence["Treatment"]) -> Self:
+        """A pair's treatment, with the groups marked that only repeat a finding of `singles`."""
+        cells, findings = self.attribute.member, [group.finding for group in self.groups]
+        repeats = np.zeros(len(findings), bool)
+        for single in (each for each in singles if each.attribute.name in self.attribute.crosses):
+            for index, whole in enumerate(single.groups):
+                if (verdict := whole.finding.verdict) not in alarm.BEHIND:
+                    continue
+                inside = single.attribute.member == index
+                parts = np.setdiff1d(cells[inside], cells[~inside])
+                # It is news if another part of the same group is plainly spared.
+                spared = [
+                    findings[each].gap.points.low
+                    for each in parts
+                    if findings[each].verdict == alarm.NONE
+                ]
+                for each in np.unique(cells[inside]):
+                    alike = not any(low > findings[each].gap.points.high for low in spared)
+                    repeats[each] |= alike and verdict in (alarm.BIAS, findings[each].verdict)
+        groups = zip(self.groups, repeats.tolist(), strict=True)
+        return replace(self, groups=[replace(group, repeats=each) for group, each in groups])
 
 
 @dataclass(frozen=True)
@@ -117,7 +172,6 @@ class Fairness:
         chance = np.array(
             [policy.chance(attribute.set_to(known.x, i)) for i in range(len(members))]
         )
-        level = self.alpha / len(members) / len(known.attributes)
         findings = []
         for index, member in enumerate(members):
             if min(effective_size(weight[member]), effective_size(weight[~member])) < SMALL:
@@ -129,9 +183,9 @@ class Fairness:
             seen = alarm.Contrast(
                 member, belongs[index], approved, chance[index], as_other, outcome, risk, weight
             )
-            findings.append(alarm.judge(seen, level, self.tolerance))
+            findings.append(alarm.judge(seen, self.alpha * attribute.share[index], self.tolerance))
         sizes = [weight[member].sum() for member in members]
-        behind = [each.verdict in (alarm.BIAS, alarm.RISK) for each in findings]
+        behind = [each.verdict in alarm.BEHIND for each in findings]
         ranked = sorted(range(len(members)), key=lambda index: (behind[index], -sizes[index]))
         rates = [share(approved[member], weight[member]) for member in members]
         sizeable = [i for i in ranked if members[i].sum() >= SMALL and sizes[i]] or ranked[:1]

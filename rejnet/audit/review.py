@@ -11,11 +11,13 @@ from scipy.special import expit
 from rejnet.audit.balance import balance, overlap
 from rejnet.audit.counterfactuals import Explainer, Explanation
 from rejnet.audit.fairness import Fairness
+from rejnet.audit.grounds import Grounds
 from rejnet.audit.moves import column_names
-from rejnet.audit.screening import Screening, screen
+from rejnet.audit.screening import Screening, screen_on
 from rejnet.audit.verified import verified_decisions
-from rejnet.data.applications import Applications, Roles, text_key
+from rejnet.data.applications import Applications, text_key
 from rejnet.data.encoder import Encoder
+from rejnet.data.knock_outs import knocked_out
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, number
 from rejnet.inference.correction.loop import Correction, Corrector
@@ -87,15 +89,20 @@ class Auditor:
         apart = {text_key(name) for name in (*applications.roles.protected, self.verified) if name}
         features = applications.features
         features = features[[name for name in features if text_key(name) not in apart]]
-        roles = Roles(special=applications.roles.special)
-        blind = replace(applications, features=features, roles=roles)
-        rows = Encoder.fit(blind).encode(blind)
-        places = np.flatnonzero(applications.rejected)
+        grounds = Grounds.of(applications, features)
+        rows, places = grounds.rows, np.flatnonzero(applications.rejected)
+        # A rule is the lender's to make, so only a checked decision overturns one.
+        ruled = applications.rejected & (grounds.broken != "")
+        if verified is not None:
+            ruled &= verified != 1
 
         log.info("Modelling the lender's decisions.")
-        screening = screen(applications, features, self.fairness, self.seed)
+        screening = screen_on(grounds, self.fairness, self.seed)
         log.info("Matching rejects to accepts.")
-        matching = self.matcher.run(rows, places, stream(self.seed, "matching"))
+        free = places[~ruled[places]]
+        matching = self.matcher.run(
+            rows, free if len(free) else places, stream(self.seed, "matching")
+        )
         log.info("Correcting decisions with NDCC.")
         correction = self.corrector.run(
             rows.dense,
@@ -105,18 +112,22 @@ class Auditor:
             verified,
             screening.approval,
         )
+        correction = replace(correction, approved=correction.approved & ~ruled)
         score = screening.review_score
         if verified is not None:
             score = np.where(np.isnan(verified), score, verified)
+        repayment, count = np.full(len(rows), np.nan), np.zeros(len(rows), int)
+        if len(free):
+            repayment[free], count[free] = matching.repayment, matching.count
         table = pd.DataFrame(
             {
                 "id": identifiers(applications).iloc[places],
                 "review_score": score[places],
                 "approval_probability": expit(screening.approval[places]).round(6),
-                "matched_repayment_probability": matching.repayment.round(6),
-                "match_count": matching.count,
+                "matched_repayment_probability": repayment[places].round(6),
+                "match_count": count[places],
                 "matching_verdict": np.select(
-                    [matching.count == 0, matching.repayment > self.creditworthy],
+                    [count[places] == 0, repayment[places] > self.creditworthy],
                     ["no evidence", "creditworthy"],
                     "not creditworthy",
                 ),
@@ -130,6 +141,7 @@ class Auditor:
         said = [explanations.get(place) for place in places.tolist()]
         table["reasons"] = [each.reasons_in_words if each else "" for each in said]
         table["counterfactual"] = [each.words if each else "" for each in said]
+        table["knock_out"] = np.where(ruled, grounds.broken, "")[places]
         return Audit(
             applications, screening, rows.encoder, matching, balance(rows, matching),
             overlap(matching, rows.weight), correction, self.verified, self.creditworthy, fixed,
@@ -150,10 +162,16 @@ class Auditor:
                 *(f"{count:,}" for count in (self.max_explained, len(places))),
             )
             places = places[: self.max_explained]
-        policy = screening.policy
+        policy, rules = screening.policy, screening.known.knock_outs
+
+        def margin(x: np.ndarray, owners: np.ndarray) -> np.ndarray:
+            """A change must not break a rule."""
+            log_odds = policy.log_odds(x, policy.fold[owners])
+            return np.where(knocked_out(rules, x), np.minimum(log_odds, -1), log_odds)
+
         explainer = Explainer(
             screening.known.encoder,
-            lambda x, owners: policy.log_odds(x, policy.fold[owners]),
+            margin,
             fixed=fixed,
             unspoken=screening.known.added,
             most_changes=self.max_changes,

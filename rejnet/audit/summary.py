@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rejnet.audit import alarm
+from rejnet.audit import alarm, old_score
 from rejnet.audit.balance import BALANCED
 from rejnet.audit.fairness import Group, Treatment
 from rejnet.audit.review import Audit
@@ -18,6 +18,7 @@ FOUR_FIFTHS = 0.8
 def summarise(audit: Audit) -> dict[str, Any]:
     table, rows, screening = audit.rejects, audit.applications, audit.screening
     agrees = (screening.approval > 0) != rows.rejected
+    broken = table["knock_out"][table["knock_out"] != ""]
     return {
         "applicants": len(rows),
         "rejects": len(table),
@@ -25,9 +26,9 @@ def summarise(audit: Audit) -> dict[str, Any]:
         "usually_approved": int((table["approval_probability"] > 0.5).sum()),
         "giveaway": screening.giveaway and asdict(screening.giveaway),
         "rules": [{"column": r.column, "kind": r.kind, "sign": r.sign} for r in screening.rules],
-        "protected": {
-            each.attribute.name: _treatment(audit, each) for each in screening.treatments
-        },
+        "knock_outs": {rule: int(count) for rule, count in broken.value_counts().items()},
+        "score": screening.score,
+        "protected": {each.attribute.name: _treatment(audit, each) for each in screening.tested},
         "decision_model": {
             "agreement": float(np.average(agrees, weights=rows.weight)),
             "auc": auc(screening.approval, (~rows.rejected).astype(float), rows.weight),
@@ -48,9 +49,14 @@ def _treatment(audit: Audit, treatment: Treatment) -> dict[str, Any]:
     member = treatment.attribute.member[audit.rejects.index]
     groups = treatment.groups
     tested = [group.finding.detectable for group in groups if group.cause is None]
+    scored = [group.score.verdict for group in groups if group.score]
     return {
         "bias_detected": treatment.verdict == alarm.BIAS,
         "verdict": treatment.verdict,
+        "crosses": list(treatment.attribute.crosses),
+        "banded": treatment.attribute.amount is not None,
+        "rules": list(treatment.rules),
+        "score_verdict": min(scored, key=old_score.VERDICTS.index, default=None),
         "cause": treatment.cause and asdict(treatment.cause),
         "detectable_gap": np.nan if treatment.cause else max(tested, default=np.nan),
         "untested": [group.name for group in groups if group.cause],
@@ -72,6 +78,8 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
 
     return {
         "verdict": finding.verdict,
+        "ruled_out": group.ruled,
+        "repeats": group.repeats,
         "cause": group.cause and asdict(group.cause),
         "detectable_gap": finding.detectable,
         "applicants": group.applicants,
@@ -88,6 +96,7 @@ def _group(audit: Audit, group: Group, member: np.ndarray) -> dict[str, Any]:
             for method, marked in flags.items()
         },
         "flip": asdict(group.flip),
+        "score": group.score and asdict(group.score),
     }
 
 

@@ -5,11 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from rejnet.audit import alarm
+from rejnet.audit import alarm, old_score
 from rejnet.charts import Chart, Series
 from rejnet.report.page import Page
 
 Figures = Mapping[str, Any]
+NAMED = 5  # untested groups in a sentence
+SIDE_BY_SIDE = 6  # groups in a table
 ALGORITHMS = {
     "lr": "logistic regression",
     "svm": "a support-vector machine",
@@ -37,12 +39,24 @@ def audit_page(summary: Figures, rejects: pd.DataFrame, overlap: pd.DataFrame) -
     _review(page, summary, rejects)
     for name, attribute in summary["protected"].items():
         _fairness(page, name, attribute)
+    if summary["score"] and summary["protected"]:
+        _score(page, summary)
     page.heading("What this assumes")
     rules = [
         f"{rule['column']!r} is a fair rule of the lender's: {rule['sign']}. If it is filled in "
         "only after the decision, put it in data.drop."
         for rule in summary["rules"]
     ]
+    if summary["knock_outs"]:
+        rules.append(
+            "The knock-out rules are fair, and were applied before the decision. If one is not, "
+            "list the others in data.knock_outs, and put its column in data.drop."
+        )
+    if summary["score"]:
+        rules.append(
+            f"The score {summary['score']!r} was known before the decision. Applicants are alike "
+            "only if they are alike in it too."
+        )
     page.bullets([*rules, *ASSUMPTIONS])
     _matching(page, summary["matching"], overlap)
     _correction(page, summary["ndcc"])
@@ -50,19 +64,29 @@ def audit_page(summary: Figures, rejects: pd.DataFrame, overlap: pd.DataFrame) -
 
 
 def _headline(summary: Figures) -> str:
-    giveaway, attributes = summary["giveaway"], summary["protected"]
+    giveaway, tested = summary["giveaway"], summary["protected"]
+    attributes = {name: each for name, each in tested.items() if not each["crosses"]}
     if giveaway:
-        untested = f", and bias by {' or '.join(attributes)} could not be tested" * bool(attributes)
-        return f"The rejections could not be judged{untested}, {_because(giveaway)}"
+        ruled = [_verdict(name, each) for name, each in attributes.items() if each["rules"]]
+        names = [name for name, each in attributes.items() if not each["rules"]]
+        untested = f", and bias by {' or '.join(names)} could not be tested" * bool(names)
+        judged = f"The rejections could not be judged{untested}, {_because(giveaway)}"
+        return " ".join([judged, *ruled])
     sentences = [
         f"{summary['usually_approved']:,} of {summary['rejects']:,} rejected applicants resemble "
         "ones who were usually approved; review them first."
         if summary["usually_approved"]
         else f"None of the {summary['rejects']:,} rejects resembles those usually approved."
     ]
-    sentences += [_verdict(name, attribute) for name, attribute in attributes.items()]
+    pairs = [_what_a_pair_adds(name, each) for name, each in tested.items() if each["crosses"]]
+    # An all-clear for each column alone must not come before what a pair shows.
+    sentences += filter(None, pairs)
+    alone = " alone" * any(pairs)
+    sentences += [_verdict(name, attribute, alone) for name, attribute in attributes.items()]
     if not attributes:
         sentences.append("Fairness was not tested, since data.protected names no column.")
+    elif summary["score"]:
+        sentences.append(_score_verdict(summary))
     if summary["rules"] and any(each["verdict"] == alarm.NONE for each in attributes.values()):
         rule = summary["rules"][0]
         sentences.append(
@@ -76,22 +100,102 @@ def _because(cause: Figures) -> str:
     return f"because {cause['reason']}. {cause['advice']}"
 
 
-def _verdict(name: str, attribute: Figures) -> str:
+def _verdict(name: str, attribute: Figures, alone: str = "") -> str:
     verdict, untested = attribute["verdict"], attribute["untested"]
     if verdict == alarm.UNKNOWN:
         return f"Bias by {name} could not be tested, {_because(attribute['cause'])}"
+    sentences = []
+    if attribute["rules"]:
+        sentences.append(
+            f"There is evidence of bias: a rule declines everyone whose "
+            f"{' or whose '.join(attribute['rules'])}, and {name} is protected. Check that the "
+            "law allows it."
+        )
+    if verdict == alarm.NONE:
+        sentences.append(
+            f"No evidence of bias by {name}{alone} was found; a gap of "
+            f"{100 * attribute['detectable_gap']:.1f} points or more would probably have shown."
+        )
+    else:
+        groups = {k: each for k, each in attribute["groups"].items() if not each["ruled_out"]}
+        sentences.append(_gaps(name, groups, verdict))
+    if untested:
+        more = f" and {len(untested) - NAMED} more" * (len(untested) > NAMED)
+        sentences.append(f"Not tested: {name} = {', '.join(untested[:NAMED])}{more}.")
+    return " ".join(filter(None, sentences))
+
+
+def _what_a_pair_adds(name: str, pair: Figures) -> str:
+    groups = {group: each for group, each in pair["groups"].items() if not each["repeats"]}
+    return _gaps(name, groups, alarm.BIAS) or _gaps(name, groups, alarm.RISK)
+
+
+def _gaps(name: str, groups: Figures, verdict: str) -> str:
+    """A sentence on the groups that have this verdict, if any has."""
     gaps = " and ".join(
         f"{name} = {group} is approved {_shortfall(figures)}"
-        for group, figures in attribute["groups"].items()
+        for group, figures in groups.items()
         if figures["verdict"] == verdict
     )
-    sentence = {
-        alarm.BIAS: f"There is evidence of bias: {gaps}, which risk does not explain.",
-        alarm.RISK: f"{gaps}, but risk that the file does not record could explain it.",
-        alarm.NONE: f"No evidence of bias by {name} was found; a gap of "
-        f"{100 * attribute['detectable_gap']:.1f} points or more would probably have shown.",
-    }[verdict]
-    return sentence + f" Not tested: {name} = {', '.join(untested)}." * bool(untested)
+    if verdict == alarm.BIAS:
+        return gaps and f"There is evidence of bias: {gaps}, which risk does not explain."
+    return gaps and f"{gaps}, but risk that the file does not record could explain it."
+
+
+def _scored(summary: Figures) -> dict[str, Figures]:
+    return {
+        f"{name} = {group}": figures["score"]
+        for name, attribute in summary["protected"].items()
+        for group, figures in attribute["groups"].items()
+        if figures["score"]
+    }
+
+
+def _score_verdict(summary: Figures) -> str:
+    findings = _scored(summary)
+
+    def gaps(verdict: str) -> str:
+        return " and ".join(
+            f"{group} scores {each['gap']['value']:.2f} standard deviations worse"
+            for group, each in findings.items()
+            if each["verdict"] == verdict
+        )
+
+    start = f"The score {summary['score']!r} counts as a ground, and was tested apart:"
+    if groups := gaps(old_score.OVERSTATES):
+        return (
+            f"{start} it overstates risk. {groups} than like applicants, yet defaults less than "
+            "others with the same score."
+        )
+    if groups := gaps(old_score.WORSE):
+        return (
+            f"{start} {groups} than like applicants, but the loans do not show that it "
+            "overstates their risk."
+        )
+    if gaps(alarm.NONE):
+        return f"{start} no group was found to score worse than like applicants."
+    return f"{start} too few applicants have it for a finding."
+
+
+def _score(page: Page, summary: Figures) -> None:
+    page.heading("Is the score itself fair?")
+    page.text(_score_verdict(summary))
+    page.text(
+        "A group may score worse than applicants who are alike in the other columns because the "
+        "score sees risk that the file lacks. Its loans then default as often as others with the "
+        "same score. Only scores that got loans can be checked so."
+    )
+    rows = [
+        (group, _span(each["gap"], "+.2f"), _span(each["excess_default"], "+.2f"), each["verdict"])
+        for group, each in _scored(summary).items()
+    ]
+    titles = [
+        "Group (95% intervals in brackets)",
+        "Scores worse than like applicants, standard deviations",
+        "Defaults beyond accepts with the same score, log-odds",
+        "Finding",
+    ]
+    page.table(pd.DataFrame(rows, columns=titles))
 
 
 def _shortfall(group: Figures) -> str:
@@ -120,6 +224,13 @@ def _review(page: Page, summary: Figures, rejects: pd.DataFrame) -> None:
         "rejects.csv lists every reject. Sort it by review_score, which is high when applicants "
         "like this one were approved and repaid, and higher still in a group that met with bias."
     )
+    if ruled := summary["knock_outs"]:
+        rules = "; ".join(f"{rule} ({count:,})" for rule, count in list(ruled.items())[:NAMED])
+        rules += f"; and {len(ruled) - NAMED} more" * (len(ruled) > NAMED)
+        page.text(
+            f"{sum(ruled.values()):,} rejects break a knock-out rule, and so are neither matched "
+            f"nor flagged: {rules}."
+        )
     page.bullets(
         [
             f"A model of the lender's decisions reproduces "
@@ -159,6 +270,15 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
     groups = attribute["groups"]
     page.heading(f"Fairness by {name}")
     page.text(_verdict(name, attribute))
+    if attribute["crosses"]:
+        page.text(
+            f"Each combination of {' and '.join(attribute['crosses'])} is compared with everyone "
+            "else, since a gap can hide in both columns when they are taken one at a time."
+        )
+    if attribute["banded"]:
+        page.text(
+            f"{name} was cut into bands. If its numbers are codes, put it in data.categorical."
+        )
     page.bullets(
         f"{group} could not be tested, {_because(figures['cause'])}"
         for group, figures in groups.items()
@@ -177,7 +297,7 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
         "Gap among like applicants, points": lambda g: _span(g["gap_among_like"], "+.1f", 100),
         "The same among strong applicants": lambda g: _span(g["gap_among_strong"], "+.1f", 100),
         "Smallest gap likely to show, points": lambda g: (
-            None if g["cause"] else f"{100 * g['detectable_gap']:.1f}"
+            None if pd.isna(g["detectable_gap"]) else f"{100 * g['detectable_gap']:.1f}"
         ),
         "Accepts who defaulted": lambda g: _span(g["default_rate"]),
         "Defaults beyond like accepts, log-odds": lambda g: _span(g["excess_default"], "+.2f"),
@@ -189,7 +309,9 @@ def _fairness(page: Page, name: str, attribute: Figures) -> None:
         "Finding": lambda g: g["verdict"],
     }
     cells = [[label, *map(say, groups.values())] for label, say in rows.items()]
-    page.table(pd.DataFrame(cells, columns=[f"{name} (95% intervals in brackets)", *groups]))
+    table = pd.DataFrame(cells, columns=[f"{name} (95% intervals in brackets)", *groups])
+    for start in range(1, len(groups) + 1, SIDE_BY_SIDE):
+        page.table(table.iloc[:, [0, *range(len(groups) + 1)[start : start + SIDE_BY_SIDE]]])
 
     def series(label: str, key: str, style: Any) -> Series:
         value, low, high = (
