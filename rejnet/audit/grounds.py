@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from rejnet.data.applications import Applications, Roles, text_key
+from rejnet.data.applications import Applications, text_key
 from rejnet.data.encoder import Encoder
 from rejnet.data.knock_outs import KnockOut, broken, knock_outs_of
 from rejnet.data.old_score import label
@@ -39,7 +39,7 @@ class Grounds:
         outcome = np.where(applications.rejected, np.nan, applications.outcome)
         rows = replace(applications, features=features, outcome=outcome)
         scored, score = _with_score(rows)
-        encoded = _encoded(scored)
+        encoded = encode(scored, scored.features)
         protected = {name: rows.column(name, "data.protected") for name in rows.roles.protected}
         given: Any = rows.roles.knock_outs
         on_features = on_protected = given
@@ -47,7 +47,8 @@ class Grounds:
             on_features = {name: given[name] for name in given if name not in protected}
             on_protected = {name: given[name] for name in given if name in protected}
         # As in training, rules are sought among the features: the score's cut-off is not one.
-        searched = encoded if declared or score is None or features.empty else _encoded(rows)
+        apart = not declared and score is not None and not features.empty
+        searched = encode(rows, features) if apart else encoded
         places = list(encoded.encoder.kinds)
         knock_outs = tuple(
             replace(rule, place=places.index(rule.column.name))
@@ -55,7 +56,7 @@ class Grounds:
         )
         findings = []
         if protected:
-            groups = _encoded(replace(rows, features=pd.DataFrame(protected)))
+            groups = encode(rows, pd.DataFrame(protected))
             free = broken(knock_outs, encoded.x) == ""
             findings = [
                 ProtectedRule(rule.column.name, str(rule), rule(groups.x), declared)
@@ -65,7 +66,8 @@ class Grounds:
 
     @cached_property
     def rows(self) -> Rows:
-        return self.encoder.encode(self.applications)
+        rows = self.applications
+        return self.encoder.encode(replace(rows, roles=replace(rows.roles, protected=())))
 
     @cached_property
     def broken(self) -> np.ndarray:
@@ -82,11 +84,9 @@ class Grounds:
         return replace(self, applications=replace(self.applications, features=features))
 
 
-def _encoded(rows: Applications) -> Rows:
-    """With the features alone, so that no rule is found on another column."""
-    roles = rows.roles
-    plain = Roles(special=roles.special, writing=roles.writing, knock_outs=roles.knock_outs)
-    rows = replace(rows, roles=plain)
+def encode(rows: Applications, table: pd.DataFrame) -> Rows:
+    """`table` alone, read as the features are."""
+    rows = replace(rows, features=table, roles=replace(rows.roles, protected=()))
     return Encoder.fit(rows).encode(rows)
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from rejnet.audit.grounds import Grounds
+from rejnet.audit.grounds import Grounds, encode
 from rejnet.audit.groups import Attribute, attributes_of
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
@@ -47,8 +47,8 @@ class DecisionInputs:
         if rows.roles.time:
             added["\ttime"] = rows.column(rows.roles.time, "data.time").rank()
         table = pd.concat([rows.features, pd.DataFrame(added, rows.features.index)], axis=1)
-        encoder = Encoder.fit(replace(rows, features=table))
-        x = encoder.matrix(table)
+        encoded = encode(rows, table)
+        encoder, x = encoded.encoder, encoded.x
         place = {name: index for index, name in enumerate(encoder.kinds)}
         placed = []
         for each in attributes:
