@@ -5,6 +5,7 @@
 
 import sys
 from dataclasses import dataclass, replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ PROTECTED = {
     "sex and age": ("sex", "age"),
 }
 CODES = {1: 0.05, 2: 0.08, 3: 0.05, 4: 0.04, 5: 0.6, 6: 0.06, 7: 0.04}
-CODES |= dict.fromkeys([21, 22, 23, 24, 41, 42, 43, 44], 0.01)
+CODES |= dict.fromkeys([21, 22, 41, 42], 0.02)
 # Whom a bias is planted against, and what the user has named in data.protected.
 TARGETS = {
     "women": "sex",
@@ -78,7 +79,7 @@ class Book:
         thin, bankrupt = rng.random((2, count)) < [np.full(count, 0.1), 0.03 + 0.03 * behind]
         unseen = 0.5 * (unseen + self.unrecorded * behind)
         points = 0.5 * debt - 0.3 * income + np.where(thin, 0.4, 0.6 * history) + 0.35 * used
-        bad = rng.random(count) < expit(points + unseen + bankrupt - 1.8)
+        bad = rng.random(count) < expit(points + unseen + bankrupt - 1.4)
         view = points + unseen
         if self.policy == "limits":
             view = 1.4 * np.max([debt, -income, history * ~thin], axis=0)
@@ -128,7 +129,7 @@ def fair_book(seed: int) -> Book:
     return Book(
         POLICIES[seed % len(POLICIES)],
         list(PROTECTED)[seed % len(PROTECTED)],
-        int(rng.choice([1_000, 3_000, 8_000, 20_000])),
+        int(rng.choice([600, 2_000, 5_000, 15_000], p=[0.25, 0.3, 0.3, 0.15])),
         float(rng.choice([0.1, 0.3, 0.5, 0.7, 0.85, 0.95])),
         float(rng.choice([0, 0.3, 0.6])),
         float(rng.choice([0, 0, 0.25, 0.5])),
@@ -136,17 +137,17 @@ def fair_book(seed: int) -> Book:
 
 
 def biased_book(seed: int) -> Book:
-    """Just large enough for its defaults, up to twice over."""
+    """Hardly larger than its defaults require, since a larger book makes a bias easier to find."""
     rng, against = np.random.default_rng([seed, 2]), list(TARGETS)[seed % len(TARGETS)]
     book = replace(
         fair_book(seed),
         protected=TARGETS[against],
-        rejection_rate=float(rng.choice([0.1, 0.3, 0.5, 0.7, 0.8])),
+        rejection_rate=float(rng.choice([0.1, 0.3, 0.5, 0.7, 0.8], p=[0.2, 0.3, 0.25, 0.15, 0.1])),
         against=against,
         **BIASES[bias_of(seed)],
     )
     rate = np.nansum(replace(book, rows=50_000).draw(seed)[0].outcome) / 50_000
-    book = replace(book, rows=int(FEWEST_DEFAULTS * rng.uniform(1, 2) / rate))
+    book = replace(book, rows=int(FEWEST_DEFAULTS * rng.uniform(1, 1.3) / rate))
     while np.nansum(book.draw(seed)[0].outcome) < FEWEST_DEFAULTS:
         book = replace(book, rows=int(1.05 * book.rows))
     return book
@@ -159,7 +160,8 @@ def bias_of(seed: int) -> str:
 def audited(book: Book, seed: int) -> dict[str, float]:
     """`alarm` is audit.json's `bias_detected`, for any attribute or pair."""
     rows, target = book.draw(seed)
-    tested = screen(rows, rows.features, Fairness(), seed).tested
+    with patch("rejnet.audit.fairness.FLIPPED_ROWS", 0):  # slow, and no verdict rests on it
+        tested = screen(rows, rows.features, Fairness(), seed).tested
     groups = [
         (group, target[each.attribute.member == index].mean() > 0.5)
         for each in tested
@@ -195,7 +197,7 @@ def main(parts: list[str]) -> None:
         by = {
             "Protected": books["protected"],
             "Applicants": pd.cut(
-                books["rows"], [0, 3e3, 2e4], labels=["to 3,000", "8,000 or more"]
+                books["rows"], [0, 3e3, 2e4], labels=["600 or 2,000", "5,000 or 15,000"]
             ),
             "Rejected": pd.cut(
                 books["rejection_rate"], [0, 0.7, 1], labels=["to 70%", "85% or 95%"]

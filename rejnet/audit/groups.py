@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Category
-from rejnet.data.reading.scales import CODE
 
 SMALL = 20  # a group of fewer applicants is described, but not tested
 FEW_VALUES = 10  # a number with no more is never cut into bands
@@ -71,9 +70,9 @@ def attributes_of(
         _attribute(name, applications, residuals, [under for on, under in ruled if on == name])
         for name in applications.roles.protected
     ]
-    pairs = [_crossed(*two) for two in combinations(singles, 2)]
     # A pair in which one attribute never varies would only repeat the other.
-    pairs = [pair for pair in pairs if pair is not None]
+    varied = [each for each in singles if len(each.groups) > 1]
+    pairs = [_crossed(*two) for two in combinations(varied, 2)]
     parts = len(singles) + bool(pairs)  # the pairs together count as one more attribute
     return [
         *(_scaled(_pooled(each, MOST_GROUPS, residuals), parts) for each in singles),
@@ -132,8 +131,8 @@ def _texts(labels: Mapping[str, float]) -> dict[np.float32, str]:
 def _amount(numbers: np.ndarray, labels: Mapping[str, float]) -> np.ndarray:
     """The numbers that are to be cut into bands, and NaN for those that are groups as they are."""
     written = list(_texts(labels))
-    if len(written) > MOST_GROUPS:  # amounts in words, as in "1yrs 11mon"
-        written = [value for value in written if value <= CODE]
+    if len(written) > MOST_GROUPS:  # amounts in words, as in "1yrs 11mon"; only codes are negative
+        written = [value for value in written if value < 0]
     plain = np.isfinite(numbers) & ~np.isin(numbers.astype(np.float32), written)
     return np.where(plain & (not _are_codes(numbers[plain])), numbers, np.nan)
 
@@ -233,9 +232,7 @@ def _evenly(name: str, member: np.ndarray, groups: list[str]) -> Attribute:
     return Attribute(name, groups, member, share=np.full(len(groups), 1 / tested))
 
 
-def _crossed(first: Attribute, second: Attribute) -> Attribute | None:
-    if min(len(first.groups), len(second.groups)) < 2:
-        return None
+def _crossed(first: Attribute, second: Attribute) -> Attribute:
     width = len(second.groups)
     cells, member = np.unique(first.member * width + second.member, return_inverse=True)
     names = [f"{first.groups[cell // width]} & {second.groups[cell % width]}" for cell in cells]
@@ -256,8 +253,8 @@ def _pooled(attribute: Attribute, most: int, residuals: Residuals) -> Attribute:
     counts = np.bincount(attribute.member)
     errors = np.bincount(attribute.member, residuals()) / np.sqrt(counts)
     short = np.where((counts >= SMALL) & (errors < STANDS_OUT), errors, 0)
-    kept = np.sort(np.lexsort([-counts, short])[: most - 1])
-    kept = [each for each in kept if counts[each] >= SMALL and attribute.groups[each] != OTHERS]
+    first = np.sort(np.lexsort([-counts, short])[: most - 1])
+    kept = [each for each in first if counts[each] >= SMALL and attribute.groups[each] != OTHERS]
     place = np.full(len(counts), len(kept))
     place[kept] = range(len(kept))
     return replace(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,24 @@ from rejnet.audit.grounds import Grounds, encode
 from rejnet.audit.groups import Attribute, attributes_of
 from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
-from rejnet.data.knock_outs import KnockOut
+from rejnet.data.knock_outs import KnockOut, knocked_out
+
+FEWEST_ACCEPTS = 100  # with fewer, the worst score that a policy approved may be far from its limit
+
+
+class Cutoffs(NamedTuple):
+    """The worst old score that was ever approved, under each applicant's policy."""
+
+    column: int
+    sign: float  # turns the column so that higher is riskier
+    worst: np.ndarray
+
+    @classmethod
+    def of(cls, rows: Applications, x: np.ndarray, column: int) -> "Cutoffs":
+        sign = 1.0 if np.nansum(x[:, column] * rows.old_score) >= 0 else -1.0
+        approved = pd.Series(sign * x[:, column]).mask(rows.rejected).groupby(rows.policy)
+        worst = approved.transform("max").where(approved.transform("count") >= FEWEST_ACCEPTS)
+        return cls(column, sign, worst.to_numpy())
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,7 @@ class DecisionInputs:
     policy: int | None  # its column, if there were several
     borrower: np.ndarray | None = None  # as in `Applications.group`
     knock_outs: Sequence[KnockOut] = ()  # for this matrix
+    cutoff: Cutoffs | None = None
 
     @classmethod
     def of(cls, applications: Applications, features: pd.DataFrame) -> Self:
@@ -57,7 +75,20 @@ class DecisionInputs:
             typical = pd.DataFrame(x[:, columns]).groupby(each.member).median().to_numpy()
             placed.append(replace(each, columns=columns, typical=typical))
         rules = [replace(rule, place=place[rule.column.name]) for rule in grounds.knock_outs]
-        return cls(encoder, x, placed, list(added), place.get("\tpolicy"), rows.group, rules)
+        cutoff = None if grounds.score is None else Cutoffs.of(rows, x, place[grounds.score])
+        policy = place.get("\tpolicy")
+        return cls(encoder, x, placed, list(added), policy, rows.group, rules, cutoff)
+
+    def barred(self, x: np.ndarray, owners: np.ndarray) -> np.ndarray:
+        """Rows that break a rule or fail the cut-off, both of which a fitted model blurs.
+
+        `owners` says which applicant each row of `x` is.
+        """
+        barred = knocked_out(self.knock_outs, x)
+        if self.cutoff is not None:
+            column, sign, worst = self.cutoff
+            barred |= sign * x[:, column] > worst[owners]
+        return barred
 
     def blind(self) -> np.ndarray:
         """The matrix with nothing in it about anyone's groups."""

@@ -13,11 +13,10 @@ from rejnet.audit.counterfactuals import Explainer, Explanation
 from rejnet.audit.fairness import Fairness
 from rejnet.audit.grounds import Grounds
 from rejnet.audit.moves import column_names
-from rejnet.audit.screening import Screening, screen_on
+from rejnet.audit.screening import NEVER, Screening, screen_on
 from rejnet.audit.verified import verified_decisions
 from rejnet.data.applications import Applications, text_key
 from rejnet.data.encoder import Encoder
-from rejnet.data.knock_outs import knocked_out
 from rejnet.data.split import stream
 from rejnet.errors import InputError, check_int, number
 from rejnet.inference.correction.loop import Correction, Corrector
@@ -112,7 +111,9 @@ class Auditor:
             verified,
             screening.approval,
         )
-        correction = replace(correction, approved=correction.approved & ~ruled)
+        # Without checked decisions NDCC follows the lender's practice, its cut-off included.
+        upheld = ruled if verified is not None else screening.approval <= NEVER
+        correction = replace(correction, approved=correction.approved & ~upheld)
         score = screening.review_score
         if verified is not None:
             score = np.where(np.isnan(verified), score, verified)
@@ -162,18 +163,17 @@ class Auditor:
                 *(f"{count:,}" for count in (self.max_explained, len(places))),
             )
             places = places[: self.max_explained]
-        policy, rules = screening.policy, screening.known.knock_outs
+        policy, known = screening.policy, screening.known
 
         def margin(x: np.ndarray, owners: np.ndarray) -> np.ndarray:
-            """A change must not break a rule."""
             log_odds = policy.log_odds(x, policy.fold[owners])
-            return np.where(knocked_out(rules, x), np.minimum(log_odds, -1), log_odds)
+            return np.where(known.barred(x, owners), np.minimum(log_odds, -1), log_odds)
 
         explainer = Explainer(
-            screening.known.encoder,
+            known.encoder,
             margin,
             fixed=fixed,
-            unspoken=screening.known.added,
+            unspoken=known.added,
             most_changes=self.max_changes,
         )
         explanations = explainer.explain(screening.fair_x[places], places)

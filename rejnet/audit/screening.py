@@ -24,7 +24,7 @@ from rejnet.stats.blend import Blend
 
 SLIP = 0.05  # the share of due approvals that any process is taken to miss
 FEWEST_DEFAULTS = 8
-NEVER = -30.0  # the log-odds of approval for a reject who breaks a rule
+NEVER = -30.0  # the log-odds of approval for a reject who breaks a rule or fails the cut-off
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def screen_on(grounds: Grounds, fairness: Fairness, seed: int) -> Screening:
         (model for model, pair in zip(models[1:], pairs, strict=True) if pair.adds_bias), models[0]
     )
     fair_x, approval, actual = _without_bias(known, policy, [*singles, *pairs])
-    approval[(grounds.broken != "") & rows.rejected] = NEVER
+    approval[known.barred(known.x, np.arange(len(rows))) & rows.rejected] = NEVER
     score = wrongly_rejected(expit(approval), expit(actual)) * (1 - risk) * (approval > NEVER)
     giveaway = columns.giveaway(apart_from=rows.roles.protected)
     return Screening(

@@ -255,7 +255,7 @@ def _review(page: Page, summary: Figures, rejects: pd.DataFrame) -> None:
         "matched_repayment_probability": "Matches who repaid",
         "match_count": "Matches",
     }
-    first = ranked.head(10)
+    first = ranked[ranked["review_score"] > 0].head(10)
     table = first[list(shown)].astype({"id": str}).rename(columns=shown)
     table["NDCC overturns"] = first["ndcc_flag"] == 1
     table["What would have been approved"] = first["counterfactual"]
@@ -368,7 +368,8 @@ def _matching(page: Page, matching: Figures, overlap: pd.DataFrame) -> None:
             "differed by over 0.1 standard deviations before matching, and "
             f"{matching['unbalanced_after']} after."
             if matching["creditworthy"] + matching["not_creditworthy"]
-            else "No reject has a match. Check for a column that gives the decision away."
+            else "No reject has a match, as happens under a hard cut-off, or if a column gives "
+            "the decision away."
         )
     )
     if 2 * matching["unbalanced_after"] > matching["unbalanced_before"]:

@@ -9,6 +9,7 @@ from scipy.special import expit
 from sklearn.metrics import roc_auc_score
 
 from benchmarks.audit import Lender, load, options
+from benchmarks.audit_calibration import Book
 from rejnet.audit import alarm
 from rejnet.audit.fairness import Fairness
 from rejnet.audit.review import Auditor
@@ -115,6 +116,28 @@ def test_applicants_who_withdrew_are_no_evidence_of_bias(audit, table):
     table["bad"] = np.where(gone, np.nan, rows.outcome)
     given = ["data.decision=status", "data.accept=Approved", "data.protected=[sex]"]
     assert audit(table, *given, "max_explained=0")[1]["protected"]["sex"]["verdict"] == alarm.NONE
+
+
+@pytest.mark.slow
+def test_grades_bands_young_loans_and_rules_are_read_as_in_training(audit, tmp_path):
+    rows = Book("grades", "age", rows=3000).draw(200)[0]
+    age, month = rows.details["age"], np.arange(len(rows)) % 40
+    declined = rows.rejected | (age < 25) | (rows.features["bankrupt"] == 1)
+    table = rows.features.assign(
+        grade=rows.details["old"],
+        age=pd.cut(age, [0, 24, 34, 49, 99], labels=["<25", "25-34", "35-49", "50+"]),
+        applied=pd.date_range("2021-01-01", periods=40, freq="MS")[month],
+        bad=pd.Series(rows.outcome).mask(declined),
+    )
+    roles = ["data.score=grade", "data.protected=[age]", "data.time=applied", "data.maturity=12"]
+    rejects, summary = audit(table, *roles, "data.knock_outs={bankrupt:[1]}", "max_explained=20")
+    assert summary["applicants"] == pytest.approx(0.7 * len(rows), abs=80)
+    assert list(summary["protected"]["age"]["groups"]) == ["<25", "25-34", "35-49", "50+"]
+    assert summary["protected"]["age"]["against"] == ["<25"]
+    assert not rejects["flagged"][rejects["knock_out"] == "bankrupt is 1"].any()
+    encoder = Encoder.from_json(json.loads((tmp_path / "out/ndcc.json").read_text())["encoder"])
+    place = list(encoder.kinds).index("grade")
+    assert (encoder.matrix(table)[:, place] == rows.old_score).all()
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ def test_a_lender_who_cuts_at_its_score_has_no_gap_and_nothing_to_review():
     sex = summary["protected"]["sex"]
     assert (sex["verdict"], summary["giveaway"]) == (alarm.NONE, None)
     assert abs(sex["groups"]["F"]["gap_among_like"]["value"]) < 0.005
-    assert summary["usually_approved"] + rejects["ndcc_flag"].sum() < 0.02 * len(rejects)
+    assert summary["usually_approved"] == rejects["ndcc_flag"].sum() == 0
     assert "old" in [each["column"] for each in summary["matching"]["balance"]]
     assert rejects["counterfactual"].str.fullmatch(r"old from \d+ to \d+").sum() > 50
     assert sex["score_verdict"] == old_score.WORSE
@@ -61,7 +61,7 @@ def test_the_score_is_a_ground_in_its_other_forms(policy):
     rows = replace(CUT_OFF, policy=policy).draw(200)[0]
     found = screened(rows)
     assert (found.treatments[0].verdict, found.giveaway) == (alarm.NONE, None)
-    assert (found.approval[rows.rejected] > 0).mean() < (0.1 if policy == "overrides" else 0.01)
+    assert (found.approval[rows.rejected] > 0).mean() <= 0.1 * (policy == "overrides")
 
 
 def test_a_score_with_gaps_is_a_ground_unless_only_accepts_have_it():
