@@ -30,6 +30,6 @@ ndcc:
   steps: 400  # batches for the first classifier; each round adds a quarter as many
 
 fairness:
-  alpha: 0.05  # the chance of taking luck for a gap, over all attributes and groups together
+  alpha: 0.05  # the chance of taking luck for a gap, over all attributes, pairs and groups together
   tolerance: 0.03  # gaps below this share of like applicants' approval rate raise no alarm
-  grounds: []  # columns that settle decisions alone because they are the lender's own rules
+  grounds: []  # columns that settle decisions alone because they are the lender's own rules; data.score and data.knock_outs count already
