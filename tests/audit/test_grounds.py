@@ -64,6 +64,7 @@ def test_the_score_is_a_ground_in_its_other_forms(policy):
     assert (found.approval[rows.rejected] > 0).mean() <= 0.1 * (policy == "overrides")
 
 
+@pytest.mark.slow
 def test_a_score_with_gaps_is_a_ground_unless_only_accepts_have_it():
     rows = CUT_OFF.draw(200)[0]
     found = screened(scored(rows, np.where(NOISE < 0.1, np.nan, rows.old_score)))
@@ -72,6 +73,7 @@ def test_a_score_with_gaps_is_a_ground_unless_only_accepts_have_it():
     assert "set data.score=null" in screened(scored(rows, late)).giveaway.advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", [{"declined": 0.2}, {"bar": 0.3}])
 def test_a_bias_on_top_of_a_cut_off_is_found(bias):
     assert women(screened(replace(CUT_OFF, **bias).draw(200)[0])).finding.verdict == alarm.BIAS
@@ -87,6 +89,7 @@ def test_a_score_that_marks_a_group_down_is_a_finding_apart():
     assert found.score.excess_default.low < -25 / 40 < found.score.excess_default.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", ["auto", {"bankrupt": [1]}])
 def test_a_reject_who_breaks_a_rule_is_not_reviewed(rules):
     rows = Book().draw(200)[0]
@@ -136,6 +139,7 @@ def test_a_group_whose_scores_all_fail_is_under_no_rule():
     assert not sex.rules and sex.verdict != alarm.BIAS
 
 
+@pytest.mark.slow
 def test_a_rejects_own_outcome_plays_no_part():
     rows = Book(rows=1500).draw(200)[0]
     elsewhere = np.where(rows.rejected & (NOISE[:1500] < 0.5), 0, rows.outcome)
