@@ -168,7 +168,8 @@ class Assembly:
         policy, group = self._policies(), self._groups()
         self._id_time_and_score()
         features = self._features()
-        ruled = features.assign(**{name: self.details[name] for name in self.protected})
+        ruled = {str(name): values for name, values in features.items()}
+        ruled |= {name: self.details[name] for name in self.protected}
         roles = Roles(
             self.roles.get("id"),
             self.roles.get("time"),
@@ -435,7 +436,7 @@ class Assembly:
             self.meanings.score_direction,
             known,
             "data.score_direction",
-            self._special(known.details[[name]]).get(name, ()),
+            self._special({name: known.details[name]}).get(name, ()),
         )
         note = describe_order(known.details[name], risk)
         self.account[name] = (*self.account[name][:2], note)
@@ -523,9 +524,9 @@ class Assembly:
             )
         return pd.DataFrame(features, copy=False)
 
-    def _special(self, features: pd.DataFrame) -> dict[str, tuple[float, ...]]:
+    def _special(self, features: Mapping[str, pd.Series]) -> dict[str, tuple[float, ...]]:
         special = self.meanings.special
-        numbers = [str(name) for name, values in features.items() if values.dtype == float]
+        numbers = [name for name, values in features.items() if values.dtype == float]
         if isinstance(special, Mapping):
             named = {self.table.name("special", name): codes for name, codes in special.items()}
         else:
@@ -535,7 +536,7 @@ class Assembly:
         named = with_word_codes(named, self.writing)
         return {name: codes for name, codes in named.items() if name in numbers}
 
-    def _knock_outs(self, features: pd.DataFrame) -> str | Listed:
+    def _knock_outs(self, features: Mapping[str, pd.Series]) -> str | Listed:
         if isinstance(given := self.meanings.knock_outs, str):
             return given
         named = {self.table.name("knock_outs", name): values for name, values in given.items()}

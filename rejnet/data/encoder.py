@@ -44,9 +44,7 @@ class Number:
     mark: str | None = None  # the decimal mark, if training's numbers were not all plain
     fraction: bool = False  # whether 12% was read as 0.12
     knots: Sequence[float] | None = None  # values that count as equally far apart within a bin
-    scores: Sequence[float] | None = (
-        None  # `Rows.dense` at each knot, if not standardised
-    )
+    scores: Sequence[float] | None = None  # `Rows.dense` at each knot, if not standardised
     spike: float | None = None  # a value that has a flag of its own in `Rows.dense`
 
     @classmethod

@@ -101,6 +101,7 @@ def backtest(fitted: Fitted, portfolio: Portfolio, threshold: float = 0.5) -> Ev
         rows[:0],
         tables={"backtest.csv": bands, "drift.csv": drift},
         lacks_rejects=scored.unmeasured_rejects > 0,
+        judged_as=expectation.basis,
     )
 
 

@@ -44,3 +44,4 @@ class Evaluation:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by the name of their CSV file
     hidden: bool = False  # whether the rejects' outcomes were only hidden, and so are measured
     seconds: float | None = None  # of the fit. Not a metric, since those repeat for a seed
+    judged_as: str = ""  # a back-test's `Expectation.basis`

@@ -5,7 +5,6 @@ import pandas as pd
 
 from rejnet.charts import Chart, Series
 from rejnet.data.drift import LARGE_SHIFT
-from rejnet.evaluation.backtest import Expectation
 from rejnet.evaluation.evaluation import Evaluation
 from rejnet.report import run
 from rejnet.report.page import Page
@@ -37,17 +36,16 @@ def _level(found: Evaluation, running: bool) -> str:
         return "Its level cannot be judged while so many loans are still running."
     level = "too low" if expected < rate else "too high"
     level = level if p_value < SIGNIFICANT else "within chance"
-    expectation = Expectation.of(found.fitted, found.assessment)
-    if expectation.basis == "unknown" and rate < expected:
+    if found.judged_as == "unknown" and rate < expected:
         return (
             f"The default rate of {rate:.1%} is under the mean PD of {mean_pd:.1%}, as it should "
             "be: that is for all applicants, and these loans were chosen. This model did not "
             "record by how much, so only a PD that is too low can be found."
         )
-    if expectation.basis != "loans":
+    if found.judged_as != "loans":
         return f"Its mean PD of {mean_pd:.1%} is {level}, for a default rate of {rate:.1%}."
     said = f"It expects {expected:.1%} of these loans to default, which is {level}: {rate:.1%} did."
-    if expectation.level.for_all_applicants:
+    if found.fitted.loans and found.fitted.loans.for_all_applicants:
         return (
             f"{said} Their mean PD of {mean_pd:.1%} is for all applicants like them, and the "
             "lender chose these."
