@@ -11,6 +11,7 @@ BIBLIOGRAPHY = ROOT / "docs/reference/bibliography.md"
 NAME = r"[A-Z][^\W\dA-Z_]+(?:-[A-Z][^\W\d_]+)?"
 CITATION = re.compile(rf"\b({NAME}(?: and {NAME}| et al\.)?)(?:'s)?,? \(?((?:19|20)\d\d)\b(?![-/])")
 NOT_AUTHORS = {*calendar.month_name, *calendar.month_abbr, "Club", "From", "In", "Total"}
+NOT_AUTHORS |= {"Server"}  # SQL Server 2017
 
 
 def citations(text):

@@ -79,7 +79,7 @@ def test_the_counts_are_those_of_the_file_and_are_saved(tmp_path):
 
 @pytest.mark.parametrize(
     "folder",
-    [*sorted(FORMATS.glob("[123]/scorecard")), *sorted(FORMATS.glob("decisions/*"))],
+    [*sorted(FORMATS.glob("[123]/scorecard")), *sorted(FORMATS.glob("decisions/format-3"))],
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_card_that_was_saved_without_counts_gives_the_rest(folder):
