@@ -250,4 +250,9 @@ def _loan_level(
 
 def _fit(holdout: Holdout, recipe: Recipe, watching: Mapping[str, Any]) -> Fitted:
     log.info("Training %s on %s.", recipe.name, counted(holdout.sample(recipe)))
+    if (share := holdout.rows.ended_share) < 1 and recipe.inference.needs_rejects:
+        log.info(
+            "Those loans stand for all who were approved, so a reject weighs %.2f times as much.",
+            share,
+        )
     return holdout.fit(recipe, **watching)
