@@ -70,10 +70,10 @@ def test_running_loans_that_cannot_be_left_out_are_a_doubt(load):
 def test_a_back_test_on_young_loans_warns_until_it_has_their_dates(train_on, command, capsys):
     book = with_running_loans(Applicants(), 24).drop(columns="day")
     run = train_on(book, "model=lr", "data.decision=decision", "data.time=month", "forecast=false")
-    for given in ([], ["data.time=month"]):
+    for given in (["data.time=null"], []):  # by default it has the run's own data.time
         capsys.readouterr()
         command("evaluate", f"run={run}", f"input={run.parent / 'book.csv'}", *given)
-        assert ("no outcome yet" in capsys.readouterr().err) == (not given)
+        assert ("no outcome yet" in capsys.readouterr().err) == bool(given)
 
 
 def test_outcomes_that_are_missing_at_every_age_leave_nothing_out(load):

@@ -16,7 +16,8 @@ import yaml
 from rejnet.anchoring import PRIOR, current_prior
 from rejnet.benchmark.priors import left_out, lender_of
 from rejnet.benchmark.trials import LENDERS
-from rejnet.checks.planted import ROWS
+from rejnet.checks.planted import ROWS, TRAIN
+from rejnet.data.encoder import Encoder
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluator import Evaluator
 from rejnet.models import M2, MLP
@@ -68,10 +69,13 @@ def test_the_upgrade_step_gives_the_earlier_defaults_figures(model, recipe):
         (f"model={model}", "trainer.max_epochs=6"),
         pd.read_csv(FORMATS / "applicants.csv"),
     )
-    fitted = recipe(*options, *UPGRADE[model]).fit(ROWS)
+    # With the scale of numbers that those figures had, as a stopped run of that release gets.
+    known = TRAIN.with_roles(by_rank=False).applications
+    rows = Encoder.fit(known).encode(known)
+    fitted = recipe(*options, *UPGRADE[model]).fit(rows)
     np.testing.assert_allclose(fitted.score(new), BEFORE[model]["pd"], atol=1e-3)
     assert fitted.facts == pytest.approx(BEFORE[model]["facts"], abs=1e-3)
-    assert np.abs(recipe(*options).fit(ROWS).score(new) - BEFORE[model]["pd"]).max() > 0.02
+    assert np.abs(recipe(*options).fit(rows).score(new) - BEFORE[model]["pd"]).max() > 0.02
 
 
 @pytest.mark.parametrize(
