@@ -89,6 +89,13 @@ def test_a_cell_that_is_no_date_does_not_make_numbers_of_the_others(table, first
         table(book.to_csv(index=False), time="applied", maturity=24)
 
 
+def test_a_word_among_periods_is_the_only_cell_that_is_named(table):
+    book, _ = young_loans("%Y%m")
+    book.loc[7, "applied"] = "about 202101"
+    with pytest.raises(InputError, match="line 9: 'about 202101' in 'applied' is not a date"):
+        table(book.to_csv(index=False), time="applied")
+
+
 def test_a_maturity_that_counts_no_months_is_not_taken_unsaid(table, caplog):
     book, month = young_loans("%y%m")
     table(book.assign(applied=month).to_csv(index=False), time="applied", maturity=24)

@@ -376,6 +376,8 @@ def read_column(raws: Sequence[Raw], kind: Literal["number", "category"] | None 
 
 def _as_dates(raw: Raw, numbers: Numbers, *, plain: bool) -> np.ndarray | None:
     if numbers.stray.any():
+        if numbers.stray.mean() < 0.1 and from_periods(numbers.values, raw.form.date_order):
+            raw.accept_dates(Dates(numbers.values, numbers.stray))  # names these, and not 202101
         return raw.dates()
     dates, form = from_numbers(numbers.values, serials=True), raw.form
     if dates is not None or plain or not form.applies("dates in digits"):
