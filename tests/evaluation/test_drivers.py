@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,3 +68,23 @@ def test_a_shifted_period_stands_out_and_each_has_its_own_auc(book, time, labels
 def test_many_dates_are_grouped_into_a_few_periods(book, time):
     table = by_period(*book, pd.Series(time), np.arange(COUNT) >= 4000)
     assert 10 < len(table) <= 25 and table.applicants.sum() == COUNT
+
+
+def test_a_wide_table_has_no_more_rows_scored_and_its_leading_columns_are_found():
+    def importance(width):
+        x = np.random.default_rng(100).normal(size=(2000, width))
+        x[:, 7] = x[:, 7] > 1.9  # a rare flag
+        known = Applications.of(pd.DataFrame(x).add_prefix("x"), np.zeros(2000))
+        rows, scored = Encoder.fit(known).encode(known), []
+
+        def predict(some):
+            scored.append(len(some))
+            return 0.2 + 0.02 * some.x[:, 3] + 0.6 * some.x[:, 7] + 0.001 * some.x[:, 9:].mean(1)
+
+        fitted = SimpleNamespace(encoder=rows.encoder, predict=predict)
+        return Drivers.of(fitted, rows, 0).importance.set_index("column").pd_change, sum(scored)
+
+    (_, few), (changes, many) = importance(60), importance(600)
+    assert many <= 1.1 * few and set(changes.index[:2]) == {"x3", "x7"}
+    # The mean distance between two standard normals is 2 / √π.
+    assert changes["x3"] == pytest.approx(0.02 * 2 / np.pi**0.5, rel=0.1)
