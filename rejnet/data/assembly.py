@@ -278,10 +278,8 @@ class Assembly:
         outcomes = replace(outcomes, values=np.where(untaken, np.nan, outcomes.values))
         neither = outcomes.indeterminate & ~untaken
         if not self.applies("indeterminates"):
-            outcomes, neither = (
-                replace(outcomes, running=outcomes.running | neither),
-                neither & False,
-            )
+            outcomes = replace(outcomes, running=outcomes.running | neither)
+            neither = np.zeros_like(neither)
         self.account[name] = ("outcome", "target", outcomes.note)
         known, rejected = ~np.isnan(outcomes.values), table.in_rejects_file
         if decision:

@@ -38,13 +38,13 @@ def with_bureau_outcomes(labelled: Rows) -> Rows:
 
 def chosen_outcomes(known: Applications) -> str | None:
     """A warning, if the rejects whose outcomes are used were not picked as for a trial."""
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.metrics import roc_auc_score
-
     rejects = np.flatnonzero(known.rejected)
     lent = ~np.isnan(known.outcome[rejects])
     if min(lent.sum(), (~lent).sum()) < FEWEST or not np.isnan(known.propensity[rejects]).all():
         return None
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.metrics import roc_auc_score
+
     order = np.random.default_rng(0).permutation(len(rejects))
     order = np.r_[order[lent[order]][:MOST_ROWS], order[~lent[order]][:MOST_ROWS]]
     some, seen = known[rejects[order]], lent[order]

@@ -309,11 +309,11 @@ class Encoder:
         del described["protected"]
         return described
 
-    def only(self, names: Collection[str]) -> Self:
-        """The encoder of just these columns."""
-        numbers = [each for each in self.numbers if each.name in names]
-        categories = [each for each in self.categories if each.name in names]
-        return replace(self, numbers=numbers, categories=categories)
+    def protected_among(self, names: Collection[str]) -> "Encoder":
+        """The encoder of those of `names` that are protected attributes, which may be none."""
+        protected = self.protected or Encoder([], [])
+        numbers = [each for each in protected.numbers if each.name in names]
+        return Encoder(numbers, [each for each in protected.categories if each.name in names])
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:

@@ -142,7 +142,7 @@ def matured(portfolio: Portfolio, maturity: float | str, *, named_running: bool)
 def _check_unit(time: pd.Series, maturity: float) -> None:
     """Dates in digits, such as 2112 and then 2201, are in order but count no months."""
     steps = np.diff(values := np.unique(time)) if time.dtype.kind == "f" else np.zeros(0)
-    if maturity and len(steps) > 2 and steps.max() > JUMP * np.median(steps) == JUMP:
+    if maturity and len(steps) > 2 and np.median(steps) == 1 and steps.max() > JUMP:
         log.warning(
             "%r is read as a number, and jumps from %.10g to %.10g, so data.maturity=%g counts no "
             "months. Write it as a date, such as 2024-01.",

@@ -41,7 +41,7 @@ def read_applicants(
         given = _undo_pandas_guesses(given, encoder)
     drift = DriftCheck(encoder, needed)
     kinds = {name: kind for name, kind in encoder.read_as.items() if name in drift.watched}
-    ruled = (encoder.protected or encoder).only(set(needed or ()) - encoder.kinds.keys())
+    ruled = encoder.protected_among(needed or ())
     kinds |= ruled.read_as
     for chunk in source.read_new(given, kinds, encoder.typical):
         for each in (encoder, ruled):

@@ -182,7 +182,7 @@ class OutcomeWords:
                 f"unknown meaning: {show_values(parts, unknown)}.{shifted} "
                 + self.remedy.format(example=example)
             )
-        bad, good, running, _ = (rows_with(parts, keys[option]) for option in WORDING)
+        bad, good, running = (rows_with(parts, keys[k]) for k in ("bad", "good", "unfinished"))
         shown = {WORDING[option]: keys[option] for option in WORDING}
         shown["no outcome"] = list(filter(None, keys["no_outcome"]))
         note = "; ".join(f"{way}: {show_values(parts, on)}" for way, on in shown.items() if on)

@@ -3,8 +3,6 @@
 A checksum proves that the weights are the same bytes, and not that a library reads them alike.
 """
 
-import hashlib
-import json
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import pandas as pd
 
 from rejnet.data.encoder import Encoder
 from rejnet.data.knock_outs import as_listed
+from rejnet.runs.folder import digest
 from rejnet.training.fitted import Fitted
 
 ROWS = 8
@@ -46,7 +45,7 @@ def decisions(fitted: Fitted) -> str:
     """A checksum of the cut-off and the rules. A few applicants could not try every limit."""
     rules = {name: sorted(map(str, own)) for name, own in as_listed(fitted.knock_outs).items()}
     cutoff = None if fitted.cutoff is None else float(fitted.cutoff)
-    return hashlib.sha256(json.dumps([cutoff, rules], sort_keys=True).encode()).hexdigest()
+    return digest([cutoff, rules])
 
 
 def mismatch(fitted: Fitted, recorded: dict[str, Any]) -> tuple[float, float] | None:

@@ -91,7 +91,7 @@ def _source(
         return build(options | idle | given, Source, "data", trusted=False, trust=trust)
 
     table, encoder = source(), fitted.encoder
-    ruled = (encoder.protected or encoder).only(fitted.needed)
+    ruled = encoder.protected_among(fitted.needed)
     roles, kinds = table.meanings.roles, encoder.read_as | ruled.read_as
     # Naming a column as categorical keeps its codes, and another file may number its labels anew.
     by_label = {each.name for each in encoder.categories + ruled.categories if each.labels}

@@ -137,7 +137,7 @@ class Fitted:
             "knock_outs": as_listed(self.knock_outs),
             "loans": self.loans and asdict(self.loans),
         }
-        if self.encoder.protected and (ruled := self.encoder.protected.only(self.needed)).columns:
+        if (ruled := self.encoder.protected_among(self.needed)).columns:
             description["protected"] = ruled.to_json()
         return description, {k: np.array(v, order="C") for k, v in self.model.arrays().items()}
 

@@ -199,14 +199,14 @@ def from_periods(values: np.ndarray, order: str | None) -> Dates | None:
     known, places, counts = np.unique(values[filled], return_inverse=True, return_counts=True)
     if not len(known) or order in ("dmy", "mdy"):
         return None
-    middle = np.median(values[filled])
-    scale = 100 if middle < 10_000 else 1
-    digits = np.round(known * scale, 6)
-    years, parts = np.divmod(digits.clip(0, 1e9), 10 if 10_000 <= middle < 100_000 else 100)
-    several = (
-        np.bincount(np.unique(years, return_inverse=True)[1], counts) > len(places) / 20
-    ).sum() > 1
-    kinds = "q" if 10_000 <= middle < 100_000 else "m" if scale > 1 else "q" * int(several) + "mw"
+    if (middle := np.median(values[filled])) >= 210_000:  # such as seconds, which are many to try
+        return None
+    decimal, one_digit = middle < 10_000, 10_000 <= middle < 100_000
+    digits = np.round(known * (100 if decimal else 1), 6)
+    years, parts = np.divmod(digits.clip(0, 1e9), 10 if one_digit else 100)
+    by_year = np.bincount(np.unique(years, return_inverse=True)[1], counts)
+    several_years = (by_year > len(places) / 20).sum() > 1
+    kinds = "q" if one_digit else "m" if decimal else "qmw" if several_years else "mw"
     for kind in kinds:
         starts = [_start_of(int(y), kind, int(p)) for y, p in zip(years, parts, strict=True)]
         dates = np.array(starts, "datetime64[us]")
