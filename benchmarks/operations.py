@@ -9,7 +9,7 @@ from rejnet import NeuralModel, Recipe
 from rejnet.checks.planted import ROWS
 from rejnet.checks.simulated_cuda import SimulatedCuda
 from rejnet.registry.building import named
-from rejnet.registry.search_path import choices
+from rejnet.registry.search_path import RIVAL_MODELS, choices
 
 
 def operations(model: NeuralModel) -> pd.Series:
@@ -29,7 +29,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", action="store_true", help="list the operations too")
     each, totals = parser.parse_args().each, {}
-    for name in choices("model"):
+    for name in (name for name in choices("model") if name not in RIVAL_MODELS):
         if isinstance(model := named("model", name), NeuralModel):
             counted = operations(model)
             totals[f"`{name}`"] = counted.sum()

@@ -36,6 +36,7 @@ sample:  # train on part of the training rows
   rejects: null  # train on only this many rejects
   balance: false  # as many defaults as repaid loans; calibration=prior corrects the PD for it
 
+tune: null  # try this many settings from space/MODEL.yaml, the model's own first, by cross-validated log loss on the training accepts
 batch_size: auto  # auto is a power of two from 32 to 1,024 that gives about 24 steps an epoch
 patience: 10  # epochs that each member waits for a better validation loss; null trains on all rows to trainer.max_epochs
 validation: 0.2  # share of the training accepts that early stopping watches

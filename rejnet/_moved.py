@@ -203,6 +203,7 @@ ADDED_OPTIONS: dict[str, Any] = {
     "refit": False,
     "forecast": True,
     "predictions": False,
+    "tune": None,
     "split.seed": None,
     "split.folds": None,
     "split.fold": 0,

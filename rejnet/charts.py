@@ -35,3 +35,10 @@ class Chart:
     y_label: str
     series: list[Series]
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class RankChart(Chart):
+    """A critical-difference diagram (Demšar, 2006). Its one series has the names and mean ranks."""
+
+    critical_difference: float = 0.0

@@ -14,7 +14,7 @@ from rejnet.data.applications import Applications
 from rejnet.data.encoder import Encoder
 from rejnet.data.from_frame import amounts, as_frame, from_frame, outcomes, require_same_order
 from rejnet.data.table import Table
-from rejnet.errors import InputError
+from rejnet.errors import InputError, check_int
 from rejnet.inference.base import Inference
 from rejnet.metrics.scores import auc
 from rejnet.training.devices import is_distributed
@@ -36,10 +36,13 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
             column, or lists by column, such as `{"score": [-9]}`.
         categorical: Columns to read as categories, whatever they hold.
         missing: Further spellings of a missing value.
+        tune: How many settings of the model to try, as `tune=` does. `fitted_.tuning` lists them.
 
     Attributes:
         fitted_ (Fitted): The trained model, with its encoder and calibration.
     """
+
+    tune: int | None = None  # for those that were pickled without it
 
     def __init__(
         self,
@@ -51,6 +54,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         special: Any = None,
         categorical: Any = None,
         missing: Any = None,
+        tune: int | None = None,
     ) -> None:
         self.model = model
         self.inference = inference
@@ -59,6 +63,7 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         self.special = special
         self.categorical = categorical
         self.missing = missing
+        self.tune = tune
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, including nested ones such as `model__hidden`.
@@ -139,6 +144,8 @@ class RejectClassifier(ClassifierMixin, BaseEstimator):
         if isinstance(self.overrides, str):
             raise InputError(f"overrides takes a list: [{self.overrides!r}].")
         overrides = list(self.overrides or ())
+        if self.tune is not None:
+            overrides.append(f"tune={check_int('tune', self.tune, 0)}")
         known = [*Recipe.__dataclass_fields__, *parts.BASES]
         for name in (each.lstrip("+~").partition("=")[0] for each in overrides):
             if name.partition(".")[0] not in known:

@@ -11,6 +11,12 @@ class InputError(ValueError):
     """A fault that the user can mend. The command line prints it without a traceback."""
 
 
+def in_a_line(error: BaseException) -> str:
+    """For a message of ours. Another library's error means little without its kind."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text[:200]}"
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """A sentence that points from a mistyped name to the right one."""
     names = {str(each).casefold(): str(each) for each in known}

@@ -16,6 +16,9 @@ from rejnet.files import plain
 Built = TypeVar("Built")
 Spec = Mapping[str, Any]  # `name`, `_target_` and the constructor's keywords, as in a YAML
 NET_PARTS = ("backbone", "optimizer", "scheduler")  # options that name a class of their own
+# The package to install, by the module that is missing.
+PACKAGES = {name: name for name in ("lightgbm", "catboost", "pytabkit", "tabm")}
+PACKAGES["rtdl_num_embeddings"] = "tabm"
 _defined: WeakValueDictionary[str, type] = WeakValueDictionary()  # in a notebook or a function too
 
 
@@ -49,7 +52,7 @@ class Configurable:
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments by name, with the defaults of those that were not given."""
-        return {name: each.default for name, each in _parameters(type(self)).items()} | self._given
+        return arguments(type(self)) | self._given
 
     def set_params(self, **params: Any) -> Self:
         """Change some of the arguments in place. Whatever was fitted is gone."""
@@ -121,6 +124,12 @@ def find_class(
         if cls is None and (trusted or module.startswith("rejnet.")):  # a lazy export
             cls = getattr(sys.modules[module], name, None)
     except (ImportError, ValueError) as error:
+        if isinstance(error, ModuleNotFoundError) and error.name in PACKAGES:
+            raise InputError(
+                f"{group}={spec.get('name', target)} needs a package that is not installed. Run "
+                f"`pip install {PACKAGES[error.name]}`, or `pip install 'rejnet[benchmarks]'` for "
+                "all the rivals."
+            ) from error
         raise InputError(
             f"{group}._target_={target} cannot be imported: {error}. Install its package, or add "
             "its folder to PYTHONPATH."
@@ -161,13 +170,18 @@ def _parameters(cls: type) -> dict[str, inspect.Parameter]:
     for parent in cls.__mro__:
         if "__init__" not in vars(parent) or parent.__module__.startswith(("builtins", "pytorch")):
             continue
-        parameters = list(inspect.signature(vars(parent)["__init__"]).parameters.values())[1:]
-        for each in parameters:
+        own = list(inspect.signature(vars(parent)["__init__"]).parameters.values())[1:]
+        for each in own:
             if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL):
                 named.setdefault(each.name, each)
-        if all(each.kind is not each.VAR_KEYWORD for each in parameters):
+        if all(each.kind is not each.VAR_KEYWORD for each in own):
             break
     return named
+
+
+def arguments(cls: type) -> dict[str, Any]:
+    """All of a constructor's arguments, with their defaults."""
+    return {name: each.default for name, each in _parameters(cls).items()}
 
 
 def keywords(cls: type) -> dict[str, bool]:

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from rejnet.registry.search_path import RIVAL_MODELS, choices
+
+# The others are scikit-learn classifiers, which tests/models/test_rivals.py has at a small size.
+OWN_MODELS = [name for name in choices("model") if name not in RIVAL_MODELS]
 SLOPES = {"bureau": -0.6, "dti": 0.5, "used": 0.35}
 
 

@@ -11,6 +11,8 @@ from pkgutil import iter_modules, resolve_name
 import pytest
 import yaml
 
+from rejnet.registry.search_path import RIVAL_MODELS
+
 ROOT = Path(__file__).parent.parent
 PAGES = "".join(page.read_text() for page in sorted(ROOT.glob("docs/reference/api*.md")))
 ENTRIES = re.findall(r"^::: (\S+)(?:\n +options:\n +members: \[(.*)\])?", PAGES, re.MULTILINE)
@@ -55,7 +57,8 @@ assert rejnet.data.Table.__module__ == "rejnet.data.table" and "torch" not in sy
 def test_the_class_of_every_choice_is_listed(group):
     listed = {resolve_name(name) for name in PUBLIC}
     specs = [yaml.safe_load(path.read_text()) for path in ROOT.glob(f"configs/{group}/*.yaml")]
-    targets = {spec["_target_"] for spec in specs if "_target_" in spec}
+    ours = (spec for spec in specs if spec.get("name") not in RIVAL_MODELS)  # `ScikitLearnModel`s
+    targets = {spec["_target_"] for spec in ours if "_target_" in spec}
     assert targets and {each for each in targets if resolve_name(each) not in listed} == set()
 
 

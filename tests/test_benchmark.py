@@ -148,12 +148,17 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
     trials = pd.DataFrame(rows).assign(accepts_auc=0.7, oracle_auc=0.8, compared=True)
     trials = trials.assign(settings="", source="", error=[None] * 17 + ["It diverged."])
     results = Results.of(trials, "old")
-    new, old = results.table.itertuples()
+    new, old, broken = results.table.itertuples()
+    assert (broken.failed, new.failed) == (1, 0) and np.isnan([broken.auc, broken.mean_rank]).all()
+    at = results.by_lender.set_index(["method", "lender"]).auc["broken"]
+    assert at.isna().to_dict() == {"a": False, "b": False, "c": True}
     interval = stats.ttest_1samp([0.02, 0, 0.05], 0).confidence_interval()
     assert (new.difference_low, new.gain_high) == pytest.approx(interval)
     assert (new.mean_rank, old.mean_rank) == pytest.approx((3.5 / 3, 5.5 / 3))
     assert new.gap_recovered == pytest.approx(0.7 / 3)
-    assert results.notes == ["broken is not ranked, since it failed on c: It diverged."]
+    assert results.notes == [
+        "broken is not ranked, since it failed in 1 of 6 trials, as on c: It diverged."
+    ]
 
 
 @pytest.mark.slow
@@ -170,6 +175,17 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
         ("seeds=[]", "Give a list"),
         ("suite=fake", "suite=fake is not known"),
         ("part=3", "Write 3/10"),
+        ("part=5/2", "Write 3/10"),
+        ("out=stored/real/lr.csv", "is a file. Give a folder"),
+        ("out=stored/real/lr.csv/inside", "is a file. Give a folder"),
+        ("methods=[xgb predictions=true]", "an option of the whole benchmark"),
+        ("methods=[xgb tune=many]", "tune=many cannot be used"),
+        ("rates=[0.2,50]", "rates=50 cannot be used"),
+        ("controls=no", "Give true or false"),
+        ("show=[anchord]", "Did you mean 'anchored'"),
+        ("labels={ll:Ours}", "ll is no method here"),
+        ("labels=Ours", "Write 'labels="),
+        ("labels={lr:all_bad:lr}", "two methods would be called lr"),
     ],
 )
 def test_bad_options_are_refused(option, message, store, command):
@@ -249,8 +265,9 @@ def test_the_table_of_every_method_fits_an_articles_page(tmp_path):
 
 
 def test_the_stored_results_are_of_todays_code():
-    rows, stale = stored.load("real")
+    rows, stale = stored.load("real", recheck=True)
     assert not stale, "run python -m benchmarks.lenders"
+    assert stored.is_checked(), "run python -m benchmarks.lenders --publish"
     assert {"xgb", "anchored", "rmtnet++"} <= set(rows.method) <= set(built_in())
     assert set(rows.groupby(["method", "seed"]).size()) == {len(LENDERS) * len(POLICIES["real"])}
     assert (rows.groupby(stored.TRIAL).fingerprint.nunique() == 1).all()

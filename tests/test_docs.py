@@ -99,7 +99,7 @@ def test_the_guides_package_is_the_examples():
     page = "docs/guides/adding-a-method.md"
     files = ["methods.py", "configs/model/plain_net.yaml", "configs/inference/pessimist.yaml"]
     files.append("../pyproject.toml")
-    shown = [blocks(page, "python")[0], *blocks(page, "yaml"), *blocks(page, "toml")]
+    shown = [blocks(page, "python")[0], *blocks(page, "yaml")[:2], *blocks(page, "toml")]
     assert shown == [(OWN_PACKAGE / "my_credit" / name).read_text() for name in files]
 
 

@@ -19,6 +19,7 @@ from rejnet.training.fit import Recipe
 TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple", "rmtnet", "rmtnet++", "m1", "m2"}
 # So were theirs, but each lender's trials use a prior that was fitted without it.
 ANCHORING = {"anchored", "anchored_net"}
+OF_THE_BENCHMARK = {"predictions": "true", "controls": "false", "threads": "4"}
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Method:
             one_of(group, choice, choices(group))
         fixed = {"seed", "model", "inference"}
         for option in (each.lstrip("+").partition("=")[0] for each in options):
+            if option in OF_THE_BENCHMARK:
+                raise InputError(
+                    f"{text}: {option} is an option of the whole benchmark. Give it outside "
+                    f"methods=, as in {option}={OF_THE_BENCHMARK[option]}."
+                )
             if option in fixed or not (option == "experiment" or _is_of_a_recipe(option)):
                 raise InputError(
                     f"{text}: {option} is set by the trial or by the method's name. Give options "
@@ -65,12 +71,18 @@ class Method:
                 )
         recipe = _recipe(model, parts["inference"], options)
         ours = all((CONFIGS / group / f"{each}.yaml").exists() for group, each in parts.items())
-        if getattr(recipe.model, "grid", ()):
+        if recipe.tune:
+            settings = f"best of {recipe.tune} on each trial's training accepts"
+        elif getattr(recipe.model, "grid", ()):
             settings = "searched on each trial's validation accepts"
-        elif version := rung(recipe.model.spec):
-            settings = version.partition(":")[0]  # the row's name has the options
+        elif words := rung(recipe.model.spec):
+            settings = words.partition(":")[0]  # the row's name has the options
         elif options or not ours:
             settings = "given by hand" if options else cls.settings
+        elif not recipe.model.storable:
+            settings = "its authors' defaults" + "; prior fitted without each" * (
+                inference in ANCHORING
+            )
         elif ANCHORING & {model, inference}:
             settings = "tuned on four of the lenders; prior fitted without each"
         else:
@@ -89,7 +101,7 @@ class Method:
     @cached_property
     def versions(self) -> dict[str, str]:
         """A hash of the options and the source of the method, and one of its controls'."""
-        return {"code": _version(self.recipe), "control_code": _version(self.control)}
+        return {"code": version(self.recipe), "control_code": version(self.control)}
 
 
 def _recipe(model: str, inference: str, options: list[str]) -> Recipe:
@@ -103,7 +115,8 @@ def _recipe(model: str, inference: str, options: list[str]) -> Recipe:
             f"{experiments[0]} sets no option of model={model}, and the trial sets the rest. "
             "Leave it out."
         )
-    return replace(recipe, model=recipe_for(model, inference, options).model)
+    theirs = recipe_for(model, inference, options)
+    return replace(recipe, model=theirs.model, space=theirs.space)
 
 
 def _is_of_a_recipe(option: str) -> bool:
@@ -111,8 +124,10 @@ def _is_of_a_recipe(option: str) -> bool:
     return group in {*Recipe.__dataclass_fields__, "backbone", "optimizer", "scheduler"}
 
 
-def _version(recipe: Recipe) -> str:
+def version(recipe: Recipe) -> str:
     options = vars(recipe) | {"model": recipe.model.spec, "inference": recipe.inference.spec}
+    if not recipe.tune:
+        del options["tune"], options["space"]
     return digest([options | {"seed": None}, of_methods(options)])[:16]
 
 

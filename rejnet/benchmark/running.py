@@ -1,78 +1,100 @@
-"""Running methods on the trials, with each result kept as it comes."""
+"""Running methods on the trials, and setting the stored results beside them."""
 
-import json
 import logging
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 
-from rejnet._version import __version__
-from rejnet.anchoring import PRIOR, Prior, current_prior
+from rejnet.anchoring import PRIOR, current_prior
 from rejnet.benchmark import stored
+from rejnet.benchmark.fits import Fits, Row
 from rejnet.benchmark.methods import Method
-from rejnet.benchmark.priors import left_out
-from rejnet.benchmark.trials import EXCERPTS, LENDERS, POLICIES, Trial, load_lender, sample
+from rejnet.benchmark.trials import (
+    AS_DECIDED,
+    EXCERPTS,
+    LENDERS,
+    POLICIES,
+    Trial,
+    is_a_decision,
+    load_lender,
+    policies_at,
+    prior_without,
+    sample,
+)
+from rejnet.benchmark.workers import Call, shared_out
 from rejnet.data.download import DataUnavailable
-from rejnet.errors import InputError, check_int, one_of
+from rejnet.errors import InputError, check_int, flag, number, one_of, suggest
 from rejnet.evaluation.lenders import Results
-from rejnet.files import write_json
-from rejnet.logs import without_warnings
 from rejnet.progress import progress
-from rejnet.runs.folder import digest
+from rejnet.registry.search_path import choices
 
 log = logging.getLogger(__name__)
-Row = dict[str, Any]
 
 
 @dataclass
 class Benchmark:
-    """Which trials there are.
+    """Which trials there are, and what is kept of them.
 
     Args:
         suite: `real` replays each lender's own view of risk, and `simulated` makes policies up.
-        lenders: Their names. None takes all that are present or can be downloaded.
+        lenders: Their names: ours, or any `data=` choice with a `data.score`. None takes all of
+            ours that are present or can be downloaded.
         seeds: Each draws a sample, the decisions, a split and the fit.
+        rates: The shares that are rejected, with a trial for each. None takes the suite's own.
+        controls: Also fit each method's learner on the accepts alone and on every outcome.
+        predictions: Write each trial's PDs to `predictions/` in the folder.
     """
 
     suite: str = "real"
     lenders: Sequence[str] | None = None
     seeds: Sequence[int] = (0, 1, 2)
+    rates: Sequence[float] | None = None
+    controls: bool = True
+    predictions: bool = False
     notes: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         one_of("suite", self.suite, POLICIES)
+        flag("controls", self.controls)
+        flag("predictions", self.predictions)
         self.seeds = [check_int("seeds", each, 0) for each in listed("seeds", self.seeds)]
+        if self.rates is not None:
+            rates = listed("rates", self.rates)
+            self.rates = sorted(number("rates", each, 0, 1, strict=True) for each in rates)
         if self.lenders is not None:
             names = listed("lenders", self.lenders)
-            self.lenders = [
-                one_of("lenders", str(each).removesuffix("_2011"), LENDERS) for each in names
-            ]
+            ours = (str(each).replace("lending_club_2011", "lending_club") for each in names)
+            known = dict.fromkeys([*LENDERS, *choices("data")])
+            self.lenders = [one_of("lenders", each, known) for each in dict.fromkeys(ours)]
 
     def trials(self, part: tuple[int, int] = (0, 1)) -> list[Trial]:
         """Those of the lenders whose files are there. `part` is this job's place, and how many."""
         cases = [(lender, seed) for lender in self.lenders or LENDERS for seed in self.seeds]
-        own, books = (
-            cases[len(cases) * part[0] // part[1] : len(cases) * (part[0] + 1) // part[1]],
-            {},
-        )
+        own = cases[len(cases) * part[0] // part[1] : len(cases) * (part[0] + 1) // part[1]]
+        trials = []
         for lender in progress(dict.fromkeys(lender for lender, _ in own), "Reading lenders"):
             try:
-                books[lender] = load_lender(lender)
+                book = load_lender(lender)
             except DataUnavailable as error:
                 self._note(f"{lender} is left out. {error}")
-        if not books and part[1] == 1:
+                continue
+            policies, source = policies_at(self.suite, self.rates), prior_without(lender)
+            if self.suite != "simulated" and is_a_decision(book, lender):
+                policies = {AS_DECIDED: (["policy=replay"],)}
+            for seed in (seed for name, seed in own if name == lender):
+                drawn = sample(book, seed)
+                trials += [
+                    Trial(self.suite, lender, name, seed, drawn, options, source)
+                    for name, options in policies.items()
+                ]
+        if not trials and part[1] == 1:
             raise InputError("No lender's file is there. Get one, as the warnings above say.")
-        return [
-            Trial(self.suite, lender, policy, seed, book)
-            for lender, seed in sorted(own, key=lambda case: self.seeds.index(case[1]))
-            if lender in books and (book := sample(books[lender], seed))
-            for policy in POLICIES[self.suite]
-        ]
+        return sorted(trials, key=lambda trial: self.seeds.index(trial.seed))
 
     def measure(
         self,
@@ -81,21 +103,31 @@ class Benchmark:
         workers: int = 1,
         part: tuple[int, int] = (0, 1),
     ) -> pd.DataFrame:
-        """A row for each method and trial. Those that `folder` already has are not run again."""
-        from joblib import Parallel, delayed, parallel_config
+        """A row for each method and trial. Those that `folder` already has are not run again.
 
+        A method that fails has its `error` in that row, and is tried again by the next call.
+        """
+        if folder is None:
+            if self.predictions:
+                raise InputError("predictions=True writes files. Give a folder for them.")
+            with TemporaryDirectory() as scratch:
+                return self.measure(methods, scratch, workers, part)
+        fits = Fits(Path(folder), current_prior(), self.controls, self.predictions)
         known, trials = stored.load(self.suite)[0], self.trials(part)
-        prior = current_prior()  # which a worker would not inherit
-        known = known if prior == PRIOR else known[:0]
-        jobs = (
-            delayed(_run)(each, methods, folder, _of_trial(known, each).to_dict("records"), prior)
-            for each in trials
-        )
-        with parallel_config("loky", inner_max_num_threads=1):
-            done = Parallel(max(min(workers, len(trials)), 1), return_as="generator_unordered")(
-                jobs
-            )
-            rows = [row for each in progress(done, "Trials", len(trials)) for row in each]
+        known = known if fits.prior == PRIOR else known[:0]
+        for method in methods:
+            _ = method.versions  # here, since the workers lack the user's config folders
+
+        def work(trial: Trial, call: Call) -> list[Row]:
+            rows = fits.rows(trial, call, methods, _of_trial(known, trial).to_dict("records"))
+            for row in (each for each in rows if "error" in each):
+                log.warning(
+                    "%(method)s failed at %(lender)s, %(policy)s, seed %(seed)d: %(error)s", row
+                )
+            return rows
+
+        done = shared_out(work, trials, workers)
+        rows = [row for each in progress(done, "Trials", len(trials)) for row in each]
         table = pd.DataFrame(rows).assign(source="this run")
         return table.sort_values(["method", *stored.TRIAL], ignore_index=True) if rows else table
 
@@ -105,6 +137,9 @@ class Benchmark:
         folder: Path | str | None = None,
         baseline: str = "xgb",
         workers: int = 1,
+        *,
+        show: Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
     ) -> Results:
         """Run `methods`, and set them beside the stored results of the same trials.
 
@@ -112,11 +147,19 @@ class Benchmark:
             methods: As objects, or written as for `Method.of`.
             folder: Where each result is kept as it comes, so that a second call resumes.
             baseline: The method from which differences are taken. It is run if it must be.
-            workers: How many processes share the trials.
+            workers: How many processes share the trials. With more than one, a method that kills
+                its process loses only that trial.
+            show: The stored methods to set beside them, which are run if they must be. None takes
+                all that are stored for these trials.
+            labels: By method, its name in tables and figures.
         """
         self.notes.clear()
-        own = self.with_baseline(methods, baseline)
+        own = self.with_baseline(methods, baseline, show)
         known, stale = stored.load(self.suite)
+        wanted = [baseline, *(show or ())]
+        if show is not None:
+            known, stale = known[known["method"].isin(wanted)], [k for k in stale if k in wanted]
+        names = self.checked_labels(labels, own)
         if current_prior() != PRIOR:
             self._note("This run's methods use your own prior, and the stored results ours.")
         if stale:
@@ -125,27 +168,46 @@ class Benchmark:
             )
         rows = self.measure(own, folder, workers) if own else self._fingerprints()
         rows = self._beside(rows, known)
-        if baseline not in set(rows["method"]):  # its stored results were of other trials
-            return self.run([*own, Method.of(baseline)], folder, baseline, workers)
-        return Results.of(rows, baseline, self.notes)
+        if absent := [Method.of(name) for name in wanted if name not in set(rows["method"])]:
+            # Their stored results were of other trials.
+            return self.run([*own, *absent], folder, baseline, workers, show=show, labels=labels)
+        shown = [names.get(method, method) for method in rows["method"].unique()]
+        for label in (each for each in shown if shown.count(each) > 1):
+            raise InputError(f"labels: two methods would be called {label}. Name them apart.")
+        return Results.of(rows, baseline, self.notes, names, wanted)
 
-    def with_baseline(self, methods: Sequence[Method | str], baseline: str) -> list[Method]:
-        """The methods to run: the baseline too, unless it has stored results for these seeds."""
+    def with_baseline(
+        self, methods: Sequence[Method | str], baseline: str, show: Sequence[str] | None = None
+    ) -> list[Method]:
+        """The methods to run: the baseline and those to `show` too, unless they are stored."""
         own = [each if isinstance(each, Method) else Method.of(each) for each in methods]
         known = stored.load(self.suite)[0]
-        seeds = set(known["seed"][known["method"] == baseline])
-        if baseline not in [each.name for each in own] and not seeds >= set(self.seeds):
-            own.append(replace(Method.of(baseline), name=baseline))
+        policies = policies_at(self.suite, self.rates)
+        needed = set(product(self.lenders or LENDERS, policies, self.seeds))
+        for name in (baseline, *(show or ())):
+            rows = known[known["method"] == name][stored.TRIAL].itertuples(index=False, name=None)
+            if name not in [each.name for each in own] and not needed <= set(rows):
+                own.append(replace(Method.of(name), name=name))
         return list({each.name: each for each in own}.values())
+
+    def checked_labels(self, labels: Any, own: Sequence[Method]) -> dict[str, str]:
+        """`labels`, if each is of a method in `own` or of a stored one, and no two names clash."""
+        if not isinstance(labels := labels or {}, Mapping):
+            raise InputError(f"labels={labels} cannot be used. Write 'labels={{mine:Ours}}'.")
+        names = {str(method): str(label) for method, label in labels.items()}
+        methods = dict.fromkeys([*(each.name for each in own), *stored.built_in()])
+        for method in (each for each in names if each not in methods):
+            raise InputError(f"labels: {method} is no method here. {suggest(method, methods)}")
+        return names
 
     def _fingerprints(self) -> pd.DataFrame:
         trials = progress(self.trials(), "Trials")
-        return pd.DataFrame([_key(each) for each in trials]).assign(method=None)
+        return pd.DataFrame([replace(each).key() for each in trials]).assign(method=None)
 
     def _beside(self, own: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
         """With the stored methods that have every comparable trial. `compared` marks those."""
         key = [*stored.TRIAL, "fingerprint"]
-        trials = own[key].drop_duplicates()
+        trials = own[[*key, "rate"]].drop_duplicates()
         own, known = own.dropna(subset="method"), known[~known["method"].isin(own["method"])]
         theirs = trials.merge(known[key].drop_duplicates(), on=stored.TRIAL, suffixes=("", "_then"))
         changed = theirs[theirs["fingerprint"] != theirs["fingerprint_then"]]
@@ -161,8 +223,11 @@ class Benchmark:
                 "not compared with them. The file, or how it is read or split, has changed."
             )
         if lacking := sorted(set(known["method"]) - set(rows["method"])):
+            which = ", ".join(lacking) if len(rows) else "every stored method"
             self._note(
-                f"Not stored for all of these trials, and so left out: {', '.join(lacking)}."
+                f"Not stored for all of these trials, and so left out: {which}. Name some in "
+                "show= to run them.",
+                logging.INFO,
             )
         if rows.empty:
             return own.assign(compared=True)
@@ -174,14 +239,14 @@ class Benchmark:
         own = own.assign(compared=own["fingerprint"].isin(shared["fingerprint"]))
         return pd.concat([own, rows.assign(source="stored", compared=True)], ignore_index=True)
 
-    def _note(self, text: str) -> None:
+    def _note(self, text: str, level: int = logging.WARNING) -> None:
         if text not in self.notes:
-            log.warning("%s", text)
+            log.log(level, "%s", text)
             self.notes.append(text)
 
 
 def listed(option: str, values: Any) -> list[Any]:
-    values = [values] if isinstance(values, str | int) else values
+    values = [values] if isinstance(values, str | int | float) else values
     if not isinstance(values, list | tuple | range) or not len(values):
         raise InputError(f"{option}={values} cannot be used. Give a list, as in '{option}=[a,b]'.")
     return [each for place, each in enumerate(values) if each not in values[:place]]
@@ -189,58 +254,3 @@ def listed(option: str, values: Any) -> list[Any]:
 
 def _of_trial(rows: pd.DataFrame, trial: Trial) -> pd.DataFrame:
     return rows[(rows[stored.TRIAL] == [getattr(trial, name) for name in stored.TRIAL]).all(axis=1)]
-
-
-def _key(trial: Trial) -> Row:
-    return {name: getattr(trial, name) for name in [*stored.TRIAL, "fingerprint"]}
-
-
-def _run(
-    trial: Trial, methods: Sequence[Method], folder: Any, known: list[Row], prior: Prior
-) -> list[Row]:
-    """`known` are stored rows, which can spare a method the fits of its controls."""
-    rows: list[Row] = []
-    trial = replace(trial)  # its encoded rows go with this copy
-    own_prior = [] if prior == PRIOR else [asdict(prior)]
-    with without_warnings(), prior.in_use():
-        known = [each for each in known if each["fingerprint"] == trial.fingerprint]
-        for method in methods:
-            row = {"method": method.name} | _key(trial) | {"settings": method.settings}
-            name = digest([method.versions, trial.fingerprint, trial.seed, *own_prior])[:24]
-            path = None if folder is None else Path(folder, "fits", f"{name}.json")
-            try:
-                with left_out(trial.lender).in_use():
-                    figures = _kept(path) or dict(_fit(method, trial, [*known, *rows]))
-            except InputError as error:
-                figures = {"error": str(error)}
-            else:
-                if path and not path.exists():
-                    write_json(path, figures)
-            rows.append(row | figures | method.versions | {"rejnet": __version__})
-    return rows
-
-
-def _kept(path: Path | None) -> Row | None:
-    with suppress(OSError, ValueError, TypeError):
-        return None if path is None else dict(json.loads(path.read_bytes()))
-    if path is not None:
-        path.unlink(missing_ok=True)
-    return None
-
-
-def _fit(method: Method, trial: Trial, known: list[Row]) -> Iterator[tuple[str, float]]:
-    recipe, start = replace(method.recipe, seed=trial.seed), time.process_time()
-    recipe.check(trial.train)
-    risk = recipe.fit(trial.train).predict(trial.test)
-    seconds = time.process_time() - start
-    yield from trial.measure(risk).items()
-    code = method.versions["control_code"]
-    same = next((each for each in known if each["control_code"] == code and "auc" in each), None)
-    control = replace(method.control, seed=trial.seed)
-    for name, rows in trial.controls().items():
-        if name == "accepts" and method.ignores_rejects:
-            yield "accepts_auc", trial.auc(risk)
-        else:
-            key = f"{name}_auc"
-            yield key, same[key] if same else trial.auc(control.fit(rows).predict(trial.test))
-    yield "seconds", round(seconds, 2)

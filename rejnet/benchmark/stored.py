@@ -1,27 +1,65 @@
 """The results that ship with rejnet: a file for each method, with figures and no applicants."""
 
+import hashlib
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from rejnet.benchmark.methods import Method, built_in
 from rejnet.errors import InputError
-from rejnet.files import write_csv
+from rejnet.files import write_csv, write_text
+from rejnet.registry.search_path import CONFIGS
+from rejnet.runs.code import METHODS
 
 FOLDER = Path(__file__).parent / "results"
 TRIAL = ["lender", "policy", "seed"]
 HASHES = dict.fromkeys(["fingerprint", "code", "control_code"], "str")
+OF_METHODS = (
+    "model",
+    "inference",
+    "space",
+    "experiment",
+    "calibration",
+    "trainer",
+)  # config groups
 
 
 def _path(suite: str, method: str) -> Path:
-    return FOLDER / suite / f"{method.replace(':', '-')}.csv"
+    return FOLDER / suite / f"{method.replace(':', '-').replace(' ', '_')}.csv"
 
 
-def load(suite: str) -> tuple[pd.DataFrame, list[str]]:
+def sources() -> str:
+    """A checksum of the stored results and of every file that their hashes are taken from."""
+    package = Path(__file__).parent.parent
+    files = [*FOLDER.glob("*/*.csv"), CONFIGS / "train.yaml"]
+    files += [path for group in OF_METHODS for path in (CONFIGS / group).glob("*.yaml")]
+    files += [path for each in METHODS for path in (package / each.split(".")[1]).rglob("*.py")]
+    contents = (each.name.encode() + each.read_bytes().replace(b"\r\n", b"\n") for each in files)
+    return hashlib.sha256(b"".join(sorted(contents))).hexdigest()
+
+
+def is_checked() -> bool:
+    """Whether these very files were found to agree. That spares ten seconds of building methods."""
+    with suppress(OSError, ValueError):
+        return (FOLDER / "checked.sha256").read_text().strip() == sources()
+    return False
+
+
+def mark_checked() -> None:
+    """Unless a result is stale."""
+    if not any(load(suite.name, recheck=True)[1] for suite in FOLDER.iterdir() if suite.is_dir()):
+        write_text(FOLDER / "checked.sha256", sources() + "\n")
+
+
+def load(suite: str, *, recheck: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """The rows that today's code would give again, and the methods whose code has changed."""
-    parts, stale = [], []
+    parts, stale, checked = [], [], not recheck and is_checked()
     for name in (name for name in built_in() if _path(suite, name).exists()):
         rows = pd.read_csv(_path(suite, name), dtype=HASHES)
+        if checked:
+            parts.append(rows)
+            continue
         try:
             versions = Method.of(name).versions
         except InputError:  # it needs a package that is not installed, so its code cannot be told

@@ -1,16 +1,23 @@
 """The trials: a sample of one lender's loans, a policy that hides some outcomes, and a split."""
 
 import hashlib
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from rejnet.benchmark.priors import lender_of
 from rejnet.data.applications import Portfolio, Source
 from rejnet.data.named import VIEWS
-from rejnet.data.policies import Policy, decide
+from rejnet.data.old_score import check_direction
+from rejnet.data.policies import Policy, Replay, decide
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
+from rejnet.errors import InputError
 from rejnet.evaluation.evaluator import Evaluator
 from rejnet.evaluation.holdout import as_loans
 from rejnet.evaluation.level import level_error, like_rejects
@@ -20,6 +27,7 @@ from rejnet.options import build
 from rejnet.registry.building import recipe_for
 from rejnet.registry.configs import compose
 
+log = logging.getLogger(__name__)
 MOST_ROWS = 20_000
 LENDERS = {name.replace("lending_club_2011", "lending_club"): [f"data={name}"] for name in VIEWS}
 EXCERPTS = {"home_credit"}  # the stored results are of a part that others cannot rebuild
@@ -40,12 +48,66 @@ POLICIES: dict[str, dict[str, tuple[list[str], ...]]] = {
 }
 
 
+AS_DECIDED = "as decided"  # the one policy of a lender whose view is a yes or a no
+
+
+def policies_at(suite: str, rates: Sequence[float] | None) -> dict[str, tuple[list[str], ...]]:
+    """As in `POLICIES`, with each that rejects one share doing so at each of `rates`."""
+    if rates is None:
+        return POLICIES[suite]
+    kinds = POLICIES[suite] if suite == "simulated" else {"": (["policy=replay"],)}
+    return {
+        f"{name} {100 * rate:g}%".strip(): ([*options, f"policy.rejection_rate={rate}"],)
+        for name, (options,) in kinds.items()
+        for rate in rates
+    }
+
+
+def data_of(lender: str, *options: str) -> dict[str, Any]:
+    return dict(compose([*LENDERS.get(lender, [f"data={lender}"]), *options])["data"])
+
+
 def load_lender(name: str, *, scored: bool = False) -> Portfolio:
     """With `scored`, the lender's own view is its `data.score`, and so no feature."""
+    if name not in LENDERS:
+        return _own_lender(name)
     view = VIEWS[LENDERS[name][0].removeprefix("data=")][0]
-    options = [*LENDERS[name], *[f"data.score={view}"] * scored]
-    source = build(compose(options)["data"], Source, "data")
-    return source.load(0)
+    return build(data_of(name, *[f"data.score={view}"] * scored), Source, "data").load(0)
+
+
+def _own_lender(name: str) -> Portfolio:
+    """Its loans with an outcome. Its `data.score` becomes a view, which no method sees."""
+    data = data_of(name)
+    score, direction = data.pop("score", None), data.pop("score_direction", "auto")
+    book = build(data, Source, "data").load(0)
+    if unknown := int(np.isnan(book.truth).sum()):
+        log.info("%s: the %s applicants without an outcome are left out.", name, f"{unknown:,}")
+        book = book[~np.isnan(book.truth)]
+    if score is None:
+        return book
+    book.applications.column(str(score), "data.score")
+    direction = check_direction("data.score_direction", direction)
+    return book.with_roles(view=str(score), view_direction=direction)
+
+
+def is_a_decision(book: Portfolio, lender: str) -> bool:
+    """Whether its view has two values, so that it sets its own rate. It must have a view."""
+    if book.applications.roles.view is None:
+        raise InputError(
+            f"lenders: data={lender} has no lender's view of risk. Name its grade or score in its "
+            "YAML, as in 'score: grade', or use suite=simulated."
+        )
+    try:
+        few, most = (Replay(None, rate).apply(book, 0).applications for rate in (0.01, 0.99))
+    except InputError as error:
+        said = str(error).replace("policy.direction", "data.score_direction")
+        raise InputError(f"lenders: data={lender}: {said}") from error
+    return bool(few.rejected.sum() == most.rejected.sum())
+
+
+def prior_without(lender: str) -> str | None:
+    """The lender whom the prior must leave out. A user's choice may read one of our files."""
+    return lender if lender in LENDERS else lender_of(data_of(lender))
 
 
 def sample(book: Portfolio, seed: int) -> Portfolio:
@@ -59,15 +121,21 @@ class Trial:
     policy: str
     seed: int
     book: Portfolio  # with every outcome
+    options: tuple[list[str], ...] = ()  # of its policies, unless they are in `POLICIES`
+    source: str | None = None  # which of our lenders it is, if it has another name
+
+    @property
+    def prior_without(self) -> str:
+        return self.source or self.lender
+
+    @cached_property
+    def policies(self) -> list[Any]:
+        chosen = self.options or POLICIES[self.suite][self.policy]
+        return [build(compose(options)["policy"], Policy, "policy") for options in chosen]
 
     @cached_property
     def evaluator(self) -> Evaluator:
-        judged, *others = (
-            build(compose([*LENDERS[self.lender], *options])["policy"], Policy, "policy").apply(
-                self.book, self.seed
-            )
-            for options in POLICIES[self.suite][self.policy]
-        )
+        judged, *others = (each.apply(self.book, self.seed) for each in self.policies)
         if others:
             rng = stream(self.seed, "policies")
             policy = rng.integers(1 + len(others), size=len(judged))
@@ -92,6 +160,21 @@ class Trial:
             for each in (rows.x, truth, rows.rejected, rows.policy, rows.weight, rows.old_score):
                 digest.update(np.nan_to_num(each.astype("<f4"), nan=np.inf).tobytes())
         return digest.hexdigest()[:16]
+
+    def key(self) -> dict[str, Any]:
+        """What says, in a row of results, which trial it is of."""
+        rate = np.mean([each.rejection_rate for each in self.policies])
+        if self.policy == AS_DECIDED:
+            rate = self.evaluator.portfolio.applications.rejected.mean()
+        named = {"lender": self.lender, "policy": self.policy, "seed": self.seed}
+        return named | {"rate": round(float(rate), 6), "fingerprint": self.fingerprint}
+
+    def test_table(self) -> pd.DataFrame:
+        """All that a measure needs beside the PDs. `row` counts the data's applicants from 1."""
+        tested = self.evaluator.test
+        columns = {"row": tested.row + 1, "outcome": tested.truth, "rejected": self.test.rejected}
+        columns |= {"like_rejects": self._yardsticks[0], "weight": self.test.weight}
+        return pd.DataFrame(self.key() | columns).drop(columns="fingerprint")
 
     def controls(self) -> dict[str, Rows]:
         """The training rows of a lender who has only its accepts, and of one who lent to all."""

@@ -11,6 +11,7 @@ from rejnet.checks.models import (
     MODEL_CHECKS,
     NET_CHECKS,
     Subject,
+    a_reloaded_model_gives_the_same_scores,
     compiles_whole_and_once_for_each_phase,
 )
 from rejnet.errors import one_of
@@ -20,6 +21,8 @@ from rejnet.training.neural import NeuralModel
 
 
 def model_checks(model: Any) -> list[Callable[[Subject], None]]:
+    if not model.storable:
+        return [each for each in MODEL_CHECKS if each is not a_reloaded_model_gives_the_same_scores]
     return MODEL_CHECKS + NET_CHECKS * isinstance(model, NeuralModel)
 
 

@@ -11,6 +11,7 @@ from sklearn.metrics import roc_auc_score
 from rejnet.checks.planted import FRAME, NEW, ROWS
 from rejnet.doctor.findings import REPORT, Finding, cause
 from rejnet.registry.building import named
+from rejnet.registry.search_path import RIVAL_MODELS
 from rejnet.training.fit import Recipe
 from rejnet.training.neural import NeuralModel
 
@@ -59,7 +60,7 @@ def fit_briefly(model: NeuralModel, device: str, precision: str, seed: int = 0) 
 def nets(names: Sequence[str], on_gpu: bool) -> Iterator[Finding]:
     """Time may run out, so on a GPU every net has its turn before the other precisions do."""
     deadline = time.monotonic() + SECONDS
-    models = {name: named("model", name) for name in names}
+    models = {name: named("model", name) for name in names if name not in RIVAL_MODELS}
     models = {name: each for name, each in models.items() if isinstance(each, NeuralModel)}
     first, later = ([REFERENCE, ON_GPU[0]], [*ON_GPU[1:], ON_CPU[1]]) if on_gpu else (ON_CPU, [])
     fits = [(name, setting) for part in (first, later) for name in models for setting in part]

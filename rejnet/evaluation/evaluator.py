@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from rejnet.evaluation.decision import decide
 from rejnet.evaluation.drivers import Drivers, by_period
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluation import Evaluation
-from rejnet.evaluation.holdout import Holdout, counted
+from rejnet.evaluation.holdout import Holdout, counted, tuned_beside
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.evaluation.strategy import Strategy
@@ -80,16 +81,20 @@ class Evaluator:
         giveaways: Sequence[str] = (),
         doubts: Sequence[str] = (),
         watching: Callable[[str], Mapping[str, Any]] = lambda _: {},
+        checkpoints: Path | None = None,
     ) -> Evaluation | None:
         """Under DDP only rank 0 has one. With no `estimation` there is no forecast.
 
         `giveaways` and `doubts` are the data check's. `watching` gives keywords of `Recipe.fit`,
-        for the fits called `net`, `refit`, `accepts_only` and `oracle`.
+        for the fits called `net`, `refit`, `accepts_only` and `oracle`. Tuning resumes from the
+        folder `checkpoints`. It reads the training rows as the lender knows them, so the oracle and
+        the refit take its setting too.
         """
         holdout = everyone = self.holdout
         option = self.portfolio.applications.roles.knock_outs
         rules = knock_outs_of(holdout.rows, option)
-        start = time.perf_counter()
+        start, untuned = time.perf_counter(), recipe
+        recipe, tuning = recipe.tuned(holdout.rows, checkpoints and checkpoints / "tuning.json")
         # A net without early stopping would take twice as long, so that is left to the caller.
         fitted = saved = _fit(holdout, recipe, {"validate": not recipe.is_net, **watching("net")})
         seconds = time.perf_counter() - start
@@ -106,6 +111,9 @@ class Evaluator:
 
         alike = not (refit or self.portfolio.applications.roles.time)
         saved.loans = _loan_level(recipe, saved, everyone.rows, (rows, risk) if alike else None)
+        if reference and len(holdout.rows.rejects):
+            path = checkpoints and checkpoints / "reference_tuning.json"
+            reference = tuned_beside(reference, untuned, recipe, holdout.rows, path)
         references = holdout.references(reference, recipe, rows, watching) if reference else {}
         scored = Assessment(rows, self.test.truth, risk, references)
         found = self._measure(recipe.name, fitted, holdout, scored, bool(reference or estimation))
@@ -121,6 +129,8 @@ class Evaluator:
             found.tables["history.csv"] = pd.DataFrame(fitted.model.history)
         if (search := getattr(saved.model, "search_results", None)) is not None:
             found.tables["search.csv"] = search
+        if tuning is not None:
+            found.tables["tuning.csv"] = fitted.tuning = saved.tuning = tuning.table
         if estimation:
             self._forecast(found, recipe, estimation)
         doubts = [*self.portfolio.doubts, *doubts]

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,17 @@ def without_inference(recipe: Recipe, model: CreditModel) -> Recipe:
         inference=AcceptsOnly(),
         sample=replace(recipe.sample, rejects=None),
         trainer=devices.alone(recipe.trainer),
+        tune=recipe.tune if model is recipe.model else None,  # the space is that model's
     )
+
+
+def tuned_beside(
+    reference: Recipe, recipe: Recipe, tuned: Recipe, rows: Rows, path: Path | None
+) -> Recipe:
+    """`reference` with the setting of `tuned` if the two share a model, or else one of its own."""
+    if reference.tune and reference.model.spec == recipe.model.spec:
+        return replace(reference, model=tuned.model, tune=None)
+    return reference.tuned(rows, path)[0]
 
 
 @dataclass(frozen=True)

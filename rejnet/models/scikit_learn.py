@@ -1,12 +1,19 @@
 """Any scikit-learn classifier, as a model."""
 
+import difflib
 import inspect
+import io
 import logging
+import pickle
+import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+import torch
 from scipy.special import logit
 from sklearn.base import clone, is_classifier
 from sklearn.calibration import CalibratedClassifierCV
@@ -18,7 +25,8 @@ from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
 from rejnet.data.rows import Rows
 from rejnet.data.split import assign_folds, stream
-from rejnet.errors import InputError
+from rejnet.errors import InputError, in_a_line, suggest
+from rejnet.options import Spec, arguments, find_class, remember
 from rejnet.stats.intervals import effective_size
 from rejnet.stats.ridge import level
 from rejnet.training.calibration import EDGE, Curve
@@ -30,10 +38,110 @@ CLASS_WEIGHTS = ("class_weight", "class_weights", "scale_pos_weight", "is_unbala
 # The ratio of odds from which a mean PD is far off. Less will do where its cause is in sight.
 FAR, FAR_IF_WEIGHTED = 1.5, 1.15
 CHECK_FOLDS = 4  # one of them is held out
+# The arguments of `fit` that name the categories, in CatBoost, LightGBM and pytabkit.
+CATEGORY_KEYWORDS = ("cat_features", "categorical_feature", "cat_col_names")
+# Arguments that count columns by their place, and so rely on those of `Rows.dense`.
+BY_PLACE = ("monotonic_cst", "monotone_constraints", "interaction_cst", "interaction_constraints")
+THREADS = ("n_jobs", "thread_count", "n_threads")
 ONLY_BY_PICKLE = (
     "A scikit-learn classifier can be stored only by pickle, which run folders and checkpoints do "
     "not hold. Pickle the RejectClassifier yourself, or use one of rejnet's models."
 )
+
+
+def _build(spec: Any, option: str) -> Any:
+    """The object that a YAML describes. Its arguments may be objects too, as a pipeline's are."""
+    if isinstance(spec, list):
+        return [_build(each, option) for each in spec]
+    if not (isinstance(spec, Mapping) and "_target_" in spec):
+        return spec
+    cls = find_class(spec, object, option)
+    given = {
+        k: _build(v, f"{option}.{k}") for k, v in spec.items() if k not in ("name", "_target_")
+    }
+    _require_arguments(cls, given, f"{option}.")
+    try:
+        return cls(**given)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{option}: {cls.__name__} refuses its options. {error}") from error
+
+
+def _require_arguments(cls: type, names: Mapping[str, Any], prefix: str) -> None:
+    """LightGBM and XGBoost take any keyword, so there only a near miss shows a typing error."""
+    known, own = list(arguments(cls)), inspect.signature(cls).parameters.values()
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in own)
+    for name in (name for name in names if name not in known):
+        if not takes_any or difflib.get_close_matches(name, known, cutoff=0.83):
+            raise InputError(f"{prefix}{name} is not an option. {suggest(name, known)}")
+
+
+def _described(value: Any) -> Any:
+    """The reverse of `_build`. A `repr` may be cut short, or hold an address."""
+    if isinstance(value, list | tuple):
+        return [_described(each) for each in value]
+    if isinstance(value, type) or not hasattr(value, "get_params"):
+        return value
+    given = value.get_params(deep=False)
+    return {"_target_": remember(type(value))} | {k: _described(v) for k, v in given.items()}
+
+
+def _takes_categories(estimator: Any) -> bool:
+    given = estimator.get_params(deep=False)
+    if isinstance(estimator, Pipeline) or any(given.get(name) is not None for name in BY_PLACE):
+        return False
+    if "categorical_features" in given:  # scikit-learn's own boosting
+        return str(given["categorical_features"]) == "from_dtype"
+    if "enable_categorical" in given:  # XGBoost
+        return bool(given["enable_categorical"])
+    return _category_keyword(estimator) is not None or get_tags(estimator).input_tags.categorical
+
+
+def _category_keyword(estimator: Any) -> str | None:
+    taken = inspect.signature(estimator.fit).parameters
+    return next((name for name in CATEGORY_KEYWORDS if name in taken), None)
+
+
+def _with_categories(wide: np.ndarray, rows: Rows) -> pd.DataFrame:
+    """With a column for each category in place of its flags. LightGBM refuses many names."""
+    encoder = rows.encoder
+    frame = pd.DataFrame(wide[:, encoder.wide_sources < len(encoder.numbers)]).add_prefix("number_")
+    levels = {
+        f"category_{place}": pd.Categorical(codes.astype(int), range(len(each.levels) + 1))
+        for place, (each, codes) in enumerate(
+            zip(encoder.categories, rows.x.T[len(encoder.numbers) :], strict=True)
+        )
+    }
+    return pd.concat([frame, pd.DataFrame(levels, frame.index)], axis=1)
+
+
+def _prepared(estimator: Any, seed: int) -> Any:
+    """A copy with the run's seed and threads, unless it has its own."""
+    estimator = clone(estimator)
+    # CatBoost lists only the arguments that it was given.
+    given = arguments(type(estimator)) | estimator.get_params()
+    unset = {name for name, value in given.items() if value is None}
+    chosen = {name: seed for name in unset if name.endswith("random_state")}
+    if given.get("random_seed") is not None:  # its other name for that
+        chosen = {}
+    # scikit-learn's own take one thread by default, and other libraries' every core.
+    if not type(estimator).__init__.__module__.startswith("sklearn."):
+        chosen |= dict.fromkeys(unset & {*THREADS}, torch.get_num_threads())
+    estimator.set_params(**chosen)
+    return estimator
+
+
+class _Weights(pickle.Pickler):
+    """Finds the nets in any library's classifier, by going through it as pickle does."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self.sizes: dict[int, int] = {}
+
+    def persistent_id(self, part: Any) -> str | None:
+        if not isinstance(part, torch.nn.Module):
+            return None
+        self.sizes |= {id(each): each.numel() for each in part.parameters()}
+        return "net"
 
 
 def _weight_keyword(estimator: Any) -> str | None:
@@ -41,10 +149,10 @@ def _weight_keyword(estimator: Any) -> str | None:
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]
         return (keyword := _weight_keyword(last)) and f"{name}__{keyword}"
-    parameters = inspect.signature(estimator.fit).parameters
-    if "sample_weight" in parameters:
+    taken = inspect.signature(estimator.fit).parameters
+    if "sample_weight" in taken:
         return "sample_weight"
-    if not any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+    if not any(each.kind is each.VAR_KEYWORD for each in taken.values()):
         return None
     inner = getattr(estimator, "estimator", None)  # a search passes its keywords on
     return "sample_weight" if inner is None else _weight_keyword(inner)
@@ -78,7 +186,10 @@ def _is_off(risk: np.ndarray, weight: np.ndarray, rate: float, ratio: float) -> 
 
 
 class ScikitLearnModel(ClassicalModel):
-    """A scikit-learn classifier as a rejnet model. It can be pickled, but not saved as a run.
+    """A scikit-learn classifier as a rejnet model. It can be pickled, but a run cannot keep it.
+
+    It is given the categories as categories if it takes them, and otherwise a flag for each level.
+    Its own arguments count as the model's options.
 
     Args:
         estimator: A classifier or pipeline. If it takes no `sample_weight` and the weights differ,
@@ -88,6 +199,8 @@ class ScikitLearnModel(ClassicalModel):
     """
 
     shift = Curve()
+    storable = False
+    by_category = False  # whether the fitted estimator reads a frame with categories
 
     def __init__(self, estimator: Any) -> None:
         super().__init__()
@@ -100,20 +213,50 @@ class ScikitLearnModel(ClassicalModel):
             )
         self.estimator, self.name = estimator, type(estimator).__name__
 
+    @classmethod
+    def from_spec(cls, spec: Spec) -> Self:
+        """From a model's YAML whose `_target_` is the classifier's class."""
+        if not hasattr(find_class(spec, object, "model"), "__sklearn_tags__"):
+            raise InputError(
+                f"model._target_={spec['_target_']} is not a CreditModel, nor a scikit-learn "
+                "classifier. Correct the name."
+            )
+        model = cls(_build(spec, "model"))
+        model.name = str(spec.get("name", model.name))
+        return model
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return (self.estimator.get_params() if deep else {}) | {"estimator": self.estimator}
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"estimator": _described(self._given["estimator"])}
+
     @cached_property
     def warned(self) -> set[str]:
         return set()
 
     def clone(self, **params: Any) -> Self:
         """A run fits many copies, in its inference and its references, and one warning will do."""
+        changed = {name: value for name, value in params.items() if name != "estimator"}
+        if changed:
+            estimator = clone(params.get("estimator", self.estimator))
+            listed = estimator.get_params()
+            _require_arguments(
+                type(estimator), {k: 0 for k in changed if k not in listed}, "model."
+            )
+            estimator.set_params(**changed)
+            params = {"estimator": estimator}
         fresh = super().clone(**params)
         fresh.warned = set() if params else self.warned
         return fresh
 
-    def _columns(self, rows: Rows) -> np.ndarray:
-        return rows.trees if get_tags(self.estimator).input_tags.allow_nan else rows.dense
+    def _columns(self, rows: Rows) -> np.ndarray | pd.DataFrame:
+        wide = rows.trees if get_tags(self.estimator).input_tags.allow_nan else rows.dense
+        return _with_categories(wide, rows) if self.by_category else wide
 
     def learn(self, rows: Rows, seed: int) -> None:
+        self.by_category = bool(rows.encoder.categories) and _takes_categories(self.estimator)
         self.fitted, self.shift = self._fit(rows, seed), Curve()
         calibrated = self._inputs is not None and self._inputs.calibrated
         may_warn = not self.warned and log.isEnabledFor(logging.WARNING)
@@ -130,7 +273,7 @@ class ScikitLearnModel(ClassicalModel):
         log.warning(
             f"{self.name} gives a mean PD of {np.average(risk, weights=weight):.1%} where "
             f"{rate:.1%} default, as happens with class weights or resampling. To correct its "
-            "PDs, add calibration=platt, as in overrides=['calibration=platt']."
+            "PDs, add calibration=platt, in Python as overrides=['calibration=platt']."
         )
 
     def _far_off(self, rows: Rows, seed: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -156,11 +299,9 @@ class ScikitLearnModel(ClassicalModel):
         return (risk, weight) if far else None
 
     def _fit(self, rows: Rows, seed: int) -> Any:
-        estimator = clone(self.estimator)
-        unseeded = (k for k, v in estimator.get_params().items() if v is None)
-        estimator.set_params(**{k: seed for k in unseeded if k.endswith("random_state")})
+        estimator = _prepared(self.estimator, seed)
         keyword, group = _weight_keyword(estimator), rows.group
-        weights = {keyword: rows.weight} if keyword else {}
+        weights: dict[str, Any] = {keyword: rows.weight} if keyword else {}
         if keyword is None:
             drawn = _drawn_by_weight(rows, stream(seed, "rows by weight"))
             # A row's copies belong in one fold.
@@ -173,12 +314,29 @@ class ScikitLearnModel(ClassicalModel):
                 folds = PredefinedSplit(assign_folds(rows.outcome, folds, rng, group))
             estimator = CalibratedClassifierCV(estimator, cv=folds, ensemble=False)
             weights |= {"sample_weight": rows.weight} if keyword else {}
-        return estimator.fit(self._columns(rows), rows.outcome.astype(int), **weights)
+        columns: Any = self._columns(rows)
+        if self.by_category and (keyword := _category_keyword(estimator)):
+            weights[keyword] = list(columns.select_dtypes("category"))
+        try:
+            estimator.fit(columns, rows.outcome.astype(int), **weights)
+        except Exception as error:  # only now does it check its arguments, in its library's way
+            raise InputError(
+                f"model={self.name} could not be fitted ({in_a_line(error)}). Check its options."
+            ) from error
+        return estimator
 
     def predict(self, rows: Rows) -> np.ndarray:
         if not len(rows):
             return np.zeros(0)
-        return self.shift(self.fitted.predict_proba(self._columns(rows))[:, 1])
+        with warnings.catch_warnings():  # one that is built on Lightning scores through a Trainer
+            warnings.filterwarnings("ignore", module="pytorch_lightning|lightning_fabric")
+            return self.shift(self.fitted.predict_proba(self._columns(rows))[:, 1])
+
+    def count_parameters(self) -> int:
+        found = _Weights()
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            found.dump(self.fitted)
+        return sum(found.sizes.values())
 
     def arrays(self) -> Arrays:
         raise InputError(ONLY_BY_PICKLE)

@@ -6,19 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
+import yaml
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from rejnet import models
 from rejnet.cycle import Costs, Plan
 from rejnet.data.split import Sample
-from rejnet.errors import InputError, one_of
+from rejnet.errors import InputError, check_int, one_of
 from rejnet.evaluation.holdout import reference_for, without_inference
 from rejnet.inference.base import Inference
 from rejnet.metrics.direction import direction
-from rejnet.options import Spec, build, construct, find_class, keywords
+from rejnet.options import Spec, arguments, build, construct, find_class, keywords
 from rejnet.registry.configs import compose
-from rejnet.registry.search_path import choices
+from rejnet.registry.search_path import CONFIGS, choices
+from rejnet.registry.spaces import read_space
 from rejnet.runs.tracking import LoggerTracker, Tracker
 from rejnet.training import parts
 from rejnet.training.calibration import Calibration
@@ -32,6 +34,8 @@ PLAIN = {"calibration": Calibration, "sample": Sample}
 
 def make_part(name: str, value: Any) -> Any:
     """One field of a `Recipe`, from the setting of the same name."""
+    if name == "model" and not issubclass(find_class(value, object, name), CreditModel):
+        return models.ScikitLearnModel.from_spec(value)
     if name in BASES:
         return build(value, BASES[name], name)
     return construct(PLAIN[name], value, name) if name in PLAIN else value
@@ -41,7 +45,45 @@ def make_recipe(settings: Mapping[str, Any]) -> Recipe:
     names = [name for name in Recipe.__dataclass_fields__ if name in settings]
     fields = {name: make_part(name, settings[name]) for name in names}
     fields["model"] = _with_parts(fields["model"], parts.chosen(settings))
-    return Recipe(**fields)
+    count = fields.pop("tune", None)
+    return _with_tuning(Recipe(**fields), count)
+
+
+def _with_tuning(recipe: Recipe, count: Any) -> Recipe:
+    """Options that the user has set keep their values."""
+    if count is None or not check_int("tune", count, 0):
+        return recipe
+    model = recipe.model
+    space = recipe.space or read_space(model.name) or _inherited_space(model)
+    given, usual = model.get_params(), _usual_options(model)
+    free = {name: each for name, each in space.items() if given.get(name) == usual.get(name)}
+    if space and not free:
+        raise InputError(
+            f"tune= would vary {', '.join(space)}, and each is set. Leave out some, or tune=."
+        )
+    return replace(recipe, tune=count, space=free)
+
+
+def _usual_options(model: CreditModel) -> Mapping[str, Any]:
+    if model.name in choices("model"):
+        return dict(named("model", model.name).get_params())
+    own = getattr(model, "estimator", model)
+    return arguments(type(own))
+
+
+def _inherited_space(model: CreditModel) -> Mapping[str, Any]:
+    """That of the nearest class among our models; or, for any net, its rates."""
+    ours: dict[str, str] = {}
+    for path in sorted((CONFIGS / "model").glob("[!_]*.yaml")):
+        module, _, name = str(yaml.safe_load(path.read_bytes()).get("_target_")).rpartition(".")
+        ours[f"{module.partition('.')[0]} {name}"] = path.stem
+    lineage = type(getattr(model, "estimator", model)).__mro__
+    keys = (f"{each.__module__.partition('.')[0]} {each.__name__}" for each in lineage)
+    name = next((ours[key] for key in keys if key in ours), "_net")
+    if name == "_net" and not isinstance(model, NeuralModel):
+        return {}
+    taken = arguments(lineage[0]).keys() | model.get_params().keys()
+    return {k: v for k, v in (read_space(name) or {}).items() if k in taken}
 
 
 def _with_parts(model: CreditModel, given: Mapping[str, Any]) -> CreditModel:
@@ -77,13 +119,21 @@ def control_for(recipe: Recipe) -> Recipe:
         # As `named` would give, without the fifth of a second that Hydra takes.
         model = models.MLP() if recipe.is_net else models.Logistic()
         model.name = "mlp" if recipe.is_net else "lr"
-    return without_inference(recipe, model)
+    return _tuned_as_much(without_inference(recipe, model), recipe)
+
+
+def _tuned_as_much(reference: Recipe, recipe: Recipe) -> Recipe:
+    if reference.model is recipe.model:
+        return reference
+    return _with_tuning(replace(reference, space=None), recipe.tune)
 
 
 def make_reference(recipe: Recipe, name: str | None = None) -> Recipe:
     """What `recipe` is compared with: the model `name`, or else its control in the benchmark."""
     one_of("reference", name, [None, *choices("model")])
-    return control_for(recipe) if name is None else reference_for(recipe, named("model", name))
+    if name is None:
+        return control_for(recipe)
+    return _tuned_as_much(reference_for(recipe, named("model", name)), recipe)
 
 
 def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[str] = ()) -> Recipe:
@@ -105,7 +155,9 @@ def recipe_for(model: Any = "lr", inference: Any = "none", overrides: Sequence[s
         said = {each.lstrip("+").partition("=")[0] for each in words} | set(parts.chosen(settings))
         given = {group: settings[group] for group in parts.BASES if group in said}
         instances["model"] = _with_parts(instances["model"], given)
-    return replace(make_recipe(settings), **instances)
+        settings["space"] = None  # the stand-in's
+    recipe = replace(make_recipe(settings | {"tune": None}), **instances)
+    return _with_tuning(recipe, settings["tune"])
 
 
 def make_plan(spec: Spec) -> Plan:

@@ -22,6 +22,7 @@ from rejnet.registry import inherited
 from rejnet.registry.quoting import add_quotes
 from rejnet.registry.reseeding import reseeded
 from rejnet.registry.search_path import CONFIGS, GROUPS, choices, config_dirs, user_dirs
+from rejnet.registry.spaces import read_space
 from rejnet.registry.spelling import with_null, with_options_deferred, without_needless_plus
 from rejnet.registry.typed_codes import check_codes
 
@@ -59,6 +60,8 @@ def resolve(config: DictConfig) -> Settings:
     model = settings.get("model")
     if isinstance(model, dict) and str(model.get("bins")).endswith((".yaml", ".yml", ".json")):
         model["bins"] = _read_bins(Path(model["bins"]).expanduser())
+    if settings.get("tune") and isinstance(model, dict):  # so that an edited file makes another run
+        settings["space"] = read_space(str(model.get("name")))
     return settings
 
 

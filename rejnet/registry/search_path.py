@@ -21,6 +21,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # The wheel carries the configs inside the package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 GROUPS = {path.name for path in CONFIGS.iterdir() if path.is_dir()}
+RIVAL_MODELS = ("lightgbm", "catboost", "tabm", "realmlp")  # which need packages of their own
 user_dirs: list[Path] = []
 _classes: dict[str, list[str]] = {}  # by group, the names of plug-ins that need no YAML
 

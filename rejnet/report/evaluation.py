@@ -9,7 +9,7 @@ from rejnet.report import decision, rejects, run
 from rejnet.report.drivers import add_drivers, add_periods
 from rejnet.report.page import Page
 from rejnet.report.scorecard import add_scorecard
-from rejnet.report.search import add_search
+from rejnet.report.search import add_search, add_tuning
 
 LARGE_SHIFT = 0.3  # in log-odds
 LOW_LEVEL = 0.85  # mean PD over default rate, among those who look like rejects
@@ -98,6 +98,8 @@ def run_page(found: Evaluation, data_name: str) -> Page:
     run.add_fit(page, found.fitted, found.charts)
     if "search.csv" in found.tables:
         add_search(page, found.tables["search.csv"])
+    if "tuning.csv" in found.tables:
+        add_tuning(page, found.tables["tuning.csv"])
     return page
 
 

@@ -1,5 +1,7 @@
 """A table for a paper. It needs no package, and users' text stays text."""
 
+import re
+import textwrap
 import unicodedata
 from collections.abc import Collection, Sequence
 from string import ascii_lowercase
@@ -8,6 +10,8 @@ import pandas as pd
 
 from rejnet.report.page import cell
 
+MANY_ROWS = 40  # beyond which a table needs smaller type to fit a page
+REMARK_WIDTH = 76  # letters, since a longer line would widen the table
 SIGNS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "[": "{[}",
     "*": "{*}",
@@ -22,16 +26,21 @@ def _text(value: object) -> str:
     letters = (
         c for c in unicodedata.normalize("NFKD", cell(value)) if not unicodedata.combining(c)
     )
-    return "".join(SIGNS.get(c, c if c.isascii() and c.isprintable() else "?") for c in letters)
+    text = "".join(SIGNS.get(c, c if c.isascii() and c.isprintable() else "?") for c in letters)
+    return re.sub(r"^-(?=\d)", "$-$", text)
 
 
 def as_latex(
-    table: pd.DataFrame, title: str = "", notes: Sequence[str] = (), bold: Collection[str] = ()
+    table: pd.DataFrame,
+    title: str = "",
+    notes: Sequence[str] = (),
+    bold: Collection[str] = (),
+    remarks: Sequence[str] = (),
 ) -> str:
     """A `tabular`, to `\\input` inside a `table` of your own, set small to fit an article's width.
 
     `title` is a comment above it. `notes` has a footnote for each row, and `bold` the first cells
-    that are set in bold.
+    that are set in bold. `remarks` stand below the footnotes.
     """
     marks = dict(zip(dict.fromkeys(notes), ascii_lowercase, strict=False))
     header, *rows = ([*map(_text, row)] for row in [table.columns, *table.itertuples(False)])
@@ -40,12 +49,15 @@ def as_latex(
         row[0] += f"$^{marks[notes[index]]}$" if marks else ""
     span = f"\\multicolumn{{{len(header)}}}{{l}}"
     footnotes = [[f"{span}{{$^{mark}$ {_text(note)}}}"] for note, mark in marks.items()]
+    lines = (line for each in remarks for line in textwrap.wrap(each, REMARK_WIDTH))
+    footnotes += [[f"{span}{{{_text(line)}}}"] for line in lines]
     body = "\\hline\n".join(
         "".join(" & ".join(row) + " \\\\\n" for row in part)
         for part in ([], [header], rows, footnotes)
     )
+    size = "footnotesize" if len(rows) <= MANY_ROWS else "scriptsize"
     columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
     return f"% {_text(title)}\n" * bool(title) + (
-        "{\\footnotesize\\setlength{\\tabcolsep}{2.5pt}%\n"
+        f"{{\\{size}\\setlength{{\\tabcolsep}}{{2.5pt}}%\n"
         f"\\begin{{tabular}}{{{columns}}}\n{body}\\end{{tabular}}}}\n"
     )

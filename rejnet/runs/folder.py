@@ -36,6 +36,7 @@ OUTPUTS = [
     PICTURES,
     "history.csv",
     "search.csv",
+    "tuning.csv",
     "strategy.csv",
     "decision.json",
     "bins.yaml",

@@ -97,6 +97,8 @@ class Output:
         )
 
     def require_own_files(self) -> None:
+        for path in (each for each in (self.path, *self.path.parents) if each.is_file()):
+            raise InputError(f"out={self.path} cannot be used: {path} is a file. Give a folder.")
         paths = [self.path / name for name in self.files]
         protect(f"out={self.path}", paths, self.inputs)
         config = self.path / "config.yaml"
@@ -116,7 +118,10 @@ class Output:
     def check(self) -> None:
         self.require_own_files()
         earlier = self._stamp.read_text("utf-8") if self._stamp.is_file() else self._source
-        refreshes = self.source is not None and earlier == self._source
+        # A folder that is its own source may have been moved since.
+        refreshes = self.source == self.path or (
+            self.source is not None and earlier == self._source
+        )
         if (self.path / self.files[0]).exists() and not (self.overwrite or refreshes):
             raise InputError(
                 f"{self.path} holds a finished task={self.task}{earlier and ' of '}{earlier}. "

@@ -19,6 +19,10 @@ from rejnet.runs.folder import RunFolder, versions
 from rejnet.training.fitted import Fitted
 
 FORMAT = 4
+ONLY_BY_PICKLE = (
+    "only pickle can store a scikit-learn classifier. To score with it, fit a RejectClassifier in "
+    "Python, or train one of rejnet's own models."
+)
 
 
 def save_model(folder: Path, fitted: Fitted, extras: Mapping[str, Any] | None = None) -> None:
@@ -37,6 +41,8 @@ def describe_model(folder: Path) -> dict[str, Any]:
         version = description["format"]
         newer = version > FORMAT
     except FileNotFoundError:
+        for run in filter(_keeps_no_model, (folder, folder.parent)):
+            raise InputError(f"The run in {run} keeps no model, since {ONLY_BY_PICKLE}") from None
         raise InputError(f"{path} is missing. Give the folder of a finished run.") from None
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged. Restore it from a copy, or train again.") from error
@@ -45,6 +51,12 @@ def describe_model(folder: Path) -> dict[str, Any]:
             f"{path} has format {version}, and this rejnet reads up to {FORMAT}. Upgrade rejnet."
         )
     return description
+
+
+def _keeps_no_model(run: Path) -> bool:
+    with suppress(InputError):
+        return RunFolder(run).settings()["recorded"].get("keeps_model") is False
+    return False
 
 
 def load_model(folder: Path | str, trust: Sequence[str] = ()) -> Fitted:

@@ -87,13 +87,24 @@ def _check_callbacks(callbacks: Sequence[Callback], tracker: Tracker, *, in_cycl
 
 
 def can_use_gpu(recipes: Sequence[Recipe]) -> bool:
-    return any(each.is_net and each.trainer.get("accelerator") != "cpu" for each in recipes)
+    ours = (each.is_net and each.trainer.get("accelerator") != "cpu" for each in recipes)
+    return any(ours) or any(map(_finds_its_own_gpu, recipes))
+
+
+def _finds_its_own_gpu(recipe: Recipe) -> bool:
+    """TabM and RealMLP do, in training loops of their own."""
+    estimator = getattr(recipe.model, "estimator", None)
+    is_a_net = type(estimator).__module__.startswith(("pytabkit.", "rejnet."))
+    return is_a_net and getattr(estimator, "device", "cpu") != "cpu"
 
 
 def announce_devices(recipes: Sequence[Recipe]) -> Placement:
     """Say where the run's model trains, and warn of whatever the user may expect otherwise."""
     placements = [place(each.trainer) if each.is_net else Placement() for each in recipes]
     trainer, own = recipes[0].trainer, placements[0]
+    if _finds_its_own_gpu(recipes[0]):
+        log.info("model=%s takes a GPU if it finds one.", recipes[0].model.name)
+        return Placement("cuda") if torch.cuda.is_available() else own
     card = f" ({torch.cuda.get_device_name(own.own_index)})" if own.device == "cuda" else ""
     processes = "1 process" if own.world_size == 1 else f"{own.world_size} processes"
     log.info("Device: %s%s, precision %s, %s.", own.device, card, own.precision, processes)

@@ -85,6 +85,7 @@ class SingleFit(Job):
             giveaways=self.giveaways,
             doubts=self.doubts,
             watching=watching,
+            checkpoints=folder.checkpoints,
         )
         if found is None:
             return None

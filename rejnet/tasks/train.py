@@ -34,7 +34,7 @@ from rejnet.runs.folder import (
 )
 from rejnet.runs.output import exclusive
 from rejnet.runs.resending import resend
-from rejnet.runs.saving import save_model
+from rejnet.runs.saving import ONLY_BY_PICKLE, save_model
 from rejnet.runs.tracking import Tracker, tracked
 from rejnet.tasks import threads
 from rejnet.tasks.console import printable
@@ -89,6 +89,8 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
         settings["recorded"]["uses_rejects"] = recipe.model.uses_rejects
         settings["recorded"]["reference"] = make_reference(recipe, settings["reference"]).model.name
         settings["recorded"]["prior_without"] = lender
+        if not recipe.model.storable:
+            settings["recorded"]["keeps_model"] = False
         settings["recorded"]["started"] = datetime.now(UTC).isoformat()
         with exclusive(folder.path):
             # Another job may have finished it while this one was reading.
@@ -98,8 +100,9 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
             with folder.noting_failure(), tracked(tracker, folder.path, settings, "train"):
                 result = job.run(folder, tracker)
                 assert result is not None
-                if "search.csv" in result.tables:
-                    tracker.table("search", result.tables["search.csv"])
+                for name in ("search", "tuning"):
+                    if f"{name}.csv" in result.tables:
+                        tracker.table(name, result.tables[f"{name}.csv"])
                 result.page.warn(warnings)
                 add_data_check(result.page, portfolio, data_check)
                 _write(folder, settings, result)
@@ -109,6 +112,8 @@ def run(settings: Mapping[str, Any]) -> Mapping[str, float | None]:
     print(printable(f"\n{result.page.headline}\n\n{as_text(result.summary)}\n"))
     for finding in result.findings:
         print(printable(f"{finding}\n"))
+    if not recipe.model.storable:
+        print(f"This run keeps no model, since {ONLY_BY_PICKLE}")
     print(f"Saved in {folder.path}" + ("; see report.html." if settings["report"] else "."))
     return folder.metrics()
 
@@ -148,13 +153,13 @@ def _already_finished(
 
 
 def _write(folder: RunFolder, settings: Mapping[str, Any], result: Result) -> None:
-    save_model(folder.model, result.fitted)
+    for path, fitted in ((folder.model, result.fitted), (folder.tested_model, result.tested)):
+        if fitted is not None and fitted.model.storable:
+            save_model(path, fitted)
     if result.decision is not None:
         write_json(folder.path / "decision.json", asdict(result.decision))
     if (card := card_of(result.fitted)) is not None:
         write_text(folder.path / "bins.yaml", bins_as_text(card.binning()))
-    if result.tested is not None:
-        save_model(folder.tested_model, result.tested)
     for name, table in result.tables.items():
         write_csv(folder.path / name, table)
     if result.predictions is not None:

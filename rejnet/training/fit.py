@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from rejnet.inference.base import AcceptsOnly, Inference
 from rejnet.inference.labels import has_both_outcomes, odds_facts
 from rejnet.logs import without_warnings
 from rejnet.metrics.scores import log_loss
-from rejnet.training import devices
+from rejnet.training import devices, tuning
 from rejnet.training.calibration import FITTED, Calibration, Curve, Taught, prior
 from rejnet.training.fitted import Fitted
 from rejnet.training.module import WITHOUT_REJECTS, CreditModel, FitInputs, require_both_outcomes
@@ -43,6 +44,10 @@ class Recipe:
         compile: True for `torch.compile`, or `cuda_graphs`.
         seed: Decides every random draw of a fit.
         steps_per_execution: Optimiser steps in one Lightning step, as in `NeuralModel`.
+        tune: How many settings of the model to try, its own among them. The one with the lowest
+            cross-validated log loss on the accepts is then fitted.
+        space: What `tune` varies. By option, a list of values, or a range such as
+            `{"low": 0.01, "high": 0.1, "log": True}`.
     """
 
     model: CreditModel
@@ -56,6 +61,8 @@ class Recipe:
     compile: bool | str = False
     seed: int = 0
     steps_per_execution: int | None = None
+    tune: int | None = None
+    space: tuning.Space | None = None
 
     def __post_init__(self) -> None:
         number("seed", check_int("seed", self.seed, 0), 0, 2**32 - 1)
@@ -73,6 +80,15 @@ class Recipe:
                 f"model={self.model.name} is not a net and runs in one process. "
                 "Leave out trainer=ddp."
             )
+        if self.tune is not None and check_int("tune", self.tune, 0):
+            if devices.is_distributed(self.trainer):
+                raise InputError(
+                    "tune= runs in one process. Tune without trainer=ddp, and then give the chosen "
+                    "options from tuning.csv."
+                )
+            if getattr(self.model, "grid", ()):
+                raise InputError("tune= and model.search both choose settings. Leave out one.")
+            tuning.draw(self.model, self.space or {}, self.tune, self.seed)
 
     @property
     def is_net(self) -> bool:
@@ -114,6 +130,29 @@ class Recipe:
             rows, held = hold_out(rows, self.calibration.holdout, stream(self.seed, "calibration"))
         return self.sample.apply(rows, stream(self.seed, "sample")), held, rows.default_rate
 
+    def tuned(self, rows: Rows, path: Path | None = None) -> tuple["Recipe", tuning.Tuning | None]:
+        """The recipe with the setting that `tune` chooses and nothing left to tune; and the search.
+
+        The model is tried without the inference method, so it sees the rejects only if it reads
+        them itself. A net stops early on the fold that it is scored on. `path` is a file from which
+        an interrupted search of this recipe on these rows resumes.
+        """
+        if not self.tune:
+            return self, None
+        plain = replace(self, inference=AcceptsOnly(), calibration=Calibration(), tune=None)
+        quiet = {**self.trainer, "profiler": None}
+
+        def train(model: CreditModel, rest: Rows, held: Rows) -> CreditModel:
+            recipe, rng = replace(plain, model=model), stream(self.seed, "inference")
+            valid = held if recipe.needs_validation else None
+            return Learner(recipe, rest, rest[~rest.known], valid, rng).train(rest.accepts, quiet)
+
+        settings = tuning.draw(self.model, self.space or {}, self.tune, self.seed)
+        found = tuning.search(
+            self.model, settings, self.training_rows(rows)[0], self.seed, train, path
+        )
+        return replace(self, model=found.model, tune=None, space=None), found
+
     def fit(
         self,
         rows: Rows,
@@ -123,7 +162,7 @@ class Recipe:
         logger: Logger | None = None,
         validate: bool = False,
     ) -> Fitted:
-        """Hold out, sample, infer, train and calibrate.
+        """Tune, hold out, sample, infer, train and calibrate.
 
         Args:
             rows: The training applicants, both accepts and rejects.
@@ -134,7 +173,8 @@ class Recipe:
             validate: Give `model/validation_loss` even if the model trains on every loan. A second
                 copy is then trained without the validation rows, and scored on them.
         """
-        inferred = self.infer(rows, callbacks)
+        recipe, search = self.tuned(rows)
+        inferred = recipe.infer(rows, callbacks)
         curve, held, facts = inferred.curve, inferred.held, inferred.facts
         start = warm.model if warm else None
         model = inferred.learner.train(inferred.labelled, self.trainer, start, callbacks, logger)
@@ -148,10 +188,13 @@ class Recipe:
         curve = model.absorb(curve)
         facts |= {f"model/{name}": value for name, value in model.facts().items()}
         facts |= {} if loss is None else {"model/validation_loss": loss}
-        return Fitted(model.spec, rows.encoder, model, curve, facts, inference_model=inferred.model)
+        fitted = Fitted(model.spec, rows.encoder, model, curve, facts)
+        return replace(fitted, inference_model=inferred.model, tuning=search and search.table)
 
     def infer(self, rows: Rows, callbacks: Sequence[pl.Callback] = ()) -> "Inferred":
         """The steps of `fit` that come before the last training."""
+        if self.tune:
+            return self.tuned(rows)[0].infer(rows, callbacks)
         ended = rows.ended_share
         rows, held, true_rate = self.training_rows(rows)
         require_both_outcomes(rows)

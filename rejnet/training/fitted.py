@@ -34,6 +34,7 @@ class Fitted:
         curve: The calibration, which is applied to the model's probabilities.
         facts: Figures about the fit, under their names in metrics.json.
         inference_model: The model that the inference method fitted, if any. It is not saved.
+        tuning: The settings that `tune` tried, as in tuning.csv. They are not saved with it.
         cutoff: The highest PD that is approved, to approve as many as the lender does.
         knock_outs: The rules that decline an applicant whatever their PD.
         loans: What the PDs mean for those whom the old policy accepts, for a later back-test.
@@ -45,6 +46,7 @@ class Fitted:
     curve: Curve = field(default_factory=Curve)
     facts: dict[str, float] = field(default_factory=dict)
     inference_model: CreditModel | None = field(default=None, kw_only=True, repr=False)
+    tuning: pd.DataFrame | None = field(default=None, kw_only=True, repr=False, compare=False)
     cutoff: float | None = field(default=None, kw_only=True)
     knock_outs: tuple[KnockOut, ...] = field(default=(), kw_only=True)
     loans: LoanLevel | None = field(default=None, kw_only=True)
@@ -62,7 +64,7 @@ class Fitted:
 
     def facts_beside(self, rows: Rows, seed: int) -> dict[str, float]:
         """The model's `diagnostics` and a net's size, under their names in metrics.json."""
-        count = sum(each.numel() for each in self.model.parameters())
+        count = self.model.count_parameters()
         size = {"parameters": count} if count else {}
         return under("model", {**size, **self.model.diagnostics(rows, seed)})
 

@@ -113,6 +113,7 @@ class CreditModel(Configurable, PortableModule, ABC):
         stops_early: Whether the model wants validation rows.
         minimises_log_loss: Whether its loss is the weighted log loss. Methods that train it jointly
             with a second model rely on that.
+        storable: Whether a run folder can hold it.
         encoder: The encoder of its training rows, once it has them.
         cross_validated_loss: A model that cross-fits sets it to the log loss of its loans, each
             scored by a part that left it out.
@@ -122,6 +123,7 @@ class CreditModel(Configurable, PortableModule, ABC):
     needs_rejects = False
     stops_early = False
     minimises_log_loss = True
+    storable = True
     encoder: Encoder | None = None
     cross_validated_loss: float | None = None
     _inputs: FitInputs | None = None
@@ -162,6 +164,10 @@ class CreditModel(Configurable, PortableModule, ABC):
     def facts(self) -> Mapping[str, float]:
         """Figures about the fit, which go to metrics.json under `model/`."""
         return {}
+
+    def count_parameters(self) -> int:
+        """A net's weights, in all its members. Other models have none."""
+        return sum(each.numel() for each in self.parameters())
 
     def diagnostics(self, rows: Rows, seed: int) -> Mapping[str, float]:
         """Further figures for `model/`, which a run works out from its training rows afterwards."""

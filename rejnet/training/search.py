@@ -17,7 +17,14 @@ Setting = dict[str, float]
 
 
 def grid(model: "NeuralModel", search: Any) -> list[Setting]:
-    """Every combination of the values in `search`, each checked as the option itself would be."""
+    """Every combination of the values in `search`, each checked as the option itself would be.
+
+    As in scikit-learn, a list of grids gives the settings of each.
+    """
+    if isinstance(search, list) and all(isinstance(each, Mapping) for each in search):
+        if len({frozenset(each) for each in search}) > 1:
+            raise InputError("model.search: each grid of a list must name the same options.")
+        return [setting for each in search for setting in grid(model, each)]
     if not isinstance(search, Mapping):
         raise InputError(
             f"model.search={search} cannot be used. Write it as "

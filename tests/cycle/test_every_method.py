@@ -4,10 +4,11 @@ import pytest
 
 from rejnet.cycle import Random
 from rejnet.registry.search_path import choices
+from tests.books import OWN_MODELS
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", choices("model"))
+@pytest.mark.parametrize("model", OWN_MODELS)
 def test_every_model(simulate, model):
     cycle = simulate(f"model={model}", "trainer.max_epochs=1", cycles=1, acceptance_rate=0.6)
     assert cycle.table["population/brier"].between(0, 0.5).all()

@@ -11,8 +11,8 @@ from rejnet.checks.planted import FRAME, ROWS
 from rejnet.files import write_csv
 from rejnet.registry.building import make_recipe
 from rejnet.registry.configs import compose
-from rejnet.registry.search_path import choices
 from rejnet.runs.saving import FORMAT, save_model
+from tests.books import OWN_MODELS
 
 HERE = Path(__file__).parent
 SMALL = {"members": 1, "trees": 3, "depth": 3, "hidden": 4, "bins": 4, "landmarks": 10}
@@ -30,7 +30,7 @@ if __name__ == "__main__":
     applicants = HERE / "applicants.csv"
     if not applicants.exists():
         write_csv(applicants, FRAME[:12].round(2))
-    for model in choices("model"):
+    for model in OWN_MODELS:
         if not (folder := HERE / str(FORMAT) / model).exists():
             fitted = small(model).fit(ROWS)
             save_model(folder, fitted)

@@ -17,11 +17,11 @@ from sklearn.base import clone
 from rejnet import InputError, Recipe
 from rejnet.data import CreditDataModule
 from rejnet.models import MLP, RMTNet
-from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import FORMAT, load_model
 from rejnet.tasks import train
 from rejnet.training.callbacks import Resume
+from tests.books import OWN_MODELS
 
 HERE = Path(__file__).parent
 MODELS = sorted(path.parent for path in HERE.glob("[0-9]*/*/model.json"))
@@ -30,7 +30,7 @@ RUNS = sorted(path.parent for path in HERE.glob("runs/*/config.yaml"))
 
 def test_every_model_has_a_fixture_in_the_current_format():
     recorded = {path.name for path in MODELS if path.parent.name == str(FORMAT)}
-    assert recorded == set(choices("model")), "run: python -m tests.formats.record"
+    assert recorded == set(OWN_MODELS), "run: python -m tests.formats.record"
 
 
 @pytest.mark.slow

@@ -12,13 +12,13 @@ from rejnet.checks import Subject, model_checks
 from rejnet.checks.planted import FRAME, NEW, ROWS, TRAIN
 from rejnet.registry.building import make_recipe, named
 from rejnet.registry.configs import compose
-from rejnet.registry.search_path import choices
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.tracking import Tracker
 from rejnet.tasks.single import SingleFit
 from rejnet.training.module import FitInputs
+from tests.books import OWN_MODELS
 
-MODELS = choices("model")
+MODELS = OWN_MODELS
 NETS = [name for name in MODELS if isinstance(named("model", name), NeuralModel)]
 SLOW = set(NETS) - {"rmtnet++"}
 CHECKS = [

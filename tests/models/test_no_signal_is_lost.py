@@ -10,8 +10,7 @@ from scipy.special import logit
 from rejnet.data.applications import Applications, Roles
 from rejnet.data.encoder import Encoder, Number
 from rejnet.registry.building import recipe_for
-from rejnet.registry.search_path import choices
-from tests.books import Applicants
+from tests.books import OWN_MODELS, Applicants
 
 COUNT = 8000
 TREES = {"xgb", "gbdt", "rf", "tree"}  # these read the raw numbers
@@ -53,7 +52,7 @@ def learned(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", sorted(set(choices("model")) - TREES))
+@pytest.mark.parametrize("model", sorted(set(OWN_MODELS) - TREES))
 def test_a_model_learns_from_each_shape_of_column(model):
     assert (learned("xgb") > 0.4).all()
     # Each shrinks rare effects in its own way. One that the encoding had lost would be near 0.

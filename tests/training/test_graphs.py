@@ -15,10 +15,10 @@ from rejnet.checks.planted import ROWS
 from rejnet.checks.traced_graphs import TracedGraphs, traced_graphs
 from rejnet.models import M2, MLP, RMTNet
 from rejnet.registry.building import named
-from rejnet.registry.search_path import choices
 from rejnet.training.callbacks import Resume
+from tests.books import OWN_MODELS
 
-NETS = [name for name in choices("model") if isinstance(named("model", name), NeuralModel)]
+NETS = [name for name in OWN_MODELS if isinstance(named("model", name), NeuralModel)]
 
 
 class Plain(NeuralModel):

@@ -19,11 +19,11 @@ from rejnet.checks.planted import FRAME, NEW, ROWS, TRAIN
 from rejnet.models import M2, MLP, Boosting, Logistic, RMTNet
 from rejnet.networks.layers import cross_entropy
 from rejnet.registry.building import named
-from rejnet.registry.search_path import choices
+from tests.books import OWN_MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pytorch_lightning")
 X, Y = TRAIN.applications.features, np.nan_to_num(TRAIN.applications.outcome, nan=-1)
-NETS = [name for name in choices("model") if isinstance(named("model", name), NeuralModel)]
+NETS = [name for name in OWN_MODELS if isinstance(named("model", name), NeuralModel)]
 STEPS = 6  # in an epoch of `data()`, for a net that takes the rejects too
 
 

@@ -1,0 +1,8 @@
+# As for xgb.
+trees: {low: 60, high: 240, log: true}
+learning_rate: {low: 0.02, high: 0.1, log: true}
+depth: {low: 1, high: 5}
+min_leaf_weight: {low: 0.1, high: 20.0, log: true}
+l2: {low: 0.1, high: 50.0, log: true}
+subsample: {low: 0.5, high: 1.0}
+bins: [16, 32, 64]

@@ -1,0 +1,4 @@
+defaults: [graded, _self_]
+name: flagged
+score: flag
+drop: [grade]

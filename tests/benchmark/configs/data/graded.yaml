@@ -1,0 +1,5 @@
+defaults: [table, _self_]
+name: graded
+path: loans.csv
+target: bad
+score: grade

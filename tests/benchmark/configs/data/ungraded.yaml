@@ -1,0 +1,3 @@
+defaults: [graded, _self_]
+name: ungraded
+score: null

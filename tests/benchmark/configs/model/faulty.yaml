@@ -1,0 +1,2 @@
+name: faulty
+_target_: tests.benchmark.faulty.Faulty
