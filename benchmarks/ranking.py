@@ -6,7 +6,6 @@ from benchmarks.lenders import HEADLINE
 from benchmarks.tables import RESULTS, markdown
 from rejnet.benchmark import Benchmark
 from rejnet.benchmark.methods import built_in
-from rejnet.benchmark.trials import POLICIES
 from rejnet.report.benchmark import overview
 from rejnet.tasks import threads
 from rejnet.tasks.console import show_log
@@ -20,7 +19,7 @@ if __name__ == "__main__":
     show_log()
     methods = given.methods or (HEADLINE if given.headline else built_in())
     methods = [each for each in methods if ":oracle" not in each]  # a control of every method
-    for suite in POLICIES:
+    for suite in ("real", "simulated"):
         benchmark = Benchmark(suite, seeds=given.seeds)
         with threads.limited(1):
             results = benchmark.run(methods, RESULTS / "lenders", workers=threads.share())

@@ -5,7 +5,7 @@ defaults:
 
 task: benchmark
 methods: []  # to run, each MODEL or MODEL:INFERENCE and then any options, as in 'methods=[mine,xgb:parceling,mlp tune=16]'
-suite: real  # real replays each lender's own view of risk; simulated makes policies up
+suite: real  # real replays each lender's own view of risk; test does so at three lenders on which nothing was chosen, and adds real declines; simulated makes policies up
 lenders: null  # a list of ours, or of your own data= choices that have a data.score; null takes all of ours that are present or can be downloaded
 rates: null  # the shares rejected, as [0.2,0.5,0.8]; null takes the suite's own
 seeds: [0, 1, 2]  # stored results are of these; develop on others

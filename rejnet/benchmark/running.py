@@ -16,12 +16,15 @@ from rejnet.benchmark.fits import Fits, Row
 from rejnet.benchmark.methods import Method
 from rejnet.benchmark.trials import (
     AS_DECIDED,
+    CAVEATS,
     EXCERPTS,
     LENDERS,
     POLICIES,
+    REAL_DECLINES,
+    TEST_LENDERS,
     Trial,
-    is_a_decision,
     load_lender,
+    own_decisions,
     policies_at,
     prior_without,
     sample,
@@ -41,9 +44,10 @@ class Benchmark:
     """Which trials there are, and what is kept of them.
 
     Args:
-        suite: `real` replays each lender's own view of risk, and `simulated` makes policies up.
+        suite: `real` replays each lender's own view of risk, `test` does so at the lenders on
+            which nothing was chosen, and `simulated` makes policies up.
         lenders: Their names: ours, or any `data=` choice with a `data.score`. None takes all of
-            ours that are present or can be downloaded.
+            the suite's that are present or can be downloaded.
         seeds: Each draws a sample, the decisions, a split and the fit.
         rates: The shares that are rejected, with a trial for each. None takes the suite's own.
         controls: Also fit each method's learner on the accepts alone and on every outcome.
@@ -72,9 +76,13 @@ class Benchmark:
             known = dict.fromkeys([*LENDERS, *choices("data")])
             self.lenders = [one_of("lenders", each, known) for each in dict.fromkeys(ours)]
 
+    @property
+    def _lenders(self) -> Sequence[str]:
+        return self.lenders or (TEST_LENDERS if self.suite == "test" else list(LENDERS))
+
     def trials(self, part: tuple[int, int] = (0, 1)) -> list[Trial]:
         """Those of the lenders whose files are there. `part` is this job's place, and how many."""
-        cases = [(lender, seed) for lender in self.lenders or LENDERS for seed in self.seeds]
+        cases = list(product(self._lenders, self.seeds))
         own = cases[len(cases) * part[0] // part[1] : len(cases) * (part[0] + 1) // part[1]]
         trials = []
         for lender in progress(dict.fromkeys(lender for lender, _ in own), "Reading lenders"):
@@ -83,9 +91,11 @@ class Benchmark:
             except DataUnavailable as error:
                 self._note(f"{lender} is left out. {error}")
                 continue
+            if lender in CAVEATS:
+                self._note(f"{lender} {CAVEATS[lender]}", logging.INFO)
             policies, source = policies_at(self.suite, self.rates), prior_without(lender)
-            if self.suite != "simulated" and is_a_decision(book, lender):
-                policies = {AS_DECIDED: (["policy=replay"],)}
+            if self.suite != "simulated":
+                policies = own_decisions(book, lender) or policies
             for seed in (seed for name, seed in own if name == lender):
                 drawn = sample(book, seed)
                 trials += [
@@ -183,7 +193,10 @@ class Benchmark:
         own = [each if isinstance(each, Method) else Method.of(each) for each in methods]
         known = stored.load(self.suite)[0]
         policies = policies_at(self.suite, self.rates)
-        needed = set(product(self.lenders or LENDERS, policies, self.seeds))
+        needed = {
+            (lender, AS_DECIDED if lender == REAL_DECLINES else policy, seed)
+            for lender, policy, seed in product(self._lenders, policies, self.seeds)
+        }
         for name in (baseline, *(show or ())):
             rows = known[known["method"] == name][stored.TRIAL].itertuples(index=False, name=None)
             if name not in [each.name for each in own] and not needed <= set(rows):
@@ -230,14 +243,26 @@ class Benchmark:
                 logging.INFO,
             )
         if rows.empty:
-            return own.assign(compared=True)
+            return self._apart(own.assign(compared=True))
         for lender in excerpts:
             self._note(
                 f"{lender} counts in no mean or rank: its stored results are of an excerpt that "
                 "others cannot rebuild."
             )
         own = own.assign(compared=own["fingerprint"].isin(shared["fingerprint"]))
-        return pd.concat([own, rows.assign(source="stored", compared=True)], ignore_index=True)
+        beside = rows.assign(source="stored", compared=True)
+        return self._apart(pd.concat([own, beside], ignore_index=True))
+
+    def _apart(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The real declines are `us_auto`'s loans again, and a lender counts only once."""
+        if not {"us_auto", REAL_DECLINES} <= set(rows["lender"]):
+            return rows
+        self._note(
+            f"{REAL_DECLINES} counts in no mean or test, since its loans are us_auto's. Its "
+            "figures are in the tables by lender.",
+            logging.INFO,
+        )
+        return rows.assign(compared=rows["compared"] & (rows["lender"] != REAL_DECLINES))
 
     def _note(self, text: str, level: int = logging.WARNING) -> None:
         if text not in self.notes:

@@ -30,6 +30,18 @@ from rejnet.registry.configs import compose
 log = logging.getLogger(__name__)
 MOST_ROWS = 20_000
 LENDERS = {name.replace("lending_club_2011", "lending_club"): [f"data={name}"] for name in VIEWS}
+REAL_DECLINES = "us_auto_declines"
+# Nothing is chosen on these. The last is the first again, under its real decisions.
+TEST_LENDERS = ("us_auto", "us_mortgages", "india", REAL_DECLINES)
+CAVEATS = {
+    "us_auto": "is from a course that calls the lender hypothetical. No publisher vouches for it.",
+    "us_mortgages": "is from a course, and half of its loans were still running.",
+    "india": "is an excerpt, in which default is on the first instalment.",
+    REAL_DECLINES: (
+        "has a real decision, and is from a course that calls the lender hypothetical. How the "
+        "declined got outcomes is not stated. If by loans elsewhere, they are the better rejects."
+    ),
+}
 EXCERPTS = {"home_credit"}  # the stored results are of a part that others cannot rebuild
 _REPLAY = (
     ["policy=replay", "policy.rejection_rate=0.3"],
@@ -38,6 +50,7 @@ _REPLAY = (
 # By suite and name: the policies of a trial. Where there are several, each judges a random share.
 POLICIES: dict[str, dict[str, tuple[list[str], ...]]] = {
     "real": {"30%": _REPLAY[:1], "60%": _REPLAY[1:], "30% and 60%": _REPLAY},
+    "test": {"30%": _REPLAY[:1], "60%": _REPLAY[1:], "30% and 60%": _REPLAY},
     "simulated": {
         "partial": (["policy=scorecard", "policy.epsilon=0.5"],),
         **{
@@ -69,10 +82,12 @@ def data_of(lender: str, *options: str) -> dict[str, Any]:
 
 def load_lender(name: str, *, scored: bool = False) -> Portfolio:
     """With `scored`, the lender's own view is its `data.score`, and so no feature."""
-    if name not in LENDERS:
+    if name not in LENDERS and name not in TEST_LENDERS:
         return _own_lender(name)
-    view = VIEWS[LENDERS[name][0].removeprefix("data=")][0]
-    return build(data_of(name, *[f"data.score={view}"] * scored), Source, "data").load(0)
+    source = build(data_of(name), Source, "data")
+    if scored:
+        source = build(data_of(name, f"data.score={source.view[0]}"), Source, "data")
+    return source.load(0)
 
 
 def _own_lender(name: str) -> Portfolio:
@@ -90,9 +105,11 @@ def _own_lender(name: str) -> Portfolio:
     return book.with_roles(view=str(score), view_direction=direction)
 
 
-def is_a_decision(book: Portfolio, lender: str) -> bool:
-    """Whether its view has two values, so that it sets its own rate. It must have a view."""
+def own_decisions(book: Portfolio, lender: str) -> dict[str, tuple[list[str], ...]]:
+    """Its one policy, if it sets its own rate: by real declines, or by a view of two values."""
     if book.applications.roles.view is None:
+        if book.applications.rejected.any():
+            return {AS_DECIDED: (["policy=none"],)}
         raise InputError(
             f"lenders: data={lender} has no lender's view of risk. Name its grade or score in its "
             "YAML, as in 'score: grade', or use suite=simulated."
@@ -102,7 +119,7 @@ def is_a_decision(book: Portfolio, lender: str) -> bool:
     except InputError as error:
         said = str(error).replace("policy.direction", "data.score_direction")
         raise InputError(f"lenders: data={lender}: {said}") from error
-    return bool(few.rejected.sum() == most.rejected.sum())
+    return {AS_DECIDED: (["policy=replay"],)} if few.rejected.sum() == most.rejected.sum() else {}
 
 
 def prior_without(lender: str) -> str | None:
@@ -163,9 +180,10 @@ class Trial:
 
     def key(self) -> dict[str, Any]:
         """What says, in a row of results, which trial it is of."""
-        rate = np.mean([each.rejection_rate for each in self.policies])
         if self.policy == AS_DECIDED:
             rate = self.evaluator.portfolio.applications.rejected.mean()
+        else:
+            rate = np.mean([each.rejection_rate for each in self.policies])
         named = {"lender": self.lender, "policy": self.policy, "seed": self.seed}
         return named | {"rate": round(float(rate), 6), "fingerprint": self.fingerprint}
 

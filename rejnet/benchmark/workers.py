@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
@@ -67,6 +68,8 @@ def shared_out(
     if workers == 1:
         yield from (work(each, lambda function, *given: function(*given)) for each in items)
         return
+    # loky replaces a process that has grown, between two calls, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     everyone, idle = [_Worker() for _ in range(workers)], SimpleQueue[_Worker]()
     for worker in everyone:
         idle.put(worker)

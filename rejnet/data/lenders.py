@@ -1,4 +1,4 @@
-"""Six lenders' books, from their publishers' raw files.
+"""Nine lenders' books, from their publishers' raw files.
 
 Only what was known at application is a feature, and nothing that restates the lender's view.
 """
@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from rejnet.data.download import locate
+from rejnet.data.old_score import Direction
 from rejnet.data.prepared import Columns, Derived, PreparedTable
 from rejnet.data.reading import File, read_file, stacked
 
@@ -91,9 +93,28 @@ def _income(amount: pd.Series, term: pd.Series, rate: pd.Series, share: pd.Serie
     return amount * monthly / (1 - (1 + monthly) ** -term) / share
 
 
-class Ally(PreparedTable):
+class _SeveralFiles(PreparedTable):
     """`file` and `url` are folders here, and `sha256` has a checksum for each CSV file in them."""
 
+    def __init__(self, sha256: Mapping[str, str], **table: Any) -> None:
+        super().__init__(**table)
+        self.checksums = {f"{name}.csv": checksum for name, checksum in sha256.items()}
+
+    def read_raw(self, *, download: bool) -> File:
+        if self.path is not None and not self.path.is_dir():
+            return super().read_raw(download=download)
+        paths = [self._locate_one(name, download=download) for name in self.checksums]
+        files = [read_file(path, self.form, self.meanings.mentioned) for path in paths]
+        return stacked(files, str(paths[0].parent))
+
+    def _locate_one(self, name: str, *, download: bool) -> Path:
+        if self.path is not None:
+            return self.path / name
+        url, checksum = self.url and f"{self.url}/{name}", self.checksums[name]
+        return locate(f"{self.file}/{name}", self.obtain, url, checksum, download=download)
+
+
+class Ally(_SeveralFiles):
     MONTHS = 43  # for which every pool was followed
     WRITE_OFF = 500  # dollars; a smaller balance that vanishes is no default
     features = (
@@ -117,23 +138,6 @@ class Ally(PreparedTable):
         "pool": Derived(_year, reportingPeriodBeginningDate="category"),
     }
 
-    def __init__(self, sha256: Mapping[str, str], **table: Any) -> None:
-        super().__init__(**table)
-        self.checksums = {f"{name}.csv": checksum for name, checksum in sha256.items()}
-
-    def read_raw(self, *, download: bool) -> File:
-        if self.path is not None and not self.path.is_dir():
-            return super().read_raw(download=download)
-        paths = [self._locate_one(name, download=download) for name in self.checksums]
-        files = [read_file(path, self.form, self.meanings.mentioned) for path in paths]
-        return stacked(files, str(paths[0].parent))
-
-    def _locate_one(self, name: str, *, download: bool) -> Path:
-        if self.path is not None:
-            return self.path / name
-        url, checksum = self.url and f"{self.url}/{name}", self.checksums[name]
-        return locate(f"{self.file}/{name}", self.obtain, url, checksum, download=download)
-
     def labels(self, columns: Columns) -> dict[str, pd.Series]:
         """The authors' own flag mostly marks payment holidays, so it is not the outcome."""
         balance, repaid, repossessed = (
@@ -149,3 +153,41 @@ class Ally(PreparedTable):
             "bad": (written_off | (repossessed > 0).any(axis=1)).astype(int),
             "rate_over_pool": (rate - rate.groupby(alike).transform("median")).round(4),
         }
+
+
+class UsAuto(_SeveralFiles):
+    own_view: tuple[str, Direction] | None = "fico", "higher_is_safer"
+    left_out = ("aprv_flag", "Gender", "Race")
+
+    def rows(self, columns: Columns) -> pd.Series:
+        return columns["bad_flag"].notna() & columns["fico"].notna()
+
+
+class UsAutoDeclines(UsAuto):
+    own_view = None  # its decisions are there as they were
+
+    def rows(self, columns: Columns) -> pd.Series:
+        return columns["bad_flag"].notna()
+
+
+class UsMortgages(PreparedTable):
+    own_view = "Credit_score", "higher_is_safer"
+    features = (
+        "Bo_Age", "Orig_LTV_Ratio_Pct", "First_home", "Tot_mthly_debt_exp", "Tot_mthly_incm",
+        "orig_apprd_val_amt", "pur_prc_amt", "State", "DTI Ratio",
+    )  # fmt: skip
+
+    def rows(self, columns: Columns) -> pd.Series:
+        return columns["Credit_score"] <= 850  # higher values are codes
+
+
+class India(PreparedTable):
+    SORTED_ROWS = 2750  # the file's first, which are in order of outcome
+    own_view = "PERFORM_CNS.SCORE", "higher_is_safer"
+    left_out = (
+        "supplier_id", "Employee_code_ID", "DaysSincedisbursal", "PERFORM_CNS.SCORE.DESCRIPTION",
+    )  # fmt: skip
+
+    def rows(self, columns: Columns) -> pd.Series:
+        scored = columns["PERFORM_CNS.SCORE"] >= 300  # lower values are codes for "not scored"
+        return scored & (np.arange(len(scored)) >= self.SORTED_ROWS)

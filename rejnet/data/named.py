@@ -27,6 +27,8 @@ VIEWS: dict[str, tuple[str, Direction]] = {
 
 
 class NamedTable(Table):
+    own_view: tuple[str, Direction] | None = None  # of a test lender, which is not in `VIEWS`
+
     def __init__(
         self,
         file: str,
@@ -39,7 +41,7 @@ class NamedTable(Table):
         super().__init__(**table)
         self.file, self.obtain, self.url, self.sha256 = file, obtain, url, sha256
         self.expected_rows = expected_rows and check_int("data.expected_rows", expected_rows)
-        self.view = VIEWS.get(str(file).partition("/")[0])
+        self.view = self.own_view or VIEWS.get(str(file).partition("/")[0])
         score = text_key(self.meanings.roles.get("score"))
         if (
             self.view

@@ -201,7 +201,8 @@ def figures(results: Results) -> dict[str, Chart]:
 
 
 def benchmark_page(results: Results, suite: str) -> Page:
-    page = Page(f"The benchmark, under {suite} policies", headline(results), [*results.notes])
+    where = "at the test lenders" if suite == "test" else f"under {suite} policies"
+    page = Page(f"The benchmark, {where}", headline(results), [*results.notes])
     page.text(
         "A policy hides some of each lender's outcomes, and a method is tested on new applicants, "
         "accepted and rejected alike. Each lender counts the same, and ± gives 95% intervals "

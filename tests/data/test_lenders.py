@@ -1,4 +1,4 @@
-"""The ten lenders: made-up files in each publisher's layout, and the figures of the real ones."""
+"""The lenders: made-up files in each publisher's layout, and the figures of the real ones."""
 
 import logging
 import zipfile
@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from rejnet.benchmark.trials import TEST_LENDERS
 from rejnet.data import lenders
 from rejnet.data.applications import Source
 from rejnet.data.check import check
@@ -129,6 +130,48 @@ def ally(folder):
     return folder / name
 
 
+def us_auto(folder):
+    loans = made_up(
+        ["pti_1req"],
+        fico=[580, 650, 720, 790, 600],
+        aprv_flag=[0, 1, 1],
+        bad_flag=[1, 0, 0, 0],
+        Gender=["Male", "Female"],
+        Race=["White", "Black"],
+    )
+    loans = loans.assign(fico=loans.fico[10:], bad_flag=loans.bad_flag.drop(range(10, 20)))
+    for index, name in enumerate(source("us_auto").checksums):
+        loans[60 * index : 60 * (index + 1)].to_csv(folder / name, index=False)
+    return folder / name
+
+
+def us_mortgages(folder):
+    loans = made_up(
+        ["Bo_Age", "Ln_Orig"],
+        Credit_score=[600, 700, 800, 999],
+        Status=["Default", "Active", "Pay-off"],
+        OUTCOME=["default", "non-default", "non-default"],
+    )
+    loans.to_excel(
+        path := folder / "MortgageDefaulters.xlsx", sheet_name="MortgageDefaulters", index=False
+    )
+    return path
+
+
+def india(folder):
+    loans = made_up(
+        ["ltv", "DaysSincedisbursal"],
+        branch_id=[67, 78],
+        manufacturer_id=[45],
+        State_ID=[6],
+        loan_default=[1, 0, 0],
+        **{"PERFORM_CNS.SCORE": [0, 300, 600, 800]},
+    )
+    loans = pd.concat([loans[:1]] * lenders.India.SORTED_ROWS + [loans])
+    loans.assign(UniqueID=range(len(loans))).to_csv(path := folder / "train.csv", index=False)
+    return path
+
+
 ALLY = "obligorCreditScore originalLoanAmount income ltv vehicle_age pool"
 MADE_UP = {  # rows, defaults and features
     russia: (120, 40, ["income"]),
@@ -137,6 +180,9 @@ MADE_UP = {  # rows, defaults and features
     south_africa: (96, 32, ["grossincome", "itcscore"]),
     prosper_2009: (60, 18, ["StatedMonthlyIncome", "ListingCategory (numeric)"]),
     ally: (120, 60, ALLY.split()),
+    us_auto: (100, 25, ["pti_1req"]),
+    us_mortgages: (90, 30, ["Bo_Age"]),
+    india: (90, 30, ["ltv", "branch_id"]),
 }
 
 
@@ -206,7 +252,7 @@ def test_another_file_is_refused_by_the_column_that_it_lacks(saved):
         source("bondora", f"data.path={path}").load(0, download=False)
 
 
-@pytest.mark.parametrize("name", VIEWS)
+@pytest.mark.parametrize("name", [*VIEWS, *TEST_LENDERS])
 def test_only_open_files_have_an_address_and_each_has_a_checksum(written, name):
     data = compose([f"data={name}"])["data"]
     closed = name in ("heloc", "home_credit", "russia", "lending_club_2011")
@@ -238,10 +284,13 @@ def test_a_run_on_a_replayed_lender_scores_a_raw_file(written, command, tmp_path
         ("heloc", 9_861, 5_128, 22, 0.7693),
         ("home_credit", 10_848, 883, 119, 0.6652),
         ("taiwan", 30_000, 6_636, 22, 0.6178),
+        ("us_auto", 26_453, 1_177, 38, 0.7612),
+        ("us_mortgages", 15_143, 402, 9, 0.6485),
+        ("india", 3_735, 895, 19, 0.5975),
     ],
 )
 def test_a_real_book_has_its_figures(real_data, caplog, name, count, defaults, features, auc):
-    portfolio = source(name, f"data.score={VIEWS[name][0]}").load(0, download=False)
+    portfolio = source(name, f"data.score={source(name).view[0]}").load(0, download=False)
     rows = portfolio.applications
     assert not check(rows).warnings
     assert not [each for each in caplog.records if each.levelno >= logging.WARNING]
@@ -251,3 +300,12 @@ def test_a_real_book_has_its_figures(real_data, caplog, name, count, defaults, f
     replayed = replay(source(name).load(0, download=False))
     assert replayed.features.shape == (count, features)
     assert rows.old_score[replayed.rejected].min() >= rows.old_score[~replayed.rejected].max()
+
+
+@pytest.mark.slow
+def test_the_real_declines_keep_their_outcomes_from_every_model(real_data):
+    portfolio = source("us_auto_declines").load(0, download=False)
+    rows, declined = portfolio.applications, portfolio.applications.rejected
+    assert (len(rows), declined.sum()) == (26_684, 6_870) and np.isnan(rows.outcome[declined]).all()
+    assert portfolio.hidden[declined].mean() == pytest.approx(0.100, abs=5e-4)
+    assert "fico" in rows.features and not {"aprv_flag", "Gender", "Race"} & set(rows.features)
