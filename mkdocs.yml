@@ -93,6 +93,7 @@ nav:
       - reference/recommend.md
       - reference/benchmark.md
       - reference/export.md
+      - reference/monitoring.md
       - reference/search.md
       - reference/cycle.md
       - reference/exploration.md

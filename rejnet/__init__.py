@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rejnet.data.rows import Rows as Rows
     from rejnet.evaluating import Result as Result
     from rejnet.evaluating import evaluate as evaluate
+    from rejnet.evaluation.monitoring import monitor as monitor
     from rejnet.inference.base import Inference as Inference
     from rejnet.runs.saving import load_model as load_model
     from rejnet.training.fit import Recipe as Recipe

@@ -1,31 +1,30 @@
-"""Protected attributes as groups: codes as they are, amounts in bands, and pairs crossed."""
+"""Protected attributes as the audit tests them: alone, in narrow bands, and in pairs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations, pairwise
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from rejnet.data.applications import Applications
-from rejnet.data.encoder import Category
-
-SMALL = 20  # a group of fewer applicants is described, but not tested
-FEW_VALUES = 10  # a number with no more is never cut into bands
-FEW_CODES = (
-    60  # a number that counts up from 0 or 1, or in tens from 10, is codes if it has no more
+from rejnet.data.protected import (
+    MOST_GROUPS,
+    OTHERS,
+    SLIVER,
+    SMALL,
+    Range,
+    amounts,
+    divide,
+    named_groups,
 )
-JAGGED = 1.5  # neighbouring values of an amount are about as common, to within this factor
-# Each group costs a model, so the smaller ones beyond these are pooled unless they stand out.
-MOST_GROUPS, MOST_CROSSED = 30, 10
+
+# Each group costs a model, so the smaller ones beyond these, or beyond `MOST_GROUPS`, are pooled
+# unless they stand out.
+MOST_CROSSED = 10
 STANDS_OUT = -2.5  # standard errors
-# Narrow at both ends, where limits on age and the like fall.
-BAND_EDGES = (0.1, 0.3, 0.7, 0.9)
 SLICES, WIDEST = 100, 0.3  # a narrow band is sought among runs of slices that hold up to this share
-SLIVER = 0.02  # the share of applicants that is too small to be left over as a band
-OTHERS = "(all others)"
-Range = tuple[float, float]  # both ends belong to it
 # Each decision less its chance under a model that is blind to groups, scaled to a variance of 1.
 # It takes a fit, so it is asked for only where there is something to search.
 Residuals = Callable[[], np.ndarray]
@@ -80,109 +79,6 @@ def attributes_of(
     ]
 
 
-def divide(
-    values: pd.Series, labels: Mapping[str, float] = {}, apart: Sequence[Range] = ()
-) -> tuple[np.ndarray, list[str]]:
-    """Each applicant's group and the groups' names. An amount is cut into bands.
-
-    `labels` are the texts that numbers were written as, and each range in `apart` is one band.
-    """
-    if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
-        counts = values.value_counts()
-        category = Category.fit("", values, list(counts.index[counts >= SMALL]))
-        names = ["missing" if each is None else each for each in category.levels]
-        return _named(category.encode(values).astype(int), [*names, OTHERS])
-    numbers = values.to_numpy(float, na_value=np.nan)
-    amount, texts = _amount(numbers, labels), _texts(labels)
-
-    def say(value: float) -> str:
-        return texts.get(np.float32(value), f"{value:.15g}")
-
-    banded = ~np.isnan(amount)
-    distinct, place = np.unique(numbers[~banded], return_inverse=True)
-    names = ["missing" if np.isnan(value) else say(value) for value in distinct]
-    lowest, member = distinct.tolist(), np.zeros(len(numbers), int)
-    member[~banded] = place
-    if banded.any():
-        known, edges = np.unique(amount[banded]), _edges(amount[banded], apart)
-        member[banded] = len(names) + np.searchsorted(edges, amount[banded])
-        for low, high in pairwise([-np.inf, *edges, np.inf]):
-            inside = known[(known > low) & (known <= high)]
-            names.append(say(inside[0]) if len(inside) == 1 else _band(low, high, say))
-            lowest.append(inside[0])
-    order = np.argsort(lowest, kind="stable")
-    return _named(np.argsort(order)[member], [names[each] for each in order])
-
-
-def _named(member: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
-    """Without empty groups, and with namesakes merged: a level may itself be spelt "missing"."""
-    codes, distinct = pd.factorize(np.array(names, object))
-    present, member = np.unique(codes[member], return_inverse=True)
-    return member, [str(distinct[each]) for each in present]
-
-
-def _texts(labels: Mapping[str, float]) -> dict[np.float32, str]:
-    texts: dict[np.float32, list[str]] = {}
-    for text, value in labels.items():
-        texts.setdefault(np.float32(value), []).append(text)
-    return {value: " or ".join(each) for value, each in texts.items()}
-
-
-def _amount(numbers: np.ndarray, labels: Mapping[str, float]) -> np.ndarray:
-    """The numbers that are to be cut into bands, and NaN for those that are groups as they are."""
-    written = list(_texts(labels))
-    if len(written) > MOST_GROUPS:  # amounts in words, as in "1yrs 11mon"; only codes are negative
-        written = [value for value in written if value < 0]
-    plain = np.isfinite(numbers) & ~np.isin(numbers.astype(np.float32), written)
-    return np.where(plain & (not _are_codes(numbers[plain])), numbers, np.nan)
-
-
-def _are_codes(numbers: np.ndarray) -> bool:
-    """An amount fills its range smoothly, and codes need not.
-
-    In doubt it is an amount, since the search for a narrow band finds a single code too.
-    """
-    distinct, counts = np.unique(numbers, return_counts=True)
-    if len(distinct) <= FEW_VALUES:
-        return True
-    if (distinct % 1).any() or distinct[-1] > 2**53:
-        return False
-    common = counts >= SMALL
-    if distinct[0] in (-1, 0, 1, np.diff(distinct).min()) and len(distinct) <= FEW_CODES:
-        return True
-    if 2 * counts[common].sum() < len(numbers):
-        return False
-    if len(distinct) > MOST_GROUPS and 2 * counts[distinct % 10 == 0].sum() > len(numbers):
-        return False  # round figures, as incomes are stated
-    # Without the ends, where an amount thins out or has a code for "unknown".
-    body = slice(len(distinct) // 10, len(distinct) - len(distinct) // 10)
-    steps, counts = np.diff(distinct[body]), counts[body]
-    gaps = steps.sum() > JAGGED * steps.min() * len(steps)
-    more, fewer = np.maximum(counts[1:], counts[:-1]), np.minimum(counts[1:], counts[:-1])
-    jagged = np.mean(more - np.sqrt(more) > JAGGED * fewer) > 0.45  # heaping on fives gives 0.4
-    serial = np.ptp(distinct) < 0.01 * distinct[0]  # 10001 to 10040
-    return bool(gaps or jagged or serial)
-
-
-def _edges(amount: np.ndarray, apart: Sequence[Range]) -> np.ndarray:
-    """The highest value in each band but the last."""
-    ordered, ends = np.sort(amount), list[float]()
-    usual = np.quantile(amount, BAND_EDGES, method="lower")
-    for low, high in apart:
-        upto, sliver = ordered.searchsorted(usual, "right"), max(SMALL, SLIVER * len(amount))
-        start, end = ordered.searchsorted(low), ordered.searchsorted(high, "right")
-        usual = usual[(upto < start - sliver) | (upto > end + sliver)]
-        ends += [ordered[:start].max(initial=-np.inf), high]
-    edges = np.r_[usual, ends]
-    return np.unique(edges[np.isfinite(edges) & (edges < amount.max())])
-
-
-def _band(low: float, high: float, say: Callable[[float], str]) -> str:
-    if np.isinf(low):
-        return "given" if np.isinf(high) else f"up to {say(high)}"
-    return f"over {say(low)}" + f" to {say(high)}" * bool(np.isfinite(high))
-
-
 def _attribute(
     name: str, applications: Applications, residuals: Residuals, ruled: list[np.ndarray]
 ) -> Attribute:
@@ -190,7 +86,7 @@ def _attribute(
     labels = applications.roles.writing.get(name, {}).get("labels") or {}
     amount = np.full(len(values), np.nan)
     if pd.api.types.is_numeric_dtype(values):
-        amount = _amount(values.to_numpy(float, na_value=np.nan), labels)
+        amount = amounts(values.to_numpy(float, na_value=np.nan), labels)
     if not (banded := ~np.isnan(amount)).any():
         return _evenly(name, *divide(values, labels))
     free = banded & ~np.any([~banded, *ruled], axis=0)
@@ -236,7 +132,7 @@ def _crossed(first: Attribute, second: Attribute) -> Attribute:
     width = len(second.groups)
     cells, member = np.unique(first.member * width + second.member, return_inverse=True)
     names = [f"{first.groups[cell // width]} & {second.groups[cell % width]}" for cell in cells]
-    pair = _evenly(f"{first.name} & {second.name}", *_named(member, names))
+    pair = _evenly(f"{first.name} & {second.name}", *named_groups(member, names))
     # A band that was picked for its shortfall is no fresher a find for being crossed.
     for each in (first, second):
         pair.share[pair.member] *= (each.share / each.share.max())[each.member]

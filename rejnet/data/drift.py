@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
 from rejnet.data.check import population_stability
-from rejnet.data.encoder import Category, Encoder
+from rejnet.data.encoder import Category, Encoder, Number
 from rejnet.data.reading import quoted
 
 LARGE_SHIFT = 0.25
@@ -17,19 +18,76 @@ FAR = 3  # times the width of training's range, beyond either of its ends
 BY_CHANCE = 0.01
 
 
+@dataclass(frozen=True)
+class PDBands:
+    """How some applicants' PDs were spread.
+
+    Attributes:
+        edges: The upper limits of all bands but the last.
+        counts: The applicants in each band.
+        with_rules: Whether those whom a knock-out rule declines count in the last.
+    """
+
+    edges: list[float]
+    counts: list[float]
+    with_rules: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.counts) != len(self.edges) + 1 or not min(self.counts) >= 0 < sum(self.counts):
+            raise ValueError("the bands of its PDs do not fit their counts")
+
+    @classmethod
+    def of(cls, risk: np.ndarray) -> Self:
+        """In tenths. An edge is just past a PD, so that rounding cannot move those who share it."""
+        tenths = np.quantile(risk, np.arange(1, 10) / 10, method="lower")
+        edges = np.unique(tenths.round(6)) + 1e-6
+        edges = edges[edges < risk.max()]
+        counts = np.bincount(edges.searchsorted(risk), minlength=len(edges) + 1)
+        return cls(edges.tolist(), counts.tolist())
+
+
+def bands_of(column: Number | Category, values: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each value's training decile, state or level, as in `column.counts`; and their number."""
+    if isinstance(column, Category):
+        return values.astype(int), len(column.levels) + 1
+    values, state = column.split(values)
+    edges = column.edges(10)[:-1].astype(np.float32)
+    band = np.where(
+        np.isnan(values), len(edges) + 1 + state.astype(int), edges.searchsorted(values)
+    )
+    return band, len(edges) + 2 + len(column.states)
+
+
 def band_counts(encoder: Encoder, x: np.ndarray) -> list[np.ndarray]:
-    """For each column of the matrix `x`, the rows in each training decile, state or level."""
-    counts = []
-    for index, number in enumerate(encoder.numbers):
-        values, state = number.split(x[:, index])
-        edges = number.edges(10)[:-1].astype(np.float32)
-        band = np.where(
-            np.isnan(values), len(edges) + 1 + state.astype(int), edges.searchsorted(values)
-        )
-        counts.append(np.bincount(band, minlength=len(edges) + 2 + len(number.states)))
-    for index, category in enumerate(encoder.categories, len(encoder.numbers)):
-        counts.append(np.bincount(x[:, index].astype(int), minlength=len(category.levels) + 1))
-    return counts
+    """For each column of the matrix `x`, the rows in each of its bands."""
+    banded = map(bands_of, encoder.columns, x.T)
+    return [np.bincount(band, minlength=count) for band, count in banded]
+
+
+def unheard_of(column: Number | Category, values: np.ndarray, cells: pd.Series) -> np.ndarray:
+    """Marks the levels that training never saw, or the numbers far outside its range."""
+    if isinstance(column, Category):
+        odd = values == len(column.levels)
+        return np.asarray(odd & ~column.is_rare(cells) if column.rare and odd.any() else odd)
+    if column.labels:
+        return np.asarray(np.isnan(values) & cells.notna().to_numpy())
+    low, high = column.ends
+    reach = FAR * (high - low) or np.inf
+    ordinary = column.split(values)[0].astype(float)
+    return np.asarray((ordinary < low - reach) | (ordinary > high + reach))
+
+
+def shift(before: np.ndarray, now: np.ndarray) -> tuple[float, bool]:
+    """The stability index of two sets of counts, and whether it is large beyond chance.
+
+    A few made-up rows, and an allowance for chance, keep small files from alarming.
+    """
+    used = (before + now) > 0
+    expected = before[used] / before.sum()
+    smoothed = [(c[used] + 0.5 * used.sum() * expected + 0.01) for c in (before, now)]
+    index = population_stability(*(each / each.sum() for each in smoothed))
+    chance = 2 * used.sum() * (1 / now.sum() + 1 / before.sum())
+    return index, bool(index > LARGE_SHIFT + chance)
 
 
 def shifts(
@@ -38,15 +96,8 @@ def shifts(
     """Each column's population stability index since training, the largest first."""
     rows, trained = [], trained or [each.counts for each in encoder.columns]
     for name, before, now in zip(encoder.kinds, map(np.array, trained), scored, strict=True):
-        if not before.any():  # an encoder need not have counts
-            continue
-        # A few made-up rows, and an allowance for chance, keep small files from alarming.
-        used = (before + now) > 0
-        expected = before[used] / before.sum()
-        smoothed = [(c[used] + 0.5 * used.sum() * expected + 0.01) for c in (before, now)]
-        index = population_stability(*(each / each.sum() for each in smoothed))
-        chance = 2 * used.sum() * (1 / now.sum() + 1 / before.sum())
-        rows.append((name, index, bool(index > LARGE_SHIFT + chance)))
+        if before.any():  # an encoder need not have counts
+            rows.append((name, *shift(before, now)))
     table = pd.DataFrame(rows, columns=["column", "psi", "shifted"])
     return table.sort_values("psi", ascending=False, kind="stable", ignore_index=True)
 
@@ -76,22 +127,11 @@ class DriftCheck:
         for column, values in zip(encoder.columns, x.T, strict=True):
             if column.name not in self.watched:
                 continue
-            if isinstance(column, Category):
-                odd = values == len(column.levels)
-                if column.rare and odd.any():
-                    odd &= ~column.is_rare(chunk[column.name])
-            else:
-                low, high = column.ends
-                reach = FAR * (high - low) or np.inf
-                ordinary = column.split(values)[0].astype(float)
-                odd = (ordinary < low - reach) | (ordinary > high + reach)
-                if not column.has_missing:
-                    self.gaps[column.name] += int(np.isnan(values).sum())
-                if column.labels:
-                    odd = np.isnan(values) & chunk[column.name].notna().to_numpy()
-            if odd.any():
+            if isinstance(column, Number) and not column.has_missing:
+                self.gaps[column.name] += int(np.isnan(values).sum())
+            if (odd := unheard_of(column, values, chunk[column.name])).any():
                 self.odd[column.name] += int(odd.sum())
-                self.examples.setdefault(column.name, _shown(chunk[column.name].iloc[odd.argmax()]))
+                self.examples.setdefault(column.name, shown(chunk[column.name].iloc[odd.argmax()]))
 
     def warnings(self) -> Iterator[str]:
         columns, rows = self.encoder.columns, int(self.counts[0].sum())
@@ -127,7 +167,7 @@ class DriftCheck:
             )
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
     if pd.isna(value):
         return "an empty cell"
     return quoted(value) if isinstance(value, str) else f"{value:g}"

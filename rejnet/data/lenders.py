@@ -53,6 +53,7 @@ class Colombia(PreparedTable):
 
 
 class SouthAfrica(PreparedTable):
+    outcome_column = "pstdue_average"
     features = (
         "grossincome", "dependants", "dormancy", "appscore", "lastamount", "trcount", "married",
         "female", "edhi", "age", "province", "rural",
@@ -115,6 +116,7 @@ class _SeveralFiles(PreparedTable):
 
 
 class Ally(_SeveralFiles):
+    outcome_column = "BAL1"
     MONTHS = 43  # for which every pool was followed
     WRITE_OFF = 500  # dollars; a smaller balance that vanishes is no default
     features = (

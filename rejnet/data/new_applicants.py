@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rejnet.data.applications import Applications, Source, text_key
+from rejnet.data.applications import Applications, Kind, Source, text_key
 from rejnet.data.drift import DriftCheck
 from rejnet.data.encoder import Category, Encoder, Number
 from rejnet.data.reading import find_name
@@ -34,16 +34,32 @@ def read_applicants(
     If only some columns are `needed`, the others are not read. A protected attribute is read only
     if it is among them.
     """
+    drift = DriftCheck(encoder, needed)
+    for keys, chunk, rows in read_in_chunks(given, encoder, source, needed):
+        drift.update(chunk, rows.x)
+        yield keys, rows
+    for warning in drift.warnings():
+        log.warning("%s", warning)
+
+
+def read_in_chunks(
+    given: Path | pd.DataFrame,
+    encoder: Encoder,
+    source: Source | None,
+    needed: Collection[str] | None,
+    *others: str,
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame, Rows]]:
+    """The same with no check for drift: the id and the `others` as text, the columns, the rows."""
     if source is None:
         reading = encoder.reading
         source = build(reading, Source, "data", trusted=False) if reading else Table()
     if isinstance(given, pd.DataFrame):
         given = _undo_pandas_guesses(given, encoder)
-    drift = DriftCheck(encoder, needed)
-    kinds = {name: kind for name, kind in encoder.read_as.items() if name in drift.watched}
+    kinds = {k: kind for k, kind in encoder.read_as.items() if needed is None or k in needed}
     ruled = encoder.protected_among(needed or ())
     kinds |= ruled.read_as
-    for chunk in source.read_new(given, kinds, encoder.typical):
+    texts: dict[str, Kind] = dict.fromkeys(others, "category")
+    for chunk in source.read_new(given, texts | kinds, encoder.typical):
         for each in (encoder, ruled):
             _convert(chunk, chunk.attrs.get("units", {}), each)
         labels = chunk.attrs.pop("labels", {})
@@ -52,11 +68,7 @@ def read_applicants(
                 chunk[name] = chunk[name].replace(labels[name])
         keys = chunk.drop(columns=list(kinds))
         chunk = chunk.reindex(columns=[*encoder.kinds, *ruled.kinds])
-        rows = encoder.encode_new(chunk)
-        drift.update(chunk, rows.x)
-        yield keys, rows
-    for warning in drift.warnings():
-        log.warning("%s", warning)
+        yield keys, chunk, encoder.encode_new(chunk)
 
 
 def as_in_training(

@@ -1,7 +1,7 @@
 """`data=table`: a lender's own file or files, and the options that say what the columns mean."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from rejnet.data.knock_outs import check_knock_outs
 from rejnet.data.old_score import check_direction
 from rejnet.data.outcomes import OutcomeWords
 from rejnet.data.pairing import Pair
-from rejnet.data.reading import File, Form, listed, read_file, read_new
+from rejnet.data.reading import File, Form, listed, open_sheet, read_file, read_new
 from rejnet.errors import InputError, flag, number, one_of
 
 
@@ -136,6 +136,11 @@ class Table(Source):
         )
         self.id_column = self.meanings.roles.get("id")
 
+    @property
+    def outcome_column(self) -> str | None:
+        """The column of a raw file without which it has no outcomes."""
+        return self.meanings.roles.get("target")
+
     def locate(self, *, download: bool) -> Path:
         if self.path is None:
             raise InputError("data.path is missing. Name the file of applications.")
@@ -169,26 +174,34 @@ class Table(Source):
         optional = (self.meanings.roles.get("target", ""),)
         return replace(self.form, names=tuple(names), optional=optional, inherited=True)
 
+    def _for_new_file(self, wanted: Iterable[str]) -> Form:
+        names = self.form.names
+        if self.form.header == 0 and not names:
+            # Numbered as in training, or a file without the outcome would be read one place off.
+            used = (
+                re.fullmatch(r"column_(\d{1,5})", n) for n in (*wanted, *self.meanings.mentioned)
+            )
+            last = max((int(each[1]) for each in used if each), default=0)
+            names = tuple(f"column_{index}" for index in range(1, last + 1))
+        return self._for_other_file(names)
+
+    def columns_among(self, names: Sequence[str], path: Path) -> list[str]:
+        """Those of `names` that a new file has."""
+        with open_sheet(path, self._for_new_file(names), names) as sheet:
+            return [name for name in names if sheet.find(name) is not None]
+
     def read_new(
         self,
         path: Path | pd.DataFrame,
         kinds: Mapping[str, Kind],
         typical: Mapping[str, float] | None = None,
     ) -> Iterator[pd.DataFrame]:
-        names = self.form.names
-        if self.form.header == 0 and not names:
-            # Numbered as in training, or a file without the outcome would be read one place off.
-            used = (
-                re.fullmatch(r"column_(\d{1,5})", n) for n in (*kinds, *self.meanings.mentioned)
-            )
-            last = max((int(each[1]) for each in used if each), default=0)
-            names = tuple(f"column_{index}" for index in range(1, last + 1))
         return read_new(
             path,
             kinds,
             self.id_column,
             typical=typical,
-            form=self._for_other_file(names),
+            form=self._for_new_file(kinds),
             ignored=self.meanings.drop,
             numeric=self.meanings.numeric,
         )

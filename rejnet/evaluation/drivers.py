@@ -135,7 +135,7 @@ def marks(rows: Rows, groups: dict[str, np.ndarray], most: int = 5) -> pd.DataFr
 
 def by_period(fitted: Fitted, rows: Rows, time: pd.Series, tested: np.ndarray) -> pd.DataFrame:
     """For each period: the shift of the PDs from those of training, and their AUC on the loans."""
-    period, parts = _periods(time), []
+    period, parts = periods_of(time), []
     for (label, side), places in period.groupby([period, tested]).indices.items():
         some = rows[stream(0, "periods").permutation(places)[:PERIOD_ROWS]]
         if some.weight.any():
@@ -165,7 +165,7 @@ def by_period(fitted: Fitted, rows: Rows, time: pd.Series, tested: np.ndarray) -
     )
 
 
-def _periods(time: pd.Series) -> pd.Series:
+def periods_of(time: pd.Series) -> pd.Series:
     """The shortest calendar period that gives few enough. A number is cut into equal shares."""
     if time.dtype.kind == "M":
         naive = time.dt.tz_localize(None)

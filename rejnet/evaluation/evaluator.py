@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rejnet.data.applications import Portfolio
+from rejnet.data.drift import PDBands
 from rejnet.data.encoder import Encoder
 from rejnet.data.knock_outs import as_listed, knock_outs_of, knocked_out
 from rejnet.data.rows import Rows
@@ -28,6 +29,7 @@ from rejnet.evaluation.decision import decide
 from rejnet.evaluation.drivers import Drivers, by_period
 from rejnet.evaluation.estimates import Estimation
 from rejnet.evaluation.evaluation import Evaluation
+from rejnet.evaluation.groups import approvals_by_group
 from rejnet.evaluation.holdout import Holdout, counted, tuned_beside
 from rejnet.evaluation.old_score import OldScore
 from rejnet.evaluation.rejects import RejectOutcomes
@@ -111,6 +113,9 @@ class Evaluator:
 
         alike = not (refit or self.portfolio.applications.roles.time)
         saved.loans = _loan_level(recipe, saved, everyone.rows, (rows, risk) if alike else None)
+        # A model may know its own rows by heart, so unseen ones of the same time are better.
+        fresh = alike and self.split.rejects == "split"
+        saved.pd_bands = PDBands.of(risk if fresh else saved.predict(_some(everyone.rows)))
         if reference and len(holdout.rows.rejects):
             path = checkpoints and checkpoints / "reference_tuning.json"
             reference = tuned_beside(reference, untuned, recipe, holdout.rows, path)
@@ -137,6 +142,9 @@ class Evaluator:
         if found.old_score and found.old_score.doubt:
             doubts.append(found.old_score.doubt)
         found.decision = decide(found.metrics, giveaways, doubts, **self._cut(found))
+        if self.portfolio.applications.roles.protected and saved.cutoff is not None:
+            known = self.portfolio.applications
+            found.tables["groups.csv"] = approvals_by_group(saved, known, self.ordinary_test)
         if explain:
             self._explain(found, recipe.seed)
         return found
@@ -237,6 +245,10 @@ class Evaluator:
         if known.roles.time:
             dates, rows = known.column(known.roles.time, "data.time"), fitted.encoder.encode(known)
             found.tables["periods.csv"] = by_period(fitted, rows, dates, self.ordinary_test)
+
+
+def _some(rows: Rows) -> Rows:
+    return rows[stream(0, "PD bands").permutation(len(rows))[:MOST_LOANS]]
 
 
 def _loan_level(

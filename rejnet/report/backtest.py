@@ -65,7 +65,9 @@ def backtest_page(found: Evaluation, data_name: str, *, running: bool = False) -
     if np.isfinite(old := metrics.get("old_score/auc", np.nan)):
         ranking += f" The old score has {old:.3f}."
     page = Page(f"{found.name} on {data_name}", f"{ranking} {_level(found, running)}")
-    page.heading("Back-test by band")
+    page.heading(
+        "Back-test by band: observed against expected defaults, among the loans that have ended"
+    )
     page.text(
         "The loans that have ended, in tenths from the safest, less those that a knock-out rule "
         "declines. Expected is how training's loans with such PDs did. If this model chose the "
@@ -83,7 +85,9 @@ def backtest_page(found: Evaluation, data_name: str, *, running: bool = False) -
         bands(found), percent=dict.fromkeys(["PD up to", "Mean PD", "Expected", "Default rate"], 1)
     )
     if len(drift):
-        page.heading("Drift since training")
+        page.heading(
+            "Drift since training: stability of each column, against the training applicants"
+        )
         page.text(
             "The population stability index (PSI) compares each column with that of the training "
             f"applicants. By custom, under 0.1 is stable and over {LARGE_SHIFT} is a shift. A file "

@@ -40,7 +40,7 @@ def _vintages(portfolio: Portfolio) -> Chart:
 
 
 def add_data_check(page: Page, portfolio: Portfolio, check: DataCheck) -> None:
-    page.heading("The data")
+    page.heading("The data: the file's applicants and columns, as they were read")
     page.bullets([describe(portfolio), *portfolio.notes])
     if portfolio.vintages is not None:
         page.charts([_vintages(portfolio)])

@@ -157,7 +157,9 @@ def overturning_sentences(metrics: Mapping[str, float]) -> list[str]:
 def add_forecast(page: Page, found: Evaluation) -> None:
     assert found.strategy is not None and found.terms is not None
     if overturning := overturning_sentences(found.metrics):
-        page.heading("What would overturn it")
+        page.heading(
+            "What would overturn it: the forecast's sensitivity to the test rejects' default rate"
+        )
         page.text(*overturning)
     level = (
         f"The test period's loans had {np.exp(found.shift):.2f} times the odds of default that "
@@ -179,7 +181,9 @@ def add_decision(
     rules: Sequence[str] = (),
 ) -> None:
     """`table` is strategy.csv, `more` are further notes, and `rules` say whom to approve."""
-    page.heading("Choosing a cut-off")
+    page.heading(
+        "Choosing a cut-off: approval rate and forecast default rate of the test applicants"
+    )
     for rule in rules or [
         "A cut-off approves those whose probability of default (PD) is no higher."
     ]:
@@ -191,7 +195,7 @@ def add_decision(
     _add_table(page, table.iloc[np.unique(nearest)].drop(columns="observed_default_rate"))
     if strategy.rows.rejected.any():
         _add_swap_sets(page, strategy)
-    page.heading("Gains by score band")
+    page.heading("Gains by score band: forecast defaults among the test applicants")
     whom = "The test applicants" + " who pass the knock-out rules," * bool(fitted.knock_outs)
     page.text(f"{whom} in tenths, from the safest.")
     gains = with_points(strategy.gains(), fitted).drop(columns="inferred_share")
@@ -259,7 +263,7 @@ def _charts(strategy: Strategy, table: pd.DataFrame, terms: Terms) -> list[Chart
 
 def _add_swap_sets(page: Page, strategy: Strategy) -> None:
     sets = strategy.swap_sets
-    page.heading("Who comes in, and who goes out")
+    page.heading("Who comes in, and who goes out: swap sets among the test applicants")
     page.text(
         "At today's approval rate, the model swaps in some of today's rejects and swaps out as "
         "many of today's accepts. It pays if those who come in default less than those who go out."

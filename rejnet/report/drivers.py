@@ -21,7 +21,7 @@ PERIOD_TITLES = {
 
 
 def add_drivers(page: Page, drivers: Drivers) -> None:
-    page.heading("What drives the score")
+    page.heading("What drives the score: importance and effects among the test applicants")
     page.text(
         "A column's importance is how far the PD moves when its values are shuffled among the test "
         "applicants, as a share of the sum over all columns. An effect is their mean PD if all had "
@@ -50,7 +50,7 @@ def _effect(effect: Effect) -> Chart:
 
 
 def add_periods(page: Page, periods: pd.DataFrame) -> None:
-    page.heading("Stability over time")
+    page.heading("Stability over time: PDs and AUC of each period's applicants")
     page.text(
         "The population stability index (PSI) compares each period's PDs with those of all "
         "training applicants. By custom, under 0.1 is stable and over 0.25 is a shift, though "

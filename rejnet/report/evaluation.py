@@ -7,6 +7,7 @@ from rejnet.evaluation.evaluation import Evaluation
 from rejnet.inference.labels import SAFER
 from rejnet.report import decision, rejects, run
 from rejnet.report.drivers import add_drivers, add_periods
+from rejnet.report.groups import add_groups
 from rejnet.report.page import Page
 from rejnet.report.scorecard import add_scorecard
 from rejnet.report.search import add_search, add_tuning
@@ -88,6 +89,8 @@ def run_page(found: Evaluation, data_name: str) -> Page:
     if found.hidden:
         _add_test(page, found)
     _add_decision(page, found)
+    if "groups.csv" in found.tables:
+        add_groups(page, found.tables["groups.csv"])
     add_scorecard(page, found.saved)
     add_drivers(page, found.drivers)
     if "periods.csv" in found.tables:
@@ -111,13 +114,19 @@ def _add_test(page: Page, found: Evaluation, text: str = "") -> None:
 
 def _add_decision(page: Page, found: Evaluation) -> None:
     if found.hidden and (forecast := _forecast(found)):
-        page.heading("What a lender would have forecast")
+        page.heading(
+            "What a lender would have forecast for the test applicants, from its loans alone"
+        )
         page.text(" ".join(forecast))
     if found.strategy:
         decision.add_forecast(page, found)
     elif sentences := decision.cutoff_sentences(found.decision, found.knocked_out, found.saved):
-        page.heading("The cut-off")
+        page.heading("The cut-off and the knock-out rules of the saved model")
         page.bullets(sentences)
     rejects.add_rejects(page, found.metrics)
     if "estimate/default_rate" in found.metrics:
-        run.add_estimates(page, "What the trial loans measure", found.estimates)
+        run.add_estimates(
+            page,
+            "Estimates for the through-the-door test applicants, from the trial loans",
+            found.estimates,
+        )

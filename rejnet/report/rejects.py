@@ -41,7 +41,7 @@ def rejects_sentences(metrics: Metrics) -> list[str]:
 def add_rejects(page: Page, metrics: Metrics) -> None:
     if "rejects/default_rate" not in metrics:
         return
-    page.heading("How the rejects would have done")
+    page.heading("How the rejects would have done: estimated default rate of the test rejects")
     page.text(" ".join(rejects_sentences(metrics)))
     trials = metrics["rejects/trial_loans"]
     notes = [
@@ -64,7 +64,7 @@ def add_rejects(page: Page, metrics: Metrics) -> None:
 def add_level(page: Page, names: Mapping[str, str], metrics: Metrics) -> None:
     if "test/level" not in metrics:
         return
-    page.heading("The level of the PDs")
+    page.heading("Calibration in the large, among the test applicants who look like rejects")
     page.text(
         "Among the applicants who look most like rejects, as many as were rejected, the mean PD "
         "should equal the default rate. A level of 0 is right, and 0.1 is about 10% off."
@@ -82,7 +82,7 @@ def add_level(page: Page, names: Mapping[str, str], metrics: Metrics) -> None:
 def add_old_score(page: Page, old: OldScore | None, assessment: Assessment) -> None:
     if old is None:
         return
-    page.heading(f"The old score, {old.name}")
+    page.heading(f"The old score, {old.name}: its discrimination among the test applicants")
     gain, low, high = (old.metrics[f"gain_over_old_score/auc{end}"] for end in ENDS)
     if not math.isnan(gain):
         verdict = "better than" if low > 0 else "worse than" if high < 0 else "about as well as"

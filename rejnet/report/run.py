@@ -132,7 +132,7 @@ def add_estimates(page: Page, heading: str, estimates: Estimates, text: str = ""
 
 
 def add_fit(page: Page, fitted: Fitted, charts: Sequence[Chart]) -> None:
-    page.heading("The model")
+    page.heading("The model: its fit to the training applicants")
     page.charts([*charts, *learning_curves(fitted.model.history)])
     page.table(pd.DataFrame(list(fitted.facts.items()), columns=["Figure", "Value"], dtype=object))
 
@@ -154,7 +154,9 @@ def summary(names: Mapping[str, str], metrics: Metrics) -> pd.DataFrame:
 def add_results(
     page: Page, names: Mapping[str, str], metrics: Metrics, assessment: Assessment, text: str = ""
 ) -> None:
-    page.heading("Results on the test applicants")
+    biased = assessment.lacks_rejects(any_in_data=True)
+    whom = "those with an outcome" if biased else "the through-the-door population"
+    page.heading(f"Results on the test applicants: discrimination and calibration in {whom}")
     if text:
         page.text(text)
     page.table(summary(names, metrics))

@@ -46,7 +46,7 @@ def add_scorecard(page: Page, fitted: Fitted) -> None:
     """Nothing, for another model."""
     if (card := card_of(fitted)) is None:
         return
-    page.heading("The scorecard")
+    page.heading("The scorecard: points and weights of evidence, from the training applicants")
     page.text(
         f"An applicant starts with {card.base_points} points, and gains or loses points for each "
         f"column below. More points are safer. {scale_sentence(fitted)}"

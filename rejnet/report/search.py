@@ -12,7 +12,7 @@ def add_search(page: Page, results: pd.DataFrame) -> None:
     options = results.drop(columns=["validation_loss", "chosen"])
     shown = options.map("{:g}".format)
     names = shown.apply(lambda row: ", ".join(f"{k}={v}" for k, v in row.items()), axis=1)
-    page.heading("The search")
+    page.heading("The search: each setting's log loss on the validation accepts")
     page.text(
         f"{len(results)} settings were trained in one pass, and {names[results.chosen].item()} "
         "had the lowest loss on the validation accepts. The test rows played no part in that. "
@@ -35,7 +35,7 @@ def add_tuning(page: Page, results: pd.DataFrame) -> None:
         if chosen
         else f"The default had the lowest, {losses[0]:.4f}"
     )
-    page.heading("Tuning on the training accepts")
+    page.heading("Tuning on the training accepts: each setting's cross-validated log loss")
     page.text(
         f"{len(results)} settings were compared by their cross-validated log loss. {found}. The "
         "test rows played no part in that. Accepts say little about how a setting judges rejects."

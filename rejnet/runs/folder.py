@@ -42,6 +42,7 @@ OUTPUTS = [
     "bins.yaml",
     "importance.csv",
     "periods.csv",
+    "groups.csv",
     "cycles.csv",
     "decisions.csv",
     "predictions.parquet",

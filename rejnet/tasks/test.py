@@ -14,7 +14,7 @@ from rejnet.files import write_json
 from rejnet.report.page import as_text
 from rejnet.runs.folder import RunFolder
 from rejnet.runs.saving import load_model
-from rejnet.tasks import backtest
+from rejnet.tasks import backtest, monitor
 from rejnet.tasks.console import printable
 from rejnet.tasks.job import Job
 from rejnet.tasks.loading import load_portfolio
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 def run(settings: Mapping[str, Any]) -> dict[str, float]:
     if settings.get("input") is not None:
-        return backtest.run(settings)
+        return (backtest if monitor.has_outcomes(settings) else monitor).run(settings)
     folder = RunFolder(str(settings["run"]))
     saved, recorded = folder.settings(), folder.metrics()
     out = settings["out"] and checked_output(settings, "metrics.json", source=folder.path)

@@ -4,6 +4,8 @@ import zlib
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,21 @@ import pandas as pd
 
 from rejnet import _moved
 from rejnet.data.datamodule import SCORING_ROWS
+from rejnet.data.drift import PDBands
 from rejnet.data.encoder import Encoder
 from rejnet.data.groups import ALONE
 from rejnet.data.knock_outs import KnockOut, as_listed, broken, from_listed
 from rejnet.data.new_applicants import read_applicants
 from rejnet.data.rows import Rows
 from rejnet.errors import InputError, number
+from rejnet.files import write_bytes
 from rejnet.options import Spec, build
 from rejnet.training.calibration import Curve
 from rejnet.training.loan_level import LoanLevel
 from rejnet.training.module import Arrays, CreditModel
+from rejnet.training.neural import NeuralModel
+
+ONNX = ("onnx", "onnxruntime", "onnxscript")
 
 
 @dataclass
@@ -38,6 +45,7 @@ class Fitted:
         cutoff: The highest PD that is approved, to approve as many as the lender does.
         knock_outs: The rules that decline an applicant whatever their PD.
         loans: What the PDs mean for those whom the old policy accepts, for a later back-test.
+        pd_bands: How many applicants had a PD in each tenth, for later monitoring.
     """
 
     spec: Spec
@@ -50,6 +58,7 @@ class Fitted:
     cutoff: float | None = field(default=None, kw_only=True)
     knock_outs: tuple[KnockOut, ...] = field(default=(), kw_only=True)
     loans: LoanLevel | None = field(default=None, kw_only=True)
+    pd_bands: PDBands | None = field(default=None, kw_only=True, repr=False)
 
     def predict(self, rows: Rows) -> np.ndarray:
         """The calibrated probability of default of encoded applicants, [rows]."""
@@ -120,6 +129,28 @@ class Fitted:
         """
         return str(self._scorecard().to_sql(self, id, dialect))
 
+    def to_onnx(self, path: Path | str) -> None:
+        """Write a net as one file that goes from an applicant's columns to the PD and the decision.
+
+        It needs the extra `rejnet[onnx]`. Nothing is written unless onnxruntime gives this model's
+        own PDs for made-up applicants.
+        """
+        if isinstance(self, CrossFitted) or not isinstance(self.model, NeuralModel):
+            card = hasattr(self.model, "to_sql") and not isinstance(self, CrossFitted)
+            raise InputError(
+                f"Only a single net can be exported to ONNX, and this is {self.model.name}"
+                + ", cross-fitted" * isinstance(self, CrossFitted)
+                + ". "
+                + "Export it as SQL, with output=scorecard.sql. " * card
+                + "Score with task=score, or in Python with rejnet.load_model(RUN).score(frame). "
+                "Or train a net, such as model=anchored_net."
+            )
+        for package in (name for name in ONNX if find_spec(name) is None):
+            raise InputError(f"ONNX needs {package}. Run `pip install 'rejnet[onnx]'`.")
+        from rejnet.export.onnx_file import to_bytes
+
+        write_bytes(Path(path), to_bytes(self))
+
     def _scorecard(self) -> Any:
         if not hasattr(self.model, "to_sql") or isinstance(self, CrossFitted):
             raise InputError(
@@ -138,6 +169,7 @@ class Fitted:
             "cutoff": self.cutoff,
             "knock_outs": as_listed(self.knock_outs),
             "loans": self.loans and asdict(self.loans),
+            "pd_bands": self.pd_bands and asdict(self.pd_bands),
         }
         if (ruled := self.encoder.protected_among(self.needed)).columns:
             description["protected"] = ruled.to_json()
@@ -171,6 +203,8 @@ class Fitted:
         fitted.knock_outs = from_listed(description.get("knock_outs", {}), encoder)
         if loans := description.get("loans"):
             fitted.loans = LoanLevel(**loans)
+        if bands := description.get("pd_bands"):
+            fitted.pd_bands = PDBands(**bands)
         return fitted
 
 
@@ -210,7 +244,9 @@ class CrossFitted(Fitted):
         for fold, each in enumerate(self.folds):
             arrays |= under(f"fold {fold}", each.pack()[1])
         own = [{"calibration": asdict(each.curve)} for each in self.folds]
-        later: Any = {name: getattr(self, name) for name in ("cutoff", "knock_outs", "loans")}
+        later: Any = {
+            name: getattr(self, name) for name in ("cutoff", "knock_outs", "loans", "pd_bands")
+        }
         first = replace(self.folds[0], **later)
         return first.pack()[0] | {"folds": own}, arrays
 
