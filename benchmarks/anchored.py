@@ -1,6 +1,6 @@
-"""What each part of model=anchored adds, and how well it puts a range on the rejects.
+"""What each part of model=anchored adds.
 
-python -m benchmarks.anchored [ablation] [ranges] [unseen] [bias] [speed]
+python -m benchmarks.anchored [ablation] [unseen] [bias] [speed]
 """
 
 import sys
@@ -19,7 +19,6 @@ from rejnet.anchoring.prior import SLOPE
 from rejnet.data.applications import Portfolio
 from rejnet.data.split import Split, stream
 from rejnet.evaluation.level import level_ratio, like_rejects
-from rejnet.evaluation.rejects import RejectOutcomes
 from rejnet.models.anchored import Anchored
 from rejnet.registry.configs import compose
 from rejnet.tasks.loading import load_portfolio
@@ -59,26 +58,14 @@ def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
     return variants | {"Every policy trusted": trusting}
 
 
-def _range(name: str, case: Trial, model: Anchored) -> dict[str, float]:
-    rejected = case.test.rejected
-    rate = RejectOutcomes(model, case.train).default_rate(case.test[rejected])
-    truth = case.truth[rejected].mean()
-    return {
-        f"held/{name}": rate.low <= truth <= rate.high,
-        f"width/{name}": rate.high / rate.low,
-        f"error/{name}": abs(np.log(rate.value / truth)),
-    }
-
-
 def _measures(lender: str, policy: str, seed: int) -> dict[str, float]:
     scored = lender_trial(lender, policy, seed, scored=policy in REAL)
     case = scored.without_old_score()
     model, test = _fit(case), case.test
     models = _variants(case, model) | {"anchored": model}
-    row = _range("file", case, model)
+    row = {}
     if policy in REAL:
         models[SCORED] = _fit(scored)
-        row |= _range(SCORED, scored, models[SCORED])
     risks = {"xgb": case.scores("xgb")} | {k: each.predict(test) for k, each in models.items()}
     alike = like_rejects(case.train, test, seed)
     for name, risk in risks.items():
@@ -104,34 +91,6 @@ def ablation() -> None:
         lambda values: spread(values, "+.2f") if values.notna().all() else "–"
     )
     publish("anchored-level", table.rename_axis(["Policies", "Lender or policy"]))
-
-
-def ranges() -> None:
-    """Does the range for the rejects' default rate hold the truth?"""
-
-    def with_trial_loans(lender: str, policy: str, seed: int) -> dict[str, float]:
-        case = lender_trial(lender, policy, seed, "policy.exploration=0.05")
-        return _range("file", case, _fit(case))
-
-    trials = across_lenders("anchored", _measures)
-    lent = across_lenders("anchored_trial_loans", with_trial_loans)
-    parts = {
-        "Real": (trials[trials.kind == "Real"], "file"),
-        "Real, with `data.score`": (trials[trials.kind == "Real"], SCORED),
-        "Real, with trial loans": (lent[lent.kind == "Real"], "file"),
-        "Simulated": (trials[trials.kind != "Real"], "file"),
-        "Simulated, with trial loans": (lent[lent.kind != "Real"], "file"),
-    }
-    table = {
-        name: {
-            "Trials": len(rows),
-            "The range holds the true rate": f"{rows[f'held/{key}'].mean():.0%}",
-            "High end over low end": rows[f"width/{key}"].mean(),
-            "Error of the estimate, in log terms": rows[f"error/{key}"].mean(),
-        }
-        for name, (rows, key) in parts.items()
-    }
-    publish("rejects-range", pd.DataFrame(table).T.rename_axis("Policies"), 2)
 
 
 def unseen() -> None:
@@ -203,6 +162,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ablation, ranges, unseen, bias, speed)}
+    parts = {part.__name__: part for part in (ablation, unseen, bias, speed)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,4 +1,4 @@
-"""Fit the `Prior` on the ten lenders, and again without each of them.
+"""Fit the `Prior`, and again without each lender: its lean on the ten, its range on all thirteen.
 
 python -m benchmarks.prior
 
@@ -21,7 +21,7 @@ from benchmarks.tables import measure, publish
 from benchmarks.trials import load
 from rejnet.anchoring import PRIOR, Prior, prior
 from rejnet.benchmark import priors
-from rejnet.benchmark.trials import LENDERS
+from rejnet.benchmark.trials import LENDERS, REAL_DECLINES, TEST_LENDERS
 from rejnet.data.policies import Policy
 from rejnet.data.rows import Rows
 from rejnet.data.split import stream
@@ -32,6 +32,7 @@ from rejnet.options import build
 from rejnet.registry.configs import compose
 
 FITTED = ("lean", "lean_power", "trend_weight", "doubt", "doubt_with_score")
+TESTED = [each for each in TEST_LENDERS if each != REAL_DECLINES]
 SEEDS = range(100, 160)  # a book for each, from each lender
 # Every other book has the lender's own view for its policy.
 KINDS = [
@@ -54,7 +55,7 @@ def draw(lender: str, seed: int) -> Evaluator:
         lost = rng.permutation(columns)[: int(rng.uniform(0, MOST_HIDDEN) * len(columns))]
         book = book.without_features(list(lost), "off file")
     options = [f"policy={kind}", f"policy.rejection_rate={rng.uniform(*REJECTION_RATES):.3f}"]
-    policy = build(compose([*LENDERS[lender], *options])["policy"], Policy, "policy")
+    policy = build(compose(options)["policy"], Policy, "policy")
     return Evaluator(policy.apply(book, seed), seed=seed)
 
 
@@ -115,6 +116,8 @@ def _scored(books: pd.DataFrame) -> pd.DataFrame:
 
 
 def fit_lean(books: pd.DataFrame) -> Prior:
+    books = books[~books.lender.isin(TESTED)]
+
     def with_lean(terms: np.ndarray) -> Prior:
         return replace(PRIOR, lean=terms[0], lean_power=terms[1])
 
@@ -141,13 +144,27 @@ def fit(books: pd.DataFrame) -> Prior:
     noise = chance(seen, logit(seen.truth.to_numpy()) - seen.miss.to_numpy())
     needed = np.sqrt(((seen.miss / RANGE_ERRORS) ** 2 - noise).clip(0))
     doubt = [(needed * (side * seen.miss > 0)).quantile((1 + CONFIDENCE) / 2) for side in (-1, 1)]
+    # So few lenders say little of which way a new one will miss, so both sides take the larger.
+    doubt = [max(doubt)] * 2
     # Most of a miss is the lender's own, and so its spread is known only from this many.
     doubt = np.multiply(doubt, stats.t.ppf((1 + CONFIDENCE) / 2, len(parts) - 1) / RANGE_ERRORS)
-    paired = _scored(seen)
-    ratio = min(np.linalg.norm(paired.scored) / np.linalg.norm(paired.miss), 1)
-    fitted = replace(fit_lean(books), doubt=doubt, doubt_with_score=ratio)
+    fitted = replace(
+        fit_lean(books), doubt=doubt, doubt_with_score=_narrowing(_scored(seen), doubt)
+    )
     rounded = {name: np.round(getattr(fitted, name), 3).tolist() for name in FITTED}
     return replace(PRIOR, **{k: tuple(v) if isinstance(v, list) else v for k, v in rounded.items()})
+
+
+def _narrowing(books: pd.DataFrame, doubt: np.ndarray) -> float:
+    """The least factor at which the score costs no lender's range its hold; or else 1."""
+
+    def held(miss: pd.Series, factor: float) -> pd.Series:
+        noise = chance(books, logit(books.truth.to_numpy()) - miss.to_numpy())
+        variance = (factor * np.where(miss < 0, *doubt)) ** 2 + noise
+        return (abs(miss) <= RANGE_ERRORS * np.sqrt(variance)).groupby(books.lender).mean()
+
+    enough, factors = held(books.miss, 1), np.linspace(0, 1, 101)
+    return next((each for each in factors if (held(books.scored, each) >= enough).all()), 1.0)
 
 
 def judge(books: pd.DataFrame, fitted: Prior, given: str) -> pd.DataFrame:
@@ -177,8 +194,9 @@ def write(fitted: Prior, left_out: dict[str, Prior]) -> None:
 
 
 def main() -> None:
-    books = measure("prior", {"lender": LENDERS, "seed": SEEDS}, observe).dropna(subset="truth")
-    left_out = {lender: fit(books[books.lender != lender]) for lender in LENDERS}
+    lenders = [*LENDERS, *TESTED]
+    books = measure("prior", {"lender": lenders, "seed": SEEDS}, observe).dropna(subset="truth")
+    left_out = {lender: fit(books[books.lender != lender]) for lender in lenders}
     write(fit(books), left_out)
 
     def judged(rows: pd.DataFrame, given: str = "file") -> pd.DataFrame:
@@ -194,6 +212,7 @@ def main() -> None:
             "Books": str(len(rows)),
             "Error": rows.error.mean(),
             "The range holds": f"{rows.held.mean():.0%}",
+            "At the test lenders": f"{rows.held[rows.lender.isin(TESTED)].mean():.0%}",
             "At the worst lender": f"{rows.groupby('lender').held.mean().min():.0%}",
             "High end over low end": rows.width.mean(),
         }

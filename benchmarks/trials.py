@@ -29,7 +29,7 @@ load = lru_cache(2)(load_lender)
 @lru_cache(2)
 def lender_trial(lender: str, policy: str, seed: int, *more: str, scored: bool = False) -> Trial:
     """`more` are options of the policy. With `scored`, the rows carry the lender's own view."""
-    options = compose([*LENDERS[lender], *EVERY[policy], *more])["policy"]
+    options = compose([*EVERY[policy], *more])["policy"]
     book = sample(load(lender, scored=scored), seed)
     return Trial.of(Evaluator(build(options, Policy, "policy").apply(book, seed), seed=seed))
 
@@ -39,6 +39,7 @@ def across_lenders(
     run: Callable[..., Mapping[str, float]],
     policies: Iterable[str] = EVERY,
     seeds: Sequence[int] = SEEDS,
+    lenders: Sequence[str] = tuple(LENDERS),
     **more: Iterable[Any],
 ) -> pd.DataFrame:
     """As `measure`, under the prior that each lender had no part in. `kind` is Real or Simulated.
@@ -52,10 +53,10 @@ def across_lenders(
             return run(lender, **case)
 
     def drawn(case: dict[str, Any]) -> bool:
-        turn = [*LENDERS].index(case["lender"]) + [*EVERY].index(case["policy"])
+        turn = lenders.index(case["lender"]) + [*EVERY].index(case["policy"])
         return case["policy"] in REAL or case["seed"] == seeds[turn % len(seeds)]
 
-    grid = {"lender": LENDERS, "policy": policies, "seed": seeds, **more}
+    grid = {"lender": lenders, "policy": policies, "seed": seeds, **more}
     rows = measure(name, grid, away_from_home, drawn)
     return rows.assign(kind=np.where(rows.policy.isin(REAL), "Real", "Simulated"))
 

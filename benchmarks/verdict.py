@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks.books import draw
 from benchmarks.tables import measure, publish
 from benchmarks.trials import EVERY, across_lenders, load
-from rejnet.benchmark.trials import LENDERS, sample
+from rejnet.benchmark.trials import sample
 from rejnet.data import Portfolio, Table
 from rejnet.data.check import check
 from rejnet.data.policies import Policy
@@ -64,7 +64,7 @@ def of_book(seed: int) -> dict[str, float]:
 
 def of_lender(lender: str, policy: str, seed: int, method: str) -> dict[str, float]:
     book = sample(everyone := load(lender), seed)
-    options = compose([*LENDERS[lender], *EVERY[policy]])["policy"]
+    options = compose(EVERY[policy])["policy"]
     portfolio = build(options, Policy, "policy").apply(book, seed)
     truth = np.full(everyone.row.max() + 1, np.nan)
     truth[everyone.row] = everyone.truth

@@ -29,8 +29,8 @@ class Prior:
     trend_weight: float = 0.136
     # The spread, downwards and upwards, of the error in the rejects' log-odds that no amount of
     # accepts removes; and the factor on it where the old score is known.
-    doubt: Pair = (0.235, 0.384)
-    doubt_with_score: float = 0.925
+    doubt: Pair = (0.412, 0.412)
+    doubt_with_score: float = 1.0
 
     # The outcome model: what its flexible and its linear part count for until held-out outcomes
     # say otherwise, and the spread of a logistic model's slopes on ranks.

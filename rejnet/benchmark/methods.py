@@ -132,11 +132,12 @@ def version(recipe: Recipe) -> str:
 
 
 def built_in() -> list[str]:
-    """Each of our models, and each inference over XGBoost; some others with anchoring too."""
+    """Each of our models, and each inference over XGBoost; some also anchored, and some tuned."""
     own = {
         group: [name for name in choices(group) if (CONFIGS / group / f"{name}.yaml").exists()]
         for group in ("model", "inference")
     }
     inferred = [f"xgb:{name}" for name in own["inference"] if name not in ("none", "oracle")]
     anchored = [f"{name}:anchored" for name in ("scorecard", "rmtnet", "rmtnet++", "m2")]
-    return [*own["model"], *inferred, *anchored]
+    tuned = [f"{name} tune=16" for name in ("xgb", "lightgbm")]
+    return [*own["model"], *inferred, *anchored, *tuned]

@@ -1,4 +1,4 @@
-"""For each lender, the prior that was fitted on the other nine."""
+"""For each lender, the prior that was fitted without it."""
 
 import json
 from collections.abc import Mapping

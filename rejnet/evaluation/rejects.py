@@ -79,7 +79,7 @@ class RejectOutcomes:
     def doubt(self, rejects: Rows) -> np.ndarray:
         """The prior's, downwards and upwards.
 
-        Few defaults widen it. The old score and trial loans narrow it.
+        Few defaults widen it. Trial loans narrow it, and the old score if the prior says so.
         """
         history, policies = self.history, self.model.policies
         loans = history[history.known & (history.decision_weight > 0)]

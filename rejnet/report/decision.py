@@ -62,9 +62,10 @@ def cutoff_sentences(
         rate = decision.approval_rate
         share = "" if rate is None else f" That approves {rate:.1%} of the test applicants."
         users = "task=score uses" if decision.points is None else "task=score and the SQL use"
+        kept = fitted is None or fitted.model.storable
         said.append(
-            f"To come nearest to today's approval rate, approve those with {rule}.{share} "
-            f"{users} this cut-off."
+            f"To come nearest to today's approval rate, approve those with {rule}.{share}"
+            + f" {users} this cut-off." * kept
         )
     if knocked_out:
         rules = "; ".join(f"{rule} ({share:.1%} of all)" for rule, share in knocked_out.items())

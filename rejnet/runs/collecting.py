@@ -132,7 +132,10 @@ def _configurations(finished: list[tuple[dict[str, Any], Any, Path]]) -> list[Co
     for settings, metrics, path in sorted(
         finished, key=lambda f: str(f[0]["recorded"].get("started"))
     ):
-        options = {k: v for k, v in flatten(essential(settings)).items() if k not in EXTRAS}
+        identity = essential(settings)
+        space = identity.pop("space", None)
+        options = {k: v for k, v in flatten(identity).items() if k not in EXTRAS}
+        options |= {"model.space": digest(space)[:6]} if space else {}
         recorded, seed = settings["recorded"], settings.get("seed", 0)
         own = "xgb" if recorded.get("uses_rejects") else settings["model"].get("name")
         reference = str(settings.get("reference") or recorded.get("reference") or own)

@@ -33,6 +33,8 @@ def labels(members: list[Configuration]) -> list[str]:
             if option == "_target_" or key in said:
                 continue
             peers = [m for m in members if option == "name" or m.name(group) == each.name(group)]
+            if key == "model.space":  # `tune` tells it from those that have none
+                peers = [peer for peer in peers if key in peer.options]
             if any(peer.options.get(key) != value for peer in peers):
                 differing.append(f"{key.removesuffix('.name')}={value}")
         method = " + ".join(word for word in words if word != "none")

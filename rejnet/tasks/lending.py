@@ -66,7 +66,7 @@ class Lending(Job):
         callbacks = (
             make_callbacks(self.settings.get("callbacks", {}), folder.path) if folder else []
         )
-        checkpoints = folder.checkpoints if folder else None
+        checkpoints = folder.checkpoints if folder and self.recipe.model.storable else None
         return self.simulation.run(
             self.recipe, self.exploration, checkpoints, tracker.log, callbacks
         )

@@ -66,11 +66,12 @@ def test_a_prior_is_in_use_only_within_its_block():
 
 
 def test_each_lender_of_the_benchmark_has_a_prior_that_was_fitted_without_it():
-    stored = json.loads(priors.FILE.read_bytes())
+    stored, lenders = json.loads(priors.FILE.read_bytes()), [*LENDERS, *fitting.TESTED]
     assert {name: tuple(each) for name, each in stored.items()} == dict.fromkeys(
-        LENDERS, fitting.FITTED
+        lenders, fitting.FITTED
     )
-    assert len({PRIOR, *map(priors.left_out, LENDERS)}) == len(LENDERS) + 1
+    assert len({PRIOR, *map(priors.left_out, lenders)}) == len(lenders) + 1
+    assert {priors.left_out(each).lean for each in fitting.TESTED} == {PRIOR.lean}
     assert priors.left_out("a new lender") == PRIOR
 
 
@@ -107,10 +108,28 @@ def test_the_fit_judges_a_prior_by_the_range_that_a_run_would_give_with_it(given
     assert judged.error < 0.005 and judged.width == pytest.approx(rate.high / rate.low, rel=0.005)
 
 
-def test_the_old_score_narrows_the_range():
+def test_a_test_lender_moves_the_range_and_nothing_else():
+    books = planted_books(Prior(lean=0.8, lean_power=-0.2), miss=0.1)
+    odd = books[books.lender == 0].assign(lender="india", truth=0.9)
+    plain, wider = fitting.fit(books), fitting.fit(pd.concat([books, odd], ignore_index=True))
+    assert replace(wider, doubt=plain.doubt, doubt_with_score=plain.doubt_with_score) == plain
+    assert wider.doubt[1] > 2 * plain.doubt[1]
+
+
+def test_the_score_narrows_the_range_only_if_no_lender_then_misses_more():
+    rng = np.random.default_rng(100)
+    books = planted_books(PRIOR, 0).assign(miss=rng.normal(0, 0.3, 600))
+    books["scored"], doubt = books.miss / 2, np.array([0.3, 0.3])
+    assert fitting._narrowing(books, doubt) == pytest.approx(0.5, abs=0.03)
+    books.loc[books.lender == 0, "scored"] += 0.5
+    assert fitting._narrowing(books, doubt) == 1
+
+
+def test_the_old_score_narrows_the_range_as_far_as_the_prior_says():
     outcomes = RejectOutcomes(anchored(ROWS), ROWS)
     scored = replace(ROWS, old_score=SCORE)
-    assert (outcomes.doubt(scored.rejects) < outcomes.doubt(ROWS.rejects)).all()
+    with Prior(doubt_with_score=0.8).in_use():  # the lenders' misses allow the shipped one none
+        assert (outcomes.doubt(scored.rejects) < outcomes.doubt(ROWS.rejects)).all()
 
 
 def test_a_policy_that_saw_only_the_file_has_no_lean_and_another_keeps_its_own():

@@ -143,3 +143,16 @@ def test_a_missing_package_gets_the_command_that_installs_it(name, package, monk
 def test_bad_options_are_refused(option, message):
     with pytest.raises(InputError, match=message):
         recipe_for("lightgbm", "none", [option]).fit(ROWS)
+
+
+@pytest.mark.slow
+def test_a_rival_is_tuned_in_a_lending_cycle_and_in_a_sweep(command, tmp_path):
+    given = ["model=lightgbm", *SMALL["lightgbm"], "data.rows=1500", "report=false"]
+    given += ["references=false", "forecast=false"]
+    cycle = ["cycle=illusion", "cycle.cycles=1", "cycle.start=0.4", "cycle.holdout=0.2"]
+    command("train", *given, *cycle, "tune=2", f"out={tmp_path / 'cycle'}")
+    assert len(pd.read_csv(tmp_path / "cycle/cycles.csv")) >= 2
+    command("train", "-m", *given, "tune=null,2", f"out={tmp_path / 'sweep'}")
+    command("evaluate", "task=compare", f"run={tmp_path / 'sweep'}", f"out={tmp_path / 'board'}")
+    board = pd.read_csv(tmp_path / "board/leaderboard.csv")
+    assert set(board.configuration) == {"lightgbm", "lightgbm (tune=2)"}
