@@ -24,7 +24,6 @@ MOVED = {
     "audit.forecast:Forecast": "stats.blend:Blend",
     "audit.forecast:Linear": "stats.blend:CappedLogistic",
     "audit.groups:BAND_EDGES": "data.protected:BAND_EDGES",
-    "audit.groups:FEW_VALUES": "data.protected:FEW_VALUES",
     "audit.groups:Circumstances": "audit.inputs:DecisionInputs",
     "audit.groups:DecisionInputs": "audit.inputs:DecisionInputs",
     "audit.intervals": "stats.intervals",

@@ -70,7 +70,7 @@ def test_each_lender_of_the_benchmark_has_a_prior_that_was_fitted_without_it():
     assert {name: tuple(each) for name, each in stored.items()} == dict.fromkeys(
         lenders, fitting.FITTED
     )
-    assert len({PRIOR, *map(priors.left_out, lenders)}) == len(lenders) + 1
+    assert len({PRIOR, *map(priors.left_out, LENDERS)}) == len(LENDERS) + 1
     assert {priors.left_out(each).lean for each in fitting.TESTED} == {PRIOR.lean}
     assert priors.left_out("a new lender") == PRIOR
 
