@@ -54,7 +54,7 @@ def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> Non
             if "error" in rows:
                 print(rows.dropna(subset="error")[["method", "lender", "error"]].to_string())
                 rows = rows[rows.pop("error").isna()]
-            stored.save(suite, rows.drop(columns="rate"))
+            stored.save(suite, rows)
 
 
 def publish_stored(suite: str) -> None:

@@ -78,7 +78,10 @@ def test_a_trials_figures_are_those_of_a_run_with_the_same_learner_as_control(me
 
 
 @pytest.mark.slow
-def test_only_what_was_asked_is_run_and_it_resumes(store, command, tmp_path, capsys):
+def test_only_what_was_asked_is_run_and_it_resumes(store, measured, command, tmp_path, capsys):
+    # As in the shipped results, lenders are stored whose files this user lacks.
+    for lender in set(running.LENDERS) - set(THREE):
+        stored.save("real", measured.query("lender == 'heloc'").assign(lender=lender))
     options = ["task=benchmark", "methods=[lr:fuzzy model.l2=0.5]", "seeds=[0]", "baseline=lr"]
     command("evaluate", *options, "threads=1", "part=0/5")
     first = store.count("lr with fuzzy")
@@ -185,12 +188,17 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
         ("show=[anchord]", "Did you mean 'anchored'"),
         ("labels={ll:Ours}", "ll is no method here"),
         ("labels=Ours", "Write 'labels="),
-        ("labels={lr:all_bad:lr}", "two methods would be called lr"),
     ],
 )
 def test_bad_options_are_refused(option, message, store, command):
     with pytest.raises(SystemExit, match=message):
         command("evaluate", "task=benchmark", "baseline=lr", "threads=1", option)
+
+
+def test_a_label_cannot_take_another_methods_name(store, command):
+    options = ["baseline=lr", "threads=1", "seeds=[0]", "lenders=[heloc]", "labels={lr:all_bad:lr}"]
+    with pytest.raises(SystemExit, match="two methods would be called lr"):
+        command("evaluate", "task=benchmark", *options)
 
 
 def test_a_printed_model_is_a_method_with_its_experiments_options_for_the_model_alone():

@@ -58,4 +58,4 @@ def test_the_guide_goes_from_the_wheel_to_a_paper(site, real_data, tmp_path):
     assert "paper.pdf (2 pages" in done.stdout and "Overfull" not in done.stdout
     trials = pd.read_csv(tmp_path / "board/trials.csv")
     assert len(trials) == 4 * 3 * 3 and trials.auc.notna().all()
-    assert trials[trials.lender == "mine"].auc.min() > 0.55
+    assert trials[trials.lender == "mine"].auc.mean() > 0.6

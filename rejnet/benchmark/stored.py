@@ -73,7 +73,7 @@ def load(suite: str, *, recheck: bool = False) -> tuple[pd.DataFrame, list[str]]
 
 def save(suite: str, rows: pd.DataFrame) -> None:
     """Add these rows to their methods' files, from which the rows of other code go."""
-    for method, new in rows.drop(columns="source").groupby("method"):
+    for method, new in rows.drop(columns=["source", "rate"], errors="ignore").groupby("method"):
         path = _path(suite, str(method))
         if path.exists():
             old, versions = pd.read_csv(path, dtype=HASHES), ["code", "control_code"]

@@ -26,6 +26,9 @@ def add_quotes(argument: str, *, sweep: bool = False) -> str:
     parent, _, key = name.lstrip("+").rpartition(".")
     if "." in parent and not key.isascii():
         raise InputError(f"{name} cannot be set by itself. Write '{parent}={{{key}:{value}}}'.")
+    if name == "labels" and value.startswith("{") and value.endswith("}") and value[1:-1].strip():
+        # A method's name may hold a colon, and Hydra would end the key there.
+        return f"{name}={_mapping(_split(value[1:-1], ',') or ['']) or value}"
     if _parses(value):
         return argument
     if name.lstrip("+") in FREE_TEXT and not value.startswith(("[", "'", '"')):

@@ -85,7 +85,8 @@ def test_a_missing_column_is_named_and_earlier_results_stay(run, tmp_path):
     with pytest.raises(SystemExit, match="The model needs the column 'debt'"):
         run(loans(101).drop(columns="debt"))
     with pytest.raises(SystemExit, match=r"later.csv has no column 'status'"):
-        run(loans(101).drop(columns="status"))
+        # Unless the outcome is asked for, such a file is monitored.
+        run(loans(101).drop(columns="status"), "data.target=status")
     assert not (tmp_path / "later").exists()
     first = run(loans(101))[0]
     with pytest.raises(SystemExit, match="overwrite=true"):

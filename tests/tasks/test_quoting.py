@@ -67,3 +67,16 @@ def test_every_command_takes_them(command, tmp_path, monkeypatch, capsys):
     command("array", "run", capsys.readouterr().out.splitlines()[0], 0)
     (metrics,) = tmp_path.glob("tâches/*/metrics.json")
     assert json.loads(metrics.read_text()).keys() == RunFolder(runs["impayé"]).metrics().keys()
+
+
+@pytest.mark.parametrize(
+    ("written", "labels"),
+    [
+        ("{xgb:anchored:Ours,xgb:XGB}", {"xgb:anchored": "Ours", "xgb": "XGB"}),
+        ("{xgb tune=16:'Tuned: 16'}", {"xgb tune=16": "Tuned: 16"}),
+        (r"{rmtnet++\:anchored:RMT-Net++ (ours)}", {"rmtnet++:anchored": "RMT-Net++ (ours)"}),
+        ("{}", {}),
+    ],
+)
+def test_a_labels_key_is_the_method_as_written(written, labels):
+    assert compose(["task=benchmark", f"labels={written}"], "evaluate")["labels"] == labels
