@@ -204,7 +204,7 @@ class Benchmark:
         return list({each.name: each for each in own}.values())
 
     def checked_labels(self, labels: Any, own: Sequence[Method]) -> dict[str, str]:
-        """`labels`, if each is of a method in `own` or of a stored one, and no two names clash."""
+        """`labels`, if each is of a method in `own` or of a stored one."""
         if not isinstance(labels := labels or {}, Mapping):
             raise InputError(f"labels={labels} cannot be used. Write 'labels={{mine:Ours}}'.")
         names = {str(method): str(label) for method, label in labels.items()}

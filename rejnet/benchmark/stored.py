@@ -15,14 +15,8 @@ from rejnet.runs.code import METHODS
 FOLDER = Path(__file__).parent / "results"
 TRIAL = ["lender", "policy", "seed"]
 HASHES = dict.fromkeys(["fingerprint", "code", "control_code"], "str")
-OF_METHODS = (
-    "model",
-    "inference",
-    "space",
-    "experiment",
-    "calibration",
-    "trainer",
-)  # config groups
+# The config groups that a method is made from.
+OF_METHODS = ("model", "inference", "space", "experiment", "calibration", "trainer")
 
 
 def _path(suite: str, method: str) -> Path:

@@ -48,9 +48,10 @@ _REPLAY = (
     ["policy=replay", "policy.rejection_rate=0.6"],
 )
 # By suite and name: the policies of a trial. Where there are several, each judges a random share.
+_REPLAYED = {"30%": _REPLAY[:1], "60%": _REPLAY[1:], "30% and 60%": _REPLAY}
 POLICIES: dict[str, dict[str, tuple[list[str], ...]]] = {
-    "real": {"30%": _REPLAY[:1], "60%": _REPLAY[1:], "30% and 60%": _REPLAY},
-    "test": {"30%": _REPLAY[:1], "60%": _REPLAY[1:], "30% and 60%": _REPLAY},
+    "real": _REPLAYED,
+    "test": _REPLAYED,
     "simulated": {
         "partial": (["policy=scorecard", "policy.epsilon=0.5"],),
         **{

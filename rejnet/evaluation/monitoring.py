@@ -20,6 +20,7 @@ from rejnet.progress import Progress
 from rejnet.training.fitted import Fitted
 
 PD = "pd"
+NAMESAKE = f"{PD} (a column)"  # how a column of that name is told from the PD
 FALSE_ALARMS = 0.01  # shared among all tests of a file
 TESTS = 5  # of a column, about
 SAMPLED, MOST_RESTORED = 2000, 20  # rows and columns, for each column's part in the mean PD
@@ -101,7 +102,7 @@ class _Tally:
         alpha = FALSE_ALARMS / (TESTS * len(self.sizes) * periods)
         *own, pds, approved = counts
         table = pd.DataFrame(map(stability.review, self.columns.values(), own, [alpha] * len(own)))
-        table["column"] = table["column"].replace({PD: f"{PD} (a column)"})
+        table["column"] = table["column"].replace({PD: NAMESAKE})
         urgency = table["alarm"].isin(stability.BROKEN).astype(int) + (table["alarm"] != "")
         table = table.iloc[np.lexsort((-table["psi"].fillna(0), -urgency))]
         psi = np.nan
@@ -120,7 +121,7 @@ class _Tally:
         assert self.sample is not None
         now, changes = self.fitted.predict(self.sample).mean(), {}
         for place, column in self.columns.items():
-            name = f"{PD} (a column)" if column.name == PD else column.name
+            name = NAMESAKE if column.name == PD else column.name
             if name in set(names[:MOST_RESTORED]) and any(column.counts):
                 x = self.sample.x.copy()
                 x[:, place] = stability.as_in_training(column, x[:, place], self.rng)

@@ -47,7 +47,8 @@ def to_bytes(fitted: Any) -> bytes:
         with _quiet():
             scoring = _exported(Scoring(fitted, model, sample), sample.for_rules)
         content = _whole(scoring, fitted, columns).SerializeToString()
-        given = run(content, applicants, columns), run(content, applicants[:1], columns)
+        session = _session(content)
+        given = [_run(session, each, columns) for each in (applicants, applicants[:1])]
     except Exception as error:  # torch, onnx and onnxruntime each have errors of their own
         while error.__cause__ is not None:
             error = error.__cause__  # type: ignore[assignment]
@@ -123,10 +124,13 @@ def _whole(scoring: onnx.ModelProto, fitted: Any, columns: list[Column]) -> onnx
     return model
 
 
-def run(content: bytes, frame: pd.DataFrame, columns: list[Column]) -> dict[str, np.ndarray]:
+def _session(content: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 4, 1
-    session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+
+
+def _run(session: Any, frame: pd.DataFrame, columns: list[Column]) -> dict[str, np.ndarray]:
     inputs = {
         input_name(each): (
             frame[[each.name]].fillna("").to_numpy(object)

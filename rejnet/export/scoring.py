@@ -15,7 +15,7 @@ from rejnet.data.rows import Rows
 NAN = float("nan")
 # The cut-off is some applicant's own PD, and another runtime's rounding should not decline them.
 ROUNDING = 3e-7
-EDGE = 1e-7  # as in the calibration
+EDGE = 1e-7  # as in the calibration, whose package imports this one
 Views = dict[str, Tensor]
 
 

@@ -68,9 +68,8 @@ def _drawn(chart: Chart, *, in_print: bool) -> Iterator[Any]:
         else:
             _series(axes, chart, names, in_print=in_print)
         axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
-        if (
-            in_print and names and not isinstance(chart, RankChart)
-        ):  # the names leave it too little width to be centred
+        if in_print and names and not isinstance(chart, RankChart):
+            # The names leave it too little width to be centred.
             axes.set_xlabel(chart.x_label, loc="right")
         if not in_print:
             axes.set_title(chart.title, loc="left", fontweight="bold")
