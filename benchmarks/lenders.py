@@ -37,7 +37,7 @@ HEADLINE = [
     "xgb",
 ]
 # Three seeds would take hours, so these have the first alone, and no controls.
-SLOW = ["tabm", "realmlp"]
+SLOW = ["tabm", "realmlp", "anchored_net tune=16", "rmtnet++ tune=16"]
 BESIDE_SLOW = ["anchored", "xgb tune=16", "lightgbm tune=16", "catboost", "mlp", "xgb"]
 SETTINGS = {"prior": "prior", "best of": "search", "authors": "authors'", "four": "tuned"}
 

@@ -11,10 +11,12 @@ import pandas as pd
 
 import rejnet
 
-book = pd.read_csv("applications.csv")
+applications = pd.read_csv("applications.csv")
 method = rejnet.RejectClassifier("scorecard", "anchored")
-features = book.drop(columns=["app_id", "sex", "bad"])
-result = rejnet.evaluate(method, features, book.bad, protected=book[["sex"]], random_state=0)
+features = applications.drop(columns=["app_id", "sex", "bad"])
+result = rejnet.evaluate(
+    method, features, applications.bad, protected=applications[["sex"]], random_state=0
+)
 result.report("scorecard.html")
 Path("card.sql").write_text(result.fitted.to_sql(id="app_id"), "utf-8")
 

@@ -44,7 +44,7 @@ def labelled(model: Mapping[str, Any]) -> set[str]:
     return {*additions(model), *(name for name in own if model.get(name) == own[name][0])}
 
 
-def rung(model: Mapping[str, Any]) -> str:
+def variant(model: Mapping[str, Any]) -> str:
     """In a few words. The paper's idea with its repairs needs none, and nor does another model."""
     if added := additions(model):
         return "not the paper's: " + ", ".join(f"{k}={str(v).lower()}" for k, v in added.items())
@@ -55,4 +55,4 @@ def rung(model: Mapping[str, Any]) -> str:
 def label(model: Mapping[str, Any], inference: str) -> str:
     """Of a paper's model, such as `rmtnet++:anchored` or `m2 (as printed)`."""
     name = f"{model.get('name')}:{inference}".removesuffix(":none")
-    return f"{name} ({words})" if (words := rung(model)) else name
+    return f"{name} ({words})" if (words := variant(model)) else name

@@ -55,8 +55,8 @@ class Policies(Generic[S]):
         count, accepted = len(codes), rows.known & ~declined
         trusts = np.array([each.trust if trust is None else trust for each in evidence])
         loans, prior = effective_size(rows.weight[rows.known]), current_prior()
-        doubt = prior.doubtful_loans / (prior.doubtful_loans + loans)
-        lean = slope * prior.lean_at(_smoothed_rate(rows, accepted))
+        shrinkage = prior.doubtful_loans / (prior.doubtful_loans + loans)
+        prior_slope = slope * prior.lean_at(_smoothed_rate(rows, accepted))
         # Of two with the same file, a model rejects both or neither, so a reject is no worse.
         knew_more = np.isin(codes, rows.policy[declined & ~rows.on_file])
         policies = cls(
@@ -64,7 +64,7 @@ class Policies(Generic[S]):
             codes,
             fit_routing(rows, codes, rng),
             trusts,
-            leans=trusts * lean * knew_more,
+            leans=trusts * prior_slope * knew_more,
             information=np.zeros(count),
             blend=np.r_[1, np.zeros(count + 1)],
             lines=np.zeros((count, 2)),
@@ -74,12 +74,12 @@ class Policies(Generic[S]):
             return policies, evidence
         standing = policies.standing(rows, risk)
         if blend and trusts.any():
-            opinions = standing.if_accepted * standing.shares * (trusts > 0)[:, None]
+            policy_scores = standing.if_accepted * standing.shares * (trusts > 0)[:, None]
             weights, constant = ridge(
-                np.column_stack([risk, *opinions])[accepted],
+                np.column_stack([risk, *policy_scores])[accepted],
                 rows.outcome[accepted],
                 rows.weight[accepted],
-                centre=np.r_[1, prior.blend * doubt * trusts],
+                centre=np.r_[1, prior.blend * shrinkage * trusts],
                 spread=np.repeat(prior.blend_spread, [1, count]),
             )
             policies = replace(policies, blend=np.r_[weights, constant])
@@ -110,11 +110,11 @@ class Policies(Generic[S]):
         # A trial loan is a reject for certain. Another policy's accept counts as far as this one
         # is the stricter. Overrides do not count: they were picked on facts that are not on file.
         stricter = (chance - (own * chance).sum(1, keepdims=True)).clip(0) * standing.shares.T
-        witness = np.where(own, declined[:, None], stricter) * rows.known[:, None]
-        if not (used := witness.any(1)).any():
+        as_reject = np.where(own, declined[:, None], stricter) * rows.known[:, None]
+        if not (used := as_reject.any(1)).any():
             return replace(self, leans=presumed)
         distances = standing.distance.T
-        depths, weight = (witness * distances)[used], rows.weight[used]
+        depths, weight = (as_reject * distances)[used], rows.weight[used]
         seen = depths, rows.outcome[used], weight
         leans, _ = ridge(
             *seen, centre=presumed, spread=spread, offset=odds[used], intercept=False, least=0

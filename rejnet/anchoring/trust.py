@@ -33,8 +33,8 @@ def rarer_outcomes(rows: Rows) -> float:
 
 def trust_by_agreement(agreement: float, defaults: float) -> float:
     prior = current_prior()
-    doubt = prior.presumed_defaults / (prior.presumed_defaults + defaults)
-    agreement = doubt * prior.presumed_agreement + (1 - doubt) * agreement
+    shrinkage = prior.presumed_defaults / (prior.presumed_defaults + defaults)
+    agreement = shrinkage * prior.presumed_agreement + (1 - shrinkage) * agreement
     return float(np.interp(agreement, prior.agreement, [0, 1]))
 
 

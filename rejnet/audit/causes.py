@@ -66,7 +66,7 @@ class Columns:
         reason = f"{named[0].column!r} gives the decision away ({named[0].sign})"
         if others := [repr(each.column) for each in named[1:]]:
             reason += f", as {'does' if len(others) == 1 else 'do'} {', '.join(others)}"
-        return self._given_away([each.column for each in named], reason)
+        return self._leakage([each.column for each in named], reason)
 
     def without_reasons(self, rng: np.random.Generator) -> pd.DataFrame | None:
         """The features, if any may hold reasons for some rejections, with those cells redrawn."""
@@ -143,9 +143,9 @@ class Columns:
             f"{signs} may give the decision away, and otherwise the gap for {name} = {group.name} "
             f"is {points:+.1f} points, not {100 * group.finding.gap.points.value:+.1f}"
         )
-        return self._given_away([each.column for each in named], reason)
+        return self._leakage([each.column for each in named], reason)
 
-    def _given_away(self, columns: list[str], reason: str) -> Cause:
+    def _leakage(self, columns: list[str], reason: str) -> Cause:
         advice = f"To test the decisions, {self._drop(columns)}."
         if not any(name in self.removal for name in columns):
             advice += " A rule that the lender applied beforehand goes in fairness.grounds instead."

@@ -7,7 +7,7 @@ from typing import Self
 
 from rejnet.errors import InputError, one_of
 from rejnet.inference.base import AcceptsOnly
-from rejnet.papers import rung
+from rejnet.papers import variant
 from rejnet.registry.building import control_for, named, recipe_for
 from rejnet.registry.search_path import CONFIGS, choices
 from rejnet.runs.code import of_methods
@@ -15,10 +15,20 @@ from rejnet.runs.folder import digest
 from rejnet.training.devices import is_distributed
 from rejnet.training.fit import Recipe
 
-# Their constants, or those of the parts that they share, were chosen on four of the books.
+# Their constants, or those of the parts that they share, were chosen on four of the lenders.
 TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple", "rmtnet", "rmtnet++", "m1", "m2"}
 # So were theirs, but each lender's trials use a prior that was fitted without it.
 ANCHORING = {"anchored", "anchored_net"}
+WITH_TUNING = (
+    *("xgb", "lightgbm", "mlp", "svm", "xgb:anchored", "xgb:parceling"),
+    *("anchored", "anchored_net", "rmtnet++"),
+)
+AS_PRINTED = (
+    "rmtnet experiment=rmtnet_literal",
+    "rmtnet++ experiment=rmtnet_literal",
+    "m1 experiment=mancisidor_literal model.beta=1.1",
+    "m2 experiment=mancisidor_literal",
+)
 OF_THE_BENCHMARK = {"predictions": "true", "controls": "false", "threads": "4"}
 
 
@@ -75,7 +85,7 @@ class Method:
             settings = f"best of {recipe.tune} on each trial's training accepts"
         elif getattr(recipe.model, "grid", ()):
             settings = "searched on each trial's validation accepts"
-        elif words := rung(recipe.model.spec):
+        elif words := variant(recipe.model.spec):
             settings = words.partition(":")[0]  # the row's name has the options
         elif options or not ours:
             settings = "given by hand" if options else cls.settings
@@ -132,12 +142,12 @@ def version(recipe: Recipe) -> str:
 
 
 def built_in() -> list[str]:
-    """Each of our models, and each inference over XGBoost; some also anchored, and some tuned."""
+    """Each model, and each inference over XGBoost. Some also anchored, tuned, or as printed."""
     own = {
         group: [name for name in choices(group) if (CONFIGS / group / f"{name}.yaml").exists()]
         for group in ("model", "inference")
     }
     inferred = [f"xgb:{name}" for name in own["inference"] if name not in ("none", "oracle")]
-    anchored = [f"{name}:anchored" for name in ("scorecard", "rmtnet", "rmtnet++", "m2")]
-    tuned = [f"{name} tune=16" for name in ("xgb", "lightgbm")]
-    return [*own["model"], *inferred, *anchored, *tuned]
+    anchored = [f"{name}:anchored" for name in ("scorecard", "rmtnet", "rmtnet++", "m1", "m2")]
+    tuned = [f"{name} tune=16" for name in WITH_TUNING]
+    return [*own["model"], *inferred, *anchored, *tuned, *AS_PRINTED]

@@ -87,7 +87,7 @@ class Benchmark:
         trials = []
         for lender in progress(dict.fromkeys(lender for lender, _ in own), "Reading lenders"):
             try:
-                book = load_lender(lender)
+                portfolio = load_lender(lender)
             except DataUnavailable as error:
                 self._note(f"{lender} is left out. {error}")
                 continue
@@ -95,9 +95,9 @@ class Benchmark:
                 self._note(f"{lender} {CAVEATS[lender]}", logging.INFO)
             policies, source = policies_at(self.suite, self.rates), prior_without(lender)
             if self.suite != "simulated":
-                policies = own_decisions(book, lender) or policies
+                policies = own_decisions(portfolio, lender) or policies
             for seed in (seed for name, seed in own if name == lender):
-                drawn = sample(book, seed)
+                drawn = sample(portfolio, seed)
                 trials += [
                     Trial(self.suite, lender, name, seed, drawn, options, source)
                     for name, options in policies.items()

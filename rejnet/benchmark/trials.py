@@ -95,28 +95,28 @@ def _own_lender(name: str) -> Portfolio:
     """Its loans with an outcome. Its `data.score` becomes a view, which no method sees."""
     data = data_of(name)
     score, direction = data.pop("score", None), data.pop("score_direction", "auto")
-    book = build(data, Source, "data").load(0)
-    if unknown := int(np.isnan(book.truth).sum()):
+    portfolio = build(data, Source, "data").load(0)
+    if unknown := int(np.isnan(portfolio.truth).sum()):
         log.info("%s: the %s applicants without an outcome are left out.", name, f"{unknown:,}")
-        book = book[~np.isnan(book.truth)]
+        portfolio = portfolio[~np.isnan(portfolio.truth)]
     if score is None:
-        return book
-    book.applications.column(str(score), "data.score")
+        return portfolio
+    portfolio.applications.column(str(score), "data.score")
     direction = check_direction("data.score_direction", direction)
-    return book.with_roles(view=str(score), view_direction=direction)
+    return portfolio.with_roles(view=str(score), view_direction=direction)
 
 
-def own_decisions(book: Portfolio, lender: str) -> dict[str, tuple[list[str], ...]]:
+def own_decisions(portfolio: Portfolio, lender: str) -> dict[str, tuple[list[str], ...]]:
     """Its one policy, if it sets its own rate: by real declines, or by a view of two values."""
-    if book.applications.roles.view is None:
-        if book.applications.rejected.any():
+    if portfolio.applications.roles.view is None:
+        if portfolio.applications.rejected.any():
             return {AS_DECIDED: (["policy=none"],)}
         raise InputError(
             f"lenders: data={lender} has no lender's view of risk. Name its grade or score in its "
             "YAML, as in 'score: grade', or use suite=simulated."
         )
     try:
-        few, most = (Replay(None, rate).apply(book, 0).applications for rate in (0.01, 0.99))
+        few, most = (Replay(None, rate).apply(portfolio, 0).applications for rate in (0.01, 0.99))
     except InputError as error:
         said = str(error).replace("policy.direction", "data.score_direction")
         raise InputError(f"lenders: data={lender}: {said}") from error
@@ -192,7 +192,7 @@ class Trial:
         """All that a measure needs beside the PDs. `row` counts the data's applicants from 1."""
         tested = self.evaluator.test
         columns = {"row": tested.row + 1, "outcome": tested.truth, "rejected": self.test.rejected}
-        columns |= {"like_rejects": self._yardsticks[0], "weight": self.test.weight}
+        columns |= {"like_rejects": self._references[0], "weight": self.test.weight}
         return pd.DataFrame(self.key() | columns).drop(columns="fingerprint")
 
     def controls(self) -> dict[str, Rows]:
@@ -204,7 +204,7 @@ class Trial:
         return auc(risk, self.evaluator.test.truth, self.test.weight)
 
     def measure(self, risk: np.ndarray) -> dict[str, float]:
-        test, truth, (alike, plain) = self.test, self.evaluator.test.truth, self._yardsticks
+        test, truth, (alike, plain) = self.test, self.evaluator.test.truth, self._references
         return {
             "auc": self.auc(risk),
             "level": level_error(risk[alike], truth[alike], test.weight[alike]),
@@ -212,7 +212,7 @@ class Trial:
         }
 
     @cached_property
-    def _yardsticks(self) -> tuple[np.ndarray, np.ndarray]:
+    def _references(self) -> tuple[np.ndarray, np.ndarray]:
         """Who looks like a reject, and the PDs that kickout is measured from."""
         plain = replace(recipe_for("xgb"), seed=self.seed).fit(self.train).predict(self.test)
         return like_rejects(self.train, self.test, self.seed), plain

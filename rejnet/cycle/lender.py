@@ -155,7 +155,9 @@ class Lender(pl.LightningModule):
             self.recipe if self.infers_afresh else replace(self.recipe, inference=AcceptsOnly())
         )
         self.fitted = recipe.fit(
-            rows, warm=self.fitted if self.plan.warm else None, callbacks=[_Witness(self)]
+            rows,
+            warm=self.fitted if self.plan.warm else None,
+            callbacks=[_DefaultRateRecorder(self)],
         )
 
     def calibrate(self) -> None:
@@ -230,7 +232,7 @@ class _Incumbent:
         return replace(self.learner, labelled=rows, warm=start, epochs=epochs)
 
 
-class _Witness(pl.Callback):
+class _DefaultRateRecorder(pl.Callback):
     """Notes the default rate of a fit whose labels or weights exist only inside it."""
 
     def __init__(self, lender: Lender) -> None:

@@ -156,11 +156,11 @@ class Assembly:
         self._drop_undecided(offers)
         outcomes, rejected, not_taken_up = self._outcomes(offers)
         weight, propensity, counts = self._weights(rejected), self._propensities(), self._counts()
-        accepts, doubt = ~rejected * counts * (1.0 if weight is None else weight), None
+        accepts, warning = ~rejected * counts * (1.0 if weight is None else weight), None
         if self.applies("outcome checks"):
-            doubt = self.meanings.outcome_words.check_direction(outcomes, accepts)
-        if doubt:
-            log.warning("%s", doubt)
+            warning = self.meanings.outcome_words.check_direction(outcomes, accepts)
+        if warning:
+            log.warning("%s", warning)
         outcome, hidden = self._hide(outcomes.values, rejected)
         bureau = np.full(len(hidden), np.nan)
         if self.meanings.bureau:
@@ -207,7 +207,7 @@ class Assembly:
         )
         if chosen := chosen_outcomes(applications):
             log.warning("%s", chosen)
-        portfolio = replace(portfolio, row=places, doubts=tuple(filter(None, [doubt, chosen])))
+        portfolio = replace(portfolio, row=places, doubts=tuple(filter(None, [warning, chosen])))
         if self.applies("stray dates") and "time" in self.roles:
             read = np.arange(len(counts))
             portfolio = without_stray_dates(

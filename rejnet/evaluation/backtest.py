@@ -59,8 +59,8 @@ class Expectation:
             float(np.average(each, weights=weight)) for each in (risk, self.level(risk), outcome)
         )
         # What is expected comes from a sample too, which leaves these loans less to say.
-        doubt = self.level.variance(risk, weight) * expected * (1 - expected)
-        p_value = binomial_p_value(rate, 1 / (1 / effective_size(weight) + doubt), expected)
+        variance = self.level.variance(risk, weight) * expected * (1 - expected)
+        p_value = binomial_p_value(rate, 1 / (1 / effective_size(weight) + variance), expected)
         return {
             "pd_from": risk.min(),
             "pd_to": risk.max(),

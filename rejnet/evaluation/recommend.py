@@ -156,7 +156,7 @@ class Recommender:
             judge = judge or RejectOutcomes.fit(train, seed)
             assert judge is not None
             facts.append([judge.model.facts()[name] for name in ("trust", "lean")])
-            outcome, share = _stand_ins(judge, test), test.weight / test.weight.sum()
+            outcome, share = _pseudo_labels(judge, test), test.weight / test.weight.sum()
             for place, risk in enumerate(risks[:, held]):
                 auc = linear_auc(risk, outcome, test.weight)
                 aucs[place, each] = share @ auc.each(outcome)
@@ -195,7 +195,7 @@ def _is_anchored(recipe: Recipe) -> bool:
     return isinstance(recipe.model, Anchored) and recipe.inference.name == "none"
 
 
-def _stand_ins(judge: RejectOutcomes, test: Rows) -> np.ndarray:
+def _pseudo_labels(judge: RejectOutcomes, test: Rows) -> np.ndarray:
     """The outcome where there is one, and a PD elsewhere."""
     as_accepts = judge.risk_of_accepts_like(test)
     excess = np.where(test.rejected, judge.risk(test) - as_accepts, 0)
@@ -238,9 +238,9 @@ def _compare(turns: list[_Turn], rows: Rows, methods: list[str], against: str) -
     from_rows = np.array([sum_of_squares(each, group) for each in parts - parts[first]])
     from_fits = gains.var((0, 2), ddof=1) / gains[:, 0].size
     ranks = [pd.DataFrame(turn.risks.T).corr("spearman")[first].fillna(0) for turn in turns]
-    from_stand_ins = STAND_IN_ERROR**2 * (1 - np.mean(ranks, 0)).clip(0)
-    from_stand_ins[first] = 0
-    gain, margin = gains.mean((0, 2)), Z * np.sqrt(from_rows + from_fits + from_stand_ins)
+    from_labels = STAND_IN_ERROR**2 * (1 - np.mean(ranks, 0)).clip(0)
+    from_labels[first] = 0
+    gain, margin = gains.mean((0, 2)), Z * np.sqrt(from_rows + from_fits + from_labels)
     loans, ratio = rows.accepts, np.mean([turn.ratios for turn in turns], 0)
     briers = [
         [brier(risk[rows.known], loans.outcome, loans.weight) for risk in turn.risks]

@@ -56,8 +56,8 @@ class Planner:
 
     def width(self, loans: int) -> float:
         """From the interval's low end to its high end."""
-        doubt = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
-        noise = (1 - doubt) * self.noise + doubt * self.most_noise
+        shrinkage = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
+        noise = (1 - shrinkage) * self.noise + shrinkage * self.most_noise
         variance = (self.variance + (self.rejects / loans - 1) * noise) / self.applicants
         return 2 * t_quantile(max(loans, 2), self.confidence) * math.sqrt(variance)
 

@@ -90,9 +90,9 @@ class ConfidentInlierExtrapolation(Inference):
             if not len(left):
                 return
             # The authors balance the classes and cut at 0.5, which comes to cutting at the mean PD.
-            lean = scorer.predict(left) - np.average(scorer.predict(pool), weights=pool.weight)
+            excess = scorer.predict(left) - np.average(scorer.predict(pool), weights=pool.weight)
             taken = np.zeros(len(left), bool)
-            for outcome, count, sureness in ((0, self.size - bads, -lean), (1, bads, lean)):
+            for outcome, count, sureness in ((0, self.size - bads, -excess), (1, bads, excess)):
                 alike = self._inliers(pool[pool.outcome == outcome], left, rng)
                 if not len(alike):
                     return
@@ -101,7 +101,7 @@ class ConfidentInlierExtrapolation(Inference):
                 taken[surest[sureness[surest] > 0]] = True
             if not taken.any():
                 return
-            batch = left[taken].labelled(lean[taken] > 0)
+            batch = left[taken].labelled(excess[taken] > 0)
             pool, left = pool + batch, left[~taken]
             scorer = scorer.refit(pool)
             yield batch, scorer

@@ -95,8 +95,8 @@ def doubly_robust(
     # Each seen outcome's part in the variance that comes from not seeing them all.
     leverage = np.where(np.isnan(outcome), 0, share**2 * (1 - chance) / chance**2)
     loans = effective_size(leverage) or len(risk)
-    doubt = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
-    noise = (1 - doubt) * expected * (1 - expected) + doubt / 4
+    shrinkage = CONVINCING_LOANS / (CONVINCING_LOANS + loans)
+    noise = (1 - shrinkage) * expected * (1 - expected) + shrinkage / 4
     quantile = t_quantile(max(loans, 2), confidence)
     intervals = {}
     for name, figure in linear_figures(risk, pseudo, weight, terms).items():

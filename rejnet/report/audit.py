@@ -64,13 +64,13 @@ def audit_page(summary: Figures, rejects: pd.DataFrame, overlap: pd.DataFrame) -
 
 
 def _headline(summary: Figures) -> str:
-    giveaway, tested = summary["giveaway"], summary["protected"]
+    leakage, tested = summary["giveaway"], summary["protected"]
     attributes = {name: each for name, each in tested.items() if not each["crosses"]}
-    if giveaway:
+    if leakage:
         ruled = [_verdict(name, each) for name, each in attributes.items() if each["rules"]]
         names = [name for name, each in attributes.items() if not each["rules"]]
         untested = f", and bias by {' or '.join(names)} could not be tested" * bool(names)
-        judged = f"The rejections could not be judged{untested}, {_because(giveaway)}"
+        judged = f"The rejections could not be judged{untested}, {_because(leakage)}"
         return " ".join([judged, *ruled])
     sentences = [
         f"{summary['usually_approved']:,} of {summary['rejects']:,} rejected applicants resemble "

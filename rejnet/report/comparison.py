@@ -75,8 +75,8 @@ def _headline(leaderboards: list[Leaderboard], metric: str) -> str:
     text += "" if leaderboards[0].has_baseline else " on the accepts alone"
     if math.isnan(best.gain_low):
         return text + ". One seed cannot show whether that is chance."
-    doubt = ", which may be chance" if best.gain_low <= 0 <= best.gain_high else ""
-    return text + f" (95% interval {best.gain_low:+.3f} to {best.gain_high:+.3f}){doubt}."
+    caveat = ", which may be chance" if best.gain_low <= 0 <= best.gain_high else ""
+    return text + f" (95% interval {best.gain_low:+.3f} to {best.gain_high:+.3f}){caveat}."
 
 
 def comparison_page(standings: list[Leaderboard], others: pd.DataFrame, metric: str) -> Page:

@@ -24,8 +24,8 @@ def headline(advice: Recommendation) -> str:
             f"Use {advice.method}: {leader} came first, but not by more than rehearsal.head_start. "
             + expected
         )
-    doubt = "" if low > 0 else " The interval includes zero, so this is a best guess."
-    return f"Use {advice.method}. {expected}{doubt}"
+    caveat = "" if low > 0 else " The interval includes zero, so this is a best guess."
+    return f"Use {advice.method}. {expected}{caveat}"
 
 
 def summary(advice: Recommendation) -> pd.DataFrame:

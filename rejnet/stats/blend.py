@@ -113,17 +113,17 @@ class Blend:
             self.members.append((linear, _boost(columns, *targets, trees)))
         used = order[:FIT_ROWS]
         self.blend = np.ones(3)
-        self.blend = _blend(self._opinions(x[used], self.fold[used]), label[used], weight[used])
+        self.blend = _blend(self._parts(x[used], self.fold[used]), label[used], weight[used])
 
     def log_odds(self, x: np.ndarray, fold: np.ndarray | None = None) -> np.ndarray:
         """By the models of `fold`; unless it is given, `x` has the rows that were fitted on."""
-        return self._opinions(x, self.fold if fold is None else fold) @ self.blend
+        return self._parts(x, self.fold if fold is None else fold) @ self.blend
 
     def chance(self, x: np.ndarray) -> np.ndarray:
         return expit(self.log_odds(x))
 
-    def _opinions(self, x: np.ndarray, fold: np.ndarray) -> np.ndarray:
-        def opinions(each: int, places: np.ndarray) -> np.ndarray:
+    def _parts(self, x: np.ndarray, fold: np.ndarray) -> np.ndarray:
+        def parts(each: int, places: np.ndarray) -> np.ndarray:
             (linear, trees), part = self.members[each], np.asfortranarray(x[places])
             index, ceiling = linear.parts(self._design(part))
             margin = np.zeros(len(part))
@@ -131,7 +131,7 @@ class Blend:
                 margin = trees.inplace_predict(self._for_trees(part, index), predict_type="margin")
             return np.c_[np.ones(len(part)), _product(index, ceiling), margin]
 
-        return out_of_fold(fold, opinions, CHUNK).reshape(len(x), 3)
+        return out_of_fold(fold, parts, CHUNK).reshape(len(x), 3)
 
     def _design(self, x: np.ndarray) -> np.ndarray:
         dense = self.encoder.widen(x, standardise=True)
@@ -176,12 +176,12 @@ def _boost(columns: np.ndarray, label: np.ndarray, weight: np.ndarray, most: int
     return boost(train, most, held=held, max_depth=4, eta=0.25, base_score=rate, max_bin=256)
 
 
-def _blend(opinions: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _blend(parts: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """An intercept and the weights of the two models' log-odds."""
 
     def objective(blend: np.ndarray) -> tuple[float, np.ndarray]:
-        log_odds = opinions @ blend
-        return _loss(log_odds, label, weight), (weight * (expit(log_odds) - label)) @ opinions
+        log_odds = parts @ blend
+        return _loss(log_odds, label, weight), (weight * (expit(log_odds) - label)) @ parts
 
     alone, both = (
         minimize(objective, [0, 0.5, 0], jac=True, bounds=[(-10, 10), (0, 2), (0, most)])

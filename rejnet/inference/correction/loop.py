@@ -99,7 +99,7 @@ class Corrector:
         labels, locked = approved.copy(), np.zeros(len(x), bool)
         weight = np.maximum(weight / weight.mean(), 1e-9)
         if verified is None:
-            trusted, gauge = _stand_ins(x, approved, weight, expected, rng, group)
+            trusted, gauge = _presumed_right(x, approved, weight, expected, rng, group)
         else:
             locked = ~np.isnan(verified)
             labels[locked] = verified[locked] == 1
@@ -147,7 +147,7 @@ class Corrector:
         return mean_threshold(before, peer_loss(tuned.log_odds(x), noisy), flipped)
 
 
-def _stand_ins(
+def _presumed_right(
     x: np.ndarray,
     approved: np.ndarray,
     weight: np.ndarray,
@@ -163,10 +163,10 @@ def _stand_ins(
         fits = [
             ApprovalModel(name, x, approved, weight, 6_000, seed, group) for name in ("lr", "xgb")
         ]
-        opinion = np.mean([fit.log_odds(drawn) for fit in fits], axis=0)
+        log_odds = np.mean([fit.log_odds(drawn) for fit in fits], axis=0)
     else:
-        opinion = expected[drawn]
-    agreed = drawn[(opinion > 0) == approved[drawn]]
+        log_odds = expected[drawn]
+    agreed = drawn[(log_odds > 0) == approved[drawn]]
     if len(np.unique(approved[agreed])) < 2:  # nothing in the columns tells the decisions apart
         agreed = drawn
     cut = min(count, max(1, 2 * len(agreed) // 3))

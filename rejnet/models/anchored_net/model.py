@@ -206,22 +206,22 @@ class AnchoredNet(EmbeddedModel):
         known = {"depth": tensor(depth), "policy": torch.tensor(rows.policy)}
         return self._in_parts(pds, self.features(rows) | known).cpu().double().numpy()
 
-    def _opinions(self, rows: Rows) -> np.ndarray:
+    def _tower_logits(self, rows: Rows) -> np.ndarray:
         """[settings, 2, towers, 2, rows]: the members' mean, and that of the one left out."""
 
-        def opinions(batch: Batch) -> Tensor:
+        def of_batch(batch: Batch) -> Tensor:
             towers, left_out = torch.cat(self.towers(batch), 1), batch["fold"] == self.net.fold
             both = torch.stack([towers / self.folds, towers * left_out[:, None, None]], 1)
             return both.unflatten(0, (-1, self.folds)).sum(1)
 
         data = self.features(rows) | {"fold": torch.from_numpy(self.fold_of(rows))}
-        return self._in_parts(opinions, data).cpu().double().numpy()
+        return self._in_parts(of_batch, data).cpu().double().numpy()
 
     def setting_losses(self) -> Tensor:
         """The default tower's log-loss on the loans, each scored by the member that left it out."""
         loans = self.inputs.train.accepts
         loans = loans[loans.decision_weight > 0]  # not on inferred outcomes
-        logits = tensor(self._opinions(loans)[:, 1, 0].mean(1))
+        logits = tensor(self._tower_logits(loans)[:, 1, 0].mean(1))
         return cross_entropy(
             logits, tensor(loans.outcome), tensor(loans.weight / loans.weight.mean())
         )
@@ -229,7 +229,7 @@ class AnchoredNet(EmbeddedModel):
     def anchor(self) -> Anchoring:
         """Weigh the evidence on the towers as they now stand, and fill the anchor."""
         rows = self.inputs.train
-        mean, held_out = self._opinions(rows)[best_setting(self) if self.searching else 0]
+        mean, held_out = self._tower_logits(rows)[best_setting(self) if self.searching else 0]
         options = {name: getattr(self, name) for name in ("slope", "trust", "fair", "refit")}
         rng = stream(self.inputs.seed, "anchored")
         anchoring = Anchoring.fit(rows, mean, held_out, rng, **options)

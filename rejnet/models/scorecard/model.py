@@ -116,7 +116,7 @@ class Scorecard(MonotoneModel):
         binned = self._bin(Binner(rows, fold, self.max_bins, self.min_bin_share), kept)
         self.bins = [self._with_gaps(b.bins.counted(given, j)) for j, b in enumerate(binned)]
         self.contradicted = [each.bins.column.name for each in binned if each.contradicted]
-        standing = np.where(kept, KEPT, [*map(self._standing, binned)])
+        standing = np.where(kept, KEPT, [*map(self._status, binned)])
 
         tried, repaid = np.flatnonzero(standing <= KEPT), 1 - rows.outcome
         design = np.empty((len(rows), len(tried)))
@@ -150,7 +150,7 @@ class Scorecard(MonotoneModel):
             binned.append(found)
         return binned
 
-    def _standing(self, found: Binned) -> int:
+    def _status(self, found: Binned) -> int:
         """By the column alone, whose information value is low if it tells of only a few."""
         bins, least = found.bins, max(self.min_iv, 1e-9)
         telling = 2 * found.gain >= STRONG and TELLING * (bins.evidence**2).max() >= least
