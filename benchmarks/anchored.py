@@ -42,12 +42,14 @@ def _variants(case: Trial, model: Anchored) -> dict[str, Anchored]:
     """The fitted model with one part taken out at a time."""
     fitted, zero = model.policies, np.zeros_like(model.policies.leans)
     unblended = np.r_[1, zero, 0]
-    on_file = [replace(each, probit=1000 * each.probit) for each in fitted.selections]
+    observed = [replace(each, probit=1000 * each.probit) for each in fitted.selections]
     changes = {
         "The outcome model alone": {"leans": zero, "discounts": zero, "blend": unblended},
-        "No lean": {"leans": zero},
-        "One lean for every book": {"leans": SLOPE * current_prior().lean * fitted.trusts},
-        "Nothing taken to be off file": {"selections": on_file},
+        "No offset: κ = 0": {"leans": zero},
+        "One selection slope for every lender": {
+            "leans": SLOPE * current_prior().lean * fitted.trusts
+        },
+        "No unobservables: σ = 0": {"selections": observed},
         "No blend": {"blend": unblended},
         "No discount": {"discounts": zero},
     }

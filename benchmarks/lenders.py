@@ -1,6 +1,6 @@
 """The stored results of `task=benchmark`, and its tables in the docs.
 
-python -m benchmarks.lenders [METHOD ...] [--suite simulated] [--seeds 0]
+python -m benchmarks.lenders [METHOD ...] [--suite test] [--seeds 0]
 
 It runs what is missing or stale, a seed at a time and the leading methods first, and then
 publishes whatever is complete. `--publish` only does the last. Every fit's PDs are kept in
@@ -8,13 +8,14 @@ benchmarks/results/lenders/predictions.
 """
 
 import argparse
+from collections.abc import Iterable
 
 import pandas as pd
 
 from benchmarks.tables import RESULTS, ROOT, publish
 from rejnet.benchmark import Benchmark, Method, stored
-from rejnet.benchmark.methods import built_in
-from rejnet.benchmark.trials import POLICIES
+from rejnet.benchmark.methods import AS_PRINTED, WITH_TUNING, built_in
+from rejnet.benchmark.trials import POLICIES, REAL_DECLINES
 from rejnet.evaluation.lenders import Results
 from rejnet.report.benchmark import across_lenders, overview
 from rejnet.report.drawing import draw
@@ -23,23 +24,25 @@ from rejnet.tasks.console import show_log
 
 # Those that serve as controls come before the methods that need them.
 LEADING = ["xgb", "lr", "xgb:parceling", "anchored", "mlp", "rmtnet++", "rmtnet", "anchored_net"]
-HEADLINE = [
-    "anchored",
-    "anchored_net",
-    "rmtnet++:anchored",
-    "rmtnet++",
-    "m2",
-    "scorecard:anchored",
-    "xgb:parceling",
-    "xgb tune=16",
-    "lightgbm tune=16",
-    "mlp",
-    "xgb",
-]
-# Three seeds would take hours, so these have the first alone, and no controls.
+# The tuned learners that ignore the rejects. The best at the ten lenders is the README's baseline.
+ON_ACCEPTS = [f"{name} tune=16" for name in ("xgb", "lightgbm", "mlp", "svm")]
+HEADLINE = {
+    "anchored": "`anchored` (ours)",
+    "anchored_net": "`anchored_net` (ours)",
+    "rmtnet++:anchored": "`rmtnet++:anchored` (with our pseudo-labels)",
+    "rmtnet++": "`rmtnet++`",
+    AS_PRINTED[1]: "`rmtnet++` as printed",
+    "m2": "`m2`",
+    AS_PRINTED[3]: "`m2` as printed",
+    "xgb:parceling tune=16": "`xgb:parceling tune=16`",
+    "xgb tune=16": "`xgb tune=16`",
+    "xgb": "`xgb`",
+}
+# Three seeds would take over an hour of CPU time, so these have the first alone, and no controls.
 SLOW = ["tabm", "realmlp", "anchored_net tune=16", "rmtnet++ tune=16"]
-BESIDE_SLOW = ["anchored", "xgb tune=16", "lightgbm tune=16", "catboost", "mlp", "xgb"]
+BESIDE_SLOW = ["anchored", "anchored_net", "rmtnet++", *ON_ACCEPTS, "catboost", "mlp", "xgb"]
 SETTINGS = {"prior": "prior", "best of": "search", "authors": "authors'", "four": "tuned"}
+SETTINGS |= {"as printed": "as printed"}
 
 
 def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> None:
@@ -57,23 +60,64 @@ def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> Non
             stored.save(suite, rows)
 
 
-def publish_stored(suite: str) -> None:
-    """Of the methods that have every trial; and of the slow ones, on their seed."""
+def _rows(suite: str) -> pd.DataFrame:
+    rows = stored.load(suite)[0]
+    return rows.assign(source="stored", compared=rows.lender != REAL_DECLINES)
+
+
+def _paired(rows: pd.DataFrame, methods: Iterable[str], baseline: str) -> Results:
+    """Of those that are stored, on the seeds that all of them have."""
+    rows = rows[rows.method.isin([*methods, baseline])]
+    shared = rows.groupby("seed").method.transform("nunique") == rows.method.nunique()
+    return Results.of(rows[shared], baseline)
+
+
+def publish_stored() -> None:
     stored.mark_checked()
-    rows = stored.load(suite)[0].assign(source="stored", compared=True)
-    if rows.method.isin(SLOW).any():
-        first = rows[rows.method.isin(SLOW + BESIDE_SLOW) & (rows.seed == Benchmark.seeds[0])]
-        table = _with_costs(Results.of(first, "xgb"))
-        publish(f"lenders-{suite}-slow", table.drop(columns="From the rejects"))
-    counts = rows.method.value_counts()
-    rows = rows[rows.method.map(counts) == counts.max()]
-    results = Results.of(rows, "xgb")
-    publish(f"lenders-{suite}", _with_costs(results).drop(columns="Over xgb"))
-    _draw(results, f"lenders-{suite}")
-    if suite == "real":
-        results = Results.of(rows[rows.method.isin(HEADLINE)], "xgb")
-        publish("headline", _table(results).drop(columns=["Mean rank", "Settings"]))
-        _draw(results, "headline")
+    real, test = _rows("real"), _rows("test")
+    counts = real.method.value_counts()
+    everything = _paired(real, counts.index[counts == counts.max()], "xgb")
+    publish("lenders-real", _with_costs(everything).drop(columns="Over xgb"))
+    _draw(everything, "lenders-real")
+    slow = _with_costs(_paired(real, SLOW + BESIDE_SLOW, "anchored"))
+    publish("lenders-slow", slow.drop(columns=["Mean rank", "From the rejects"]))
+    publish("lenders-tuning", _tuning(real))
+
+    best = everything.table.set_index("method").auc.reindex(ON_ACCEPTS).idxmax()
+    ten = _paired(real, HEADLINE, best)
+    _draw(ten, "headline")
+    three = _table(_paired(test, set(test.method), best)).drop(columns=["Mean rank", "Settings"])
+    declines = test[~test.compared].groupby("method")[["auc", "level"]].mean().rename("`{}`".format)
+    declines.columns = ["Real declines: AUC", "Level error "]
+    publish("lenders-test", three.join(declines))
+
+    shown = {"AUC": "AUC", f"Over {best}": "Over the baseline", "Level error": "Level error"}
+    sides = {"Ten lenders": _table(ten), "Test lenders": three}
+    parts = [
+        table[list(shown)].rename(columns=shown | {"AUC": f"{side}: AUC"})
+        for side, table in sides.items()
+    ]
+    labels = HEADLINE | {best: f"**`{best}`, the baseline**"}
+    table = pd.concat(parts, axis=1).loc[parts[0].index]
+    publish("headline", table.rename(lambda name: labels[name.strip("`")]))
+
+
+def _tuning(rows: pd.DataFrame) -> pd.DataFrame:
+    table = {}
+    for name in (each for each in WITH_TUNING if f"{each} tune=16" in set(rows.method)):
+        results = _paired(rows, [f"{name} tune=16"], name)
+        default, tuned = (
+            results.table.set_index("method").loc[name + end] for end in ("", " tune=16")
+        )
+        table[f"`{name}`"] = {
+            "Seeds": str(results.trials.seed.nunique()),
+            "AUC, default": default.auc,
+            "Tuned": tuned.auc,
+            "Change": _table(results)[f"Over {name}"][f"`{name} tune=16`"],
+            "Level error, default": default.level,
+            "Tuned ": tuned.level,
+        }
+    return pd.DataFrame(table).T.rename_axis("Method")
 
 
 def _table(results: Results) -> pd.DataFrame:
@@ -102,9 +146,9 @@ if __name__ == "__main__":
     parser.add_argument("--publish", action="store_true")
     given = parser.parse_args()
     show_log()
+    # Nothing is chosen at the test lenders, so they get only the methods that the README shows.
+    usual = [[*HEADLINE, *ON_ACCEPTS]] if given.suite == "test" else [LEADING, built_in()]
     with threads.limited(1):
-        for batch in (
-            () if given.publish else [given.methods] if given.methods else (LEADING, built_in())
-        ):
+        for batch in [] if given.publish else [given.methods] if given.methods else usual:
             store(given.suite, batch, given.seeds, given.workers)
-    publish_stored(given.suite)
+    publish_stored()

@@ -1,4 +1,4 @@
-"""Fit the `Prior`, and again without each lender: its lean on the ten, its range on all thirteen.
+"""Fit the `Prior`, and again without each lender: its slope on the ten, its range on all thirteen.
 
 python -m benchmarks.prior
 
@@ -33,13 +33,13 @@ from rejnet.registry.configs import compose
 
 FITTED = ("lean", "lean_power", "trend_weight", "doubt", "doubt_with_score")
 TESTED = [each for each in TEST_LENDERS if each != REAL_DECLINES]
-SEEDS = range(100, 160)  # a book for each, from each lender
-# Every other book has the lender's own view for its policy.
+SEEDS = range(100, 160)  # a portfolio for each, from each lender
+# Every other portfolio has the lender's own view for its policy.
 KINDS = [
     each for k in ("scorecard", "hidden", "trees", "rules", "arbitrary") for each in ("replay", k)
 ]
 SIZES, REJECTION_RATES, MOST_HIDDEN = (2500, 15_000), (0.15, 0.75), 0.4
-LEANS = np.linspace(0, 2, 11)  # a book's estimate is kept for each, so a prior needs no new fit
+LEANS = np.linspace(0, 2, 11)  # an estimate is kept for each, so a prior needs no new fit
 LARGE_ERROR = 0.2  # in log-odds; beyond it a miss counts by its size, and not by its square
 
 
@@ -61,7 +61,7 @@ def draw(lender: str, seed: int) -> Evaluator:
 
 def _estimates(train: Rows, rejects: Rows, seed: int) -> dict[str, float]:
     model = Anchored()
-    # With next to nothing presumed, what is left of the lean is the old score's part.
+    # With next to nothing presumed, what is left of the slope is the old score's part.
     with replace(PRIOR, lean=1e-9, trend_weight=1, trend_limit=np.inf).in_use():
         model.learn(train, seed)
     (evidence,), policies, risk = model.evidence, model.policies, model.learner(rejects)
@@ -92,39 +92,39 @@ def observe(lender: str, seed: int) -> dict[str, float]:
     return row
 
 
-def estimate(books: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
-    """The rejects' log-odds in each book, as `Policies` would give them under this prior."""
-    trust, trend, share = (books[f"{given}/{k}"] for k in ("trust", "trend", "trend_share"))
-    lean = trust * prior.SLOPE * books.rate.map(fitted.lean_at)
+def estimate(portfolios: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
+    """The rejects' log-odds in each portfolio, as `Policies` would give them under this prior."""
+    trust, trend, share = (portfolios[f"{given}/{k}"] for k in ("trust", "trend", "trend_share"))
+    lean = trust * prior.SLOPE * portfolios.rate.map(fitted.lean_at)
     lean += fitted.trend_weight * (trend.clip(0, share * fitted.trend_limit * lean) - share * lean)
-    odds = books.filter(like=f"{given}/odds_").to_numpy()
+    odds = portfolios.filter(like=f"{given}/odds_").to_numpy()
     return np.array([np.interp(at, LEANS, each) for at, each in zip(lean, odds, strict=True)])
 
 
-def misses(books: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
-    return logit(books.truth.to_numpy()) - estimate(books, fitted, given)
+def misses(portfolios: pd.DataFrame, fitted: Prior, given: str = "file") -> np.ndarray:
+    return logit(portfolios.truth.to_numpy()) - estimate(portfolios, fitted, given)
 
 
-def chance(books: pd.DataFrame, odds: np.ndarray) -> np.ndarray:
-    """The variance that `RejectOutcomes` adds to the doubt, for few defaults and few rejects."""
-    few_defaults = 1 / (books.loans * books.rate * (1 - books.rate))
-    return np.asarray(few_defaults + 1 / (books.rejects * expit(odds) * expit(-odds)))
+def chance(portfolios: pd.DataFrame, odds: np.ndarray) -> np.ndarray:
+    """The variance that `RejectOutcomes` adds to `doubt`, for few defaults and few rejects."""
+    few_defaults = 1 / (portfolios.loans * portfolios.rate * (1 - portfolios.rate))
+    return np.asarray(few_defaults + 1 / (portfolios.rejects * expit(odds) * expit(-odds)))
 
 
-def _scored(books: pd.DataFrame) -> pd.DataFrame:
-    return books.dropna(subset="score/trust")
+def _scored(portfolios: pd.DataFrame) -> pd.DataFrame:
+    return portfolios.dropna(subset="score/trust")
 
 
-def fit_lean(books: pd.DataFrame) -> Prior:
-    books = books[~books.lender.isin(TESTED)]
+def fit_lean(portfolios: pd.DataFrame) -> Prior:
+    portfolios = portfolios[~portfolios.lender.isin(TESTED)]
 
     def with_lean(terms: np.ndarray) -> Prior:
         return replace(PRIOR, lean=terms[0], lean_power=terms[1])
 
     terms = least_squares(
-        lambda at: misses(books, with_lean(at)), [0.5, 0], loss="soft_l1", f_scale=LARGE_ERROR
+        lambda at: misses(portfolios, with_lean(at)), [0.5, 0], loss="soft_l1", f_scale=LARGE_ERROR
     ).x
-    fitted, scored = with_lean(terms), _scored(books)
+    fitted, scored = with_lean(terms), _scored(portfolios)
 
     def loss(weight: float) -> float:
         missed = misses(scored, replace(fitted, trend_weight=weight), "score")
@@ -133,14 +133,14 @@ def fit_lean(books: pd.DataFrame) -> Prior:
     return replace(fitted, trend_weight=minimize_scalar(loss, bounds=(0, 1)).x)
 
 
-def fit(books: pd.DataFrame) -> Prior:
-    """The lean from all these lenders; the doubt from each one's misses while it was left out."""
+def fit(portfolios: pd.DataFrame) -> Prior:
+    """The slope from all these lenders; `doubt` from each one's misses while it was left out."""
     parts = []
-    for lender, own in books.groupby("lender"):
-        others = fit_lean(books[books.lender != lender])
+    for lender, own in portfolios.groupby("lender"):
+        others = fit_lean(portfolios[portfolios.lender != lender])
         parts.append(own.assign(miss=misses(own, others), scored=misses(own, others, "score")))
     seen = pd.concat(parts)
-    # The least doubt at which each book's range would have held.
+    # The least doubt at which each range would have held.
     noise = chance(seen, logit(seen.truth.to_numpy()) - seen.miss.to_numpy())
     needed = np.sqrt(((seen.miss / RANGE_ERRORS) ** 2 - noise).clip(0))
     doubt = [(needed * (side * seen.miss > 0)).quantile((1 + CONFIDENCE) / 2) for side in (-1, 1)]
@@ -149,33 +149,38 @@ def fit(books: pd.DataFrame) -> Prior:
     # Most of a miss is the lender's own, and so its spread is known only from this many.
     doubt = np.multiply(doubt, stats.t.ppf((1 + CONFIDENCE) / 2, len(parts) - 1) / RANGE_ERRORS)
     fitted = replace(
-        fit_lean(books), doubt=doubt, doubt_with_score=_narrowing(_scored(seen), doubt)
+        fit_lean(portfolios), doubt=doubt, doubt_with_score=_narrowing(_scored(seen), doubt)
     )
     rounded = {name: np.round(getattr(fitted, name), 3).tolist() for name in FITTED}
     return replace(PRIOR, **{k: tuple(v) if isinstance(v, list) else v for k, v in rounded.items()})
 
 
-def _narrowing(books: pd.DataFrame, doubt: np.ndarray) -> float:
+def _narrowing(portfolios: pd.DataFrame, doubt: np.ndarray) -> float:
     """The least factor at which the score costs no lender's range its hold; or else 1."""
 
     def held(miss: pd.Series, factor: float) -> pd.Series:
-        noise = chance(books, logit(books.truth.to_numpy()) - miss.to_numpy())
+        noise = chance(portfolios, logit(portfolios.truth.to_numpy()) - miss.to_numpy())
         variance = (factor * np.where(miss < 0, *doubt)) ** 2 + noise
-        return (abs(miss) <= RANGE_ERRORS * np.sqrt(variance)).groupby(books.lender).mean()
+        return (abs(miss) <= RANGE_ERRORS * np.sqrt(variance)).groupby(portfolios.lender).mean()
 
-    enough, factors = held(books.miss, 1), np.linspace(0, 1, 101)
-    return next((each for each in factors if (held(books.scored, each) >= enough).all()), 1.0)
+    enough, factors = held(portfolios.miss, 1), np.linspace(0, 1, 101)
+    return next((each for each in factors if (held(portfolios.scored, each) >= enough).all()), 1.0)
 
 
-def judge(books: pd.DataFrame, fitted: Prior, given: str) -> pd.DataFrame:
-    odds, factor = estimate(books, fitted, given), fitted.doubt_with_score ** (given == "score")
+def judge(portfolios: pd.DataFrame, fitted: Prior, given: str) -> pd.DataFrame:
+    odds, factor = (
+        estimate(portfolios, fitted, given),
+        fitted.doubt_with_score ** (given == "score"),
+    )
     low, high = (
-        expit(odds + side * RANGE_ERRORS * np.sqrt((factor * doubt) ** 2 + chance(books, odds)))
+        expit(
+            odds + side * RANGE_ERRORS * np.sqrt((factor * doubt) ** 2 + chance(portfolios, odds))
+        )
         for side, doubt in zip((-1, 1), fitted.doubt, strict=True)
     )
-    return books.assign(
-        error=abs(np.log(expit(odds) / books.truth)),
-        held=(low <= books.truth) & (books.truth <= high),
+    return portfolios.assign(
+        error=abs(np.log(expit(odds) / portfolios.truth)),
+        held=(low <= portfolios.truth) & (portfolios.truth <= high),
         width=high / low,
     )
 
@@ -195,21 +200,23 @@ def write(fitted: Prior, left_out: dict[str, Prior]) -> None:
 
 def main() -> None:
     lenders = [*LENDERS, *TESTED]
-    books = measure("prior", {"lender": lenders, "seed": SEEDS}, observe).dropna(subset="truth")
-    left_out = {lender: fit(books[books.lender != lender]) for lender in lenders}
-    write(fit(books), left_out)
+    portfolios = measure("prior", {"lender": lenders, "seed": SEEDS}, observe).dropna(
+        subset="truth"
+    )
+    left_out = {lender: fit(portfolios[portfolios.lender != lender]) for lender in lenders}
+    write(fit(portfolios), left_out)
 
     def judged(rows: pd.DataFrame, given: str = "file") -> pd.DataFrame:
         return pd.concat(judge(own, left_out[name], given) for name, own in rows.groupby("lender"))
 
     parts = {
-        "The lender's own": judged(_scored(books)),
-        "The same, with `data.score`": judged(_scored(books), "score"),
-        "Made up": judged(books[books["score/trust"].isna()]),
+        "The lender's own": judged(_scored(portfolios)),
+        "The same, with `data.score`": judged(_scored(portfolios), "score"),
+        "Made up": judged(portfolios[portfolios["score/trust"].isna()]),
     }
     table = {
         name: {
-            "Books": str(len(rows)),
+            "Portfolios": str(len(rows)),
             "Error": rows.error.mean(),
             "The range holds": f"{rows.held.mean():.0%}",
             "At the test lenders": f"{rows.held[rows.lender.isin(TESTED)].mean():.0%}",

@@ -17,7 +17,7 @@ if __name__ == "__main__":
     parser.add_argument("--headline", action="store_true", help="by default the README's methods")
     given = parser.parse_args()
     show_log()
-    methods = given.methods or (HEADLINE if given.headline else built_in())
+    methods = given.methods or (list(HEADLINE) if given.headline else built_in())
     methods = [each for each in methods if ":oracle" not in each]  # a control of every method
     for suite in ("real", "simulated"):
         benchmark = Benchmark(suite, seeds=given.seeds)

@@ -93,11 +93,11 @@ def books(first: int) -> None:
         "A downturn or an upturn": trials["downturn"] != 0,
         "Running loans": trials["term"] > 0,
         "A knock-out rule": trials["bankrupt"] > 0,
-        "No knowledge off file": trials["off_file"] == 0,
-        "Much knowledge off file": trials["off_file"] > 0.7,
+        "No unobservables": trials["off_file"] == 0,
+        "Strong selection on unobservables": trials["off_file"] > 0.7,
     }
     table = {name: summary(trials[part]) for name, part in parts.items()}
-    publish("verdict-books", pd.DataFrame(table).T.rename_axis("Books"))
+    publish("verdict-books", pd.DataFrame(table).T.rename_axis("Portfolios"))
 
 
 def lenders(first: int) -> None:

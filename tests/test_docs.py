@@ -122,8 +122,6 @@ def test_the_example_method_doubles_the_rejects_pds(rows, recipe):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/[!_]*.py")))
 def test_a_benchmark_imports_and_the_docs_or_another_benchmark_use_it(name):
-    if name == "against_tabm":
-        pytest.importorskip("tabm", reason="needs the extra rejnet[benchmarks]")
     assert import_module(f"benchmarks.{name}").__doc__
     users = [*PAGES, *(path for path in ROOT.glob("benchmarks/*.py") if path.stem != name)]
     assert any(re.search(rf"benchmarks\.{name}\b", path.read_text()) for path in users)

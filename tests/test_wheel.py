@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 import sys
+import venv
 import zipfile
 from pathlib import Path
 
@@ -59,3 +60,19 @@ def test_the_guide_goes_from_the_wheel_to_a_paper(site, real_data, tmp_path):
     trials = pd.read_csv(tmp_path / "board/trials.csv")
     assert len(trials) == 4 * 3 * 3 and trials.auc.notna().all()
     assert trials[trials.lender == "mine"].auc.mean() > 0.6
+
+
+@pytest.mark.slow
+def test_mypy_sees_the_wheels_types(site, tmp_path):
+    """As an installed package, whose types count only if it says so with py.typed."""
+    venv.create(tmp_path / "env")
+    python = tmp_path / "env/bin/python"
+    shutil.copytree(site, next(tmp_path.glob("env/lib/*/site-packages")), dirs_exist_ok=True)
+    script = "import rejnet\nrejnet.load_model('run').to_sql().upper()\nrejnet.load_model(3)"
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", f"--python-executable={python}", "-c", script],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert re.findall(r":(\d): error: .*\[(\S+)\]", done.stdout) == [("3", "arg-type")], done.stdout

@@ -5,7 +5,7 @@ classifier_hidden: [16]  # layers of the classifier
 shortcut: true  # a linear path from the features to the log-odds, beside the classifier's layers
 likelihood: mixed  # a distribution that fits each column; or gaussian for all, as in the paper
 min_std: 0.3  # floor under the decoder's standard deviations, in those of the column
-beta: auto  # weight of the accepts' cross-entropy against the lower bounds; auto is 100, and less under 500 accepts
+beta: auto  # weight of the accepts' cross-entropy against the ELBOs; auto is 100, and less under 500 accepts
 l2: 1.0  # on the classifier's weights, against the summed cross-entropy, as in model=lr
 reject_odds: 1.0  # a reject's prior odds of default over the accepts'; not the paper's: any other number, or auto, which gives each its own from anchoring
 equal_sides: true  # accepts and rejects weigh the same in the bounds; false sums over applicants, as the paper does

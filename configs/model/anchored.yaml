@@ -1,7 +1,7 @@
 name: anchored
 _target_: rejnet.models.anchored.Anchored
-trust: auto  # how far the old policy is believed; auto weighs the evidence; a number from 0 (ignore the rejects) to 1 also fixes the lean
-slope: 0.95  # presumed log-odds per standard deviation of a trusted policy's score, before the prior's factor
+trust: auto  # how far the old policy is believed; auto weighs the evidence; a number from 0 (ignore the rejects) to 1 also keeps the selection slope from being revised
+slope: 0.95  # the selection slope before the prior's factor, in log-odds per standard deviation of a trusted policy's score
 refit: true  # among the accepts, blend the policy's score into the outcome model
 fair: true  # take out of the policy's score what it holds against the groups in data.protected
 trees: 120  # in the outcome model

@@ -1,7 +1,7 @@
 """From scores to PDs, in NumPy or in torch.
 
-A lender's score is S = f(x) + σu, where u is standard normal and stands for all that it knew
-beyond the file. S is in standard deviations past the cut-off, so an applicant is rejected if S > 0.
+A lender's score is S = f(x) + σu, where u is standard normal and stands for the
+unobservables. S is in standard deviations past the cut-off, so an applicant is rejected if S > 0.
 With g = f(x) / σ and the inverse Mills ratio λ:
 
     P(rejected | x) = Φ(g)
@@ -50,7 +50,7 @@ class Anchor(NamedTuple):
     # discounted: it has seen nobody like them.
     lines: Array
     discounts: Array
-    leans: Array  # log-odds per standard deviation of the lender's score
+    leans: Array  # the selection slopes: log-odds per standard deviation of the lender's score
     deepest: float = DEEPEST
 
     def standing(self, x: Array, risk: Array, score: Array) -> Standing:

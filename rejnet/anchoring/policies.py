@@ -99,7 +99,7 @@ class Policies(Generic[S]):
         evidence: list[Evidence],
         spread: float,
     ) -> Self:
-        """The leans as the old score's trend and any loans past the cut-off revise them."""
+        """The selection slopes, revised by the old score's trend and by loans past the cut-off."""
         own, presumed, odds = rows.policy[:, None] == self.codes, self.leans.copy(), standing.odds
         for place, selection in enumerate(self.selections):
             score = np.where(own[:, place] & ~declined, selection.recorded(rows, declined), np.nan)
@@ -108,7 +108,7 @@ class Policies(Generic[S]):
             presumed[place] = left.slope(presumed[place])
         chance = standing.rejection.T
         # A trial loan is a reject for certain. Another policy's accept counts as far as this one
-        # is the stricter. Overrides do not count: they were picked on facts that are not on file.
+        # is the stricter. Overrides do not count: they were picked on unobserved facts.
         stricter = (chance - (own * chance).sum(1, keepdims=True)).clip(0) * standing.shares.T
         as_reject = np.where(own, declined[:, None], stricter) * rows.known[:, None]
         if not (used := as_reject.any(1)).any():

@@ -9,20 +9,20 @@ from dataclasses import dataclass
 Pair = tuple[float, float]
 SLOPE = 0.95  # the default of `model.slope`
 USUAL_LOG_ODDS = -2.0
-SEEN_LOG_ODDS = (-5.5, 0.5)  # of the accepts, in the books that the lean was fitted on
+SEEN_LOG_ODDS = (-5.5, 0.5)  # of the accepts, in the portfolios that `lean` was fitted on
 
 
 @dataclass(frozen=True)
 class Prior:
-    """The constants that come from lenders' books. A fitted model scores without them.
+    """The constants that come from lenders' portfolios. A fitted model scores without them.
 
-    A spread is a standard deviation. A lean is in log-odds of default for each standard deviation
-    of a policy's score.
+    A spread is a standard deviation. `lean` sets the selection slope, which is in log-odds of
+    default for each standard deviation of a policy's score.
     """
 
     # `python -m benchmarks.prior` fits these five, and writes them here.
-    # The lean over `model.slope` at a usual book, and the power of the accepts' odds by which it
-    # changes. A lender with few defaults has sorted its applicants well.
+    # The selection slope over `model.slope` at a usual lender, and the power of the accepts' odds
+    # by which it changes. A lender with few defaults has sorted its applicants well.
     lean: float = 0.376
     lean_power: float = -0.363
     # The most that the old score's trend among the accepts counts for: it need not go on.
@@ -52,11 +52,11 @@ class Prior:
 
     lean_spread: float = 0.35  # before any loan past the cut-off is seen
     trend_error: float = 0.25  # the standard error at which the old score's trend counts by half
-    trend_limit: float = 1.5  # times the presumed lean; a score of few classes can show far more
-    doubtful_loans: float = 2500  # with this many, half of the outcome model is in doubt
-    blend: float = 0.5  # a trusted policy's weight among the accepts, where all is in doubt
+    trend_limit: float = 1.5  # times the presumed slope; a score of few classes can show far more
+    doubtful_loans: float = 2500  # with this many, the blend is presumed at half of `blend`
+    blend: float = 0.5  # a trusted policy's weight among the accepts, where there are no loans
     blend_spread: Pair = (0.15, 0.2)  # of the outcome model's weight there, and of the policy's
-    discount: float = 0.35  # its say in ranking its own rejects, if its score is all on file
+    discount: float = 0.35  # its say in ranking its own rejects, if its score is all observed
 
     # A net with a gate loses more by trusting a bad policy, so it asks this much more agreement.
     caution: float = 0.05
@@ -65,7 +65,7 @@ class Prior:
     steepest: float = 2.0
 
     def lean_at(self, default_rate: float) -> float:
-        """A trusted policy's lean over `model.slope`, by the accepts' default rate."""
+        """A trusted policy's selection slope over `model.slope`, by the accepts' default rate."""
         rate = min(max(default_rate, 1e-6), 1 - 1e-6)
         odds = min(max(math.log(rate / (1 - rate)), SEEN_LOG_ODDS[0]), SEEN_LOG_ODDS[1])
         return self.lean * math.exp(self.lean_power * (odds - USUAL_LOG_ODDS))

@@ -1,4 +1,4 @@
-"""One policy as a cut-off on a score that is only partly on file, as in equations.py."""
+"""One policy as a cut-off on a score that is only partly observed, as in equations.py."""
 
 from dataclasses import dataclass
 from typing import Generic, Self
@@ -40,7 +40,7 @@ class SelectionModel(Generic[S]):
 
     @property
     def off_file(self) -> float:
-        """σ: 0 if the file gives the decision away, and 1 if it says nothing of it."""
+        """σ: 0 if the features determine the decision, and 1 if they say nothing of it."""
         return float(1 / np.hypot(self.probit[0], 1))
 
     def recorded(self, rows: Rows, declined: np.ndarray) -> np.ndarray:

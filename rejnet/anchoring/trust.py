@@ -86,7 +86,7 @@ class Evidence:
         return float(max(agrees * np.interp(self.fidelity, prior.fidelity, [0, 1]), proven))
 
     def slope(self, presumed: float) -> float:
-        """The lean: what was presumed, moved towards what the old score shows."""
+        """The selection slope: what was presumed, moved towards what the old score shows."""
         prior = current_prior()
         share = prior.trend_weight / (1 + (self.excess_error / prior.trend_error) ** 2)
         shown = min(self.trust * max(self.excess, 0), prior.trend_limit * presumed)

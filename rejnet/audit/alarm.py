@@ -10,7 +10,7 @@ from rejnet.stats.intervals import Interval, effective_size, slope
 
 FEWEST_ALIKE = 5.0  # Σ g(1 − g), which is 5 for twenty applicants split evenly
 # In standard deviations of whatever the columns leave unexplained in a decision. An unrecorded
-# variable on which two groups differ by more is a stand-in for the group.
+# variable on which two groups differ by more is a proxy for the group.
 LARGEST_HIDDEN_SHIFT = 1.0
 LARGEST_SHOWN_SHIFT = 2.0  # the same, where the group's accepts do default that much more
 # The share of the expected excess of defaults that bears a gap out. Accepts are selected, which

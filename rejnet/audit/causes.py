@@ -46,7 +46,7 @@ class Columns:
             if each.column == roles.time and each.kind != "knock-out":
                 self.giveaways.append(replace(each, sign="accepts and rejects differ in date"))
             elif each.column == score and text_key(score) not in vouched:
-                # Its cut-off is no giveaway, but being scored only once approved is.
+                # Its cut-off is no leakage, but being scored only once approved is.
                 unscored = features[score].isna().to_numpy()[rows.rejected]
                 if each.kind == "giveaway" and unscored.mean() > 0.5:
                     self.giveaways.append(each)
@@ -63,7 +63,7 @@ class Columns:
         named = [each for each in self.giveaways if each.column not in apart_from]
         if not named:
             return None
-        reason = f"{named[0].column!r} gives the decision away ({named[0].sign})"
+        reason = f"{named[0].column!r} leaks the decision ({named[0].sign})"
         if others := [repr(each.column) for each in named[1:]]:
             reason += f", as {'does' if len(others) == 1 else 'do'} {', '.join(others)}"
         return self._leakage([each.column for each in named], reason)
@@ -104,7 +104,7 @@ class Columns:
         return Cause(
             "decision given away",
             [name],
-            f"{name!r} gives the decision away ({levels.shares(levels.only(0))})",
+            f"{name!r} leaks the decision ({levels.shares(levels.only(0))})",
             "Fill it in for accepts and rejects alike.",
         )
 
@@ -140,7 +140,7 @@ class Columns:
         named = [each for each in self.rules if each.marked is not None]
         signs = " and ".join(f"{each.column!r} ({each.sign})" for each in named)
         reason = (
-            f"{signs} may give the decision away, and otherwise the gap for {name} = {group.name} "
+            f"{signs} may leak the decision, and otherwise the gap for {name} = {group.name} "
             f"is {points:+.1f} points, not {100 * group.finding.gap.points.value:+.1f}"
         )
         return self._leakage([each.column for each in named], reason)

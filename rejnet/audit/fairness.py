@@ -239,7 +239,7 @@ def flip(
 ) -> Flip:
     """Change the attribute alone, and ask the model of the lender's decisions again.
 
-    Most of the doubt is in the model, so the intervals add a jackknife over its folds.
+    Most of the variance is in the model, so the intervals add a jackknife over its folds.
     """
     if group is None or len(rejects) < 2:
         return Flip(None, Interval(), Interval())

@@ -61,7 +61,7 @@ class Book:
             propensity=np.where(np.isnan(outcome) | self.lent[who], self.chance[who], 1.0),
             origin=np.arange(who.start, who.stop),
             old_score=np.full(len(rows), np.nan),  # it decides on nobody here
-            on_file=self.cohort[who] > 0,  # the starting book's decisions are not a model's
+            on_file=self.cohort[who] > 0,  # the first cohort was not decided by a model
         )
 
     def with_labels(self, rows: Rows) -> Rows:

@@ -1,4 +1,4 @@
-"""The simulated lender. It knows its book and nothing else."""
+"""The simulated lender. It knows its portfolio and nothing else."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,7 +23,7 @@ from rejnet.training.module import CreditModel, count_step
 class Lender(pl.LightningModule):
     """The simulated lender, which a Trainer with a `LendingCycle` fits.
 
-    An epoch is a cycle, and its one step fits the recipe again on the lender's book.
+    An epoch is a cycle, and its one step fits the recipe again on the lender's portfolio.
 
     Args:
         recipe: How the lender builds its model.
@@ -97,7 +97,7 @@ class Lender(pl.LightningModule):
         known = book.stakes[np.unique(self.pool.origin)]
         budget = self.exploration.budget(len(rows) - rejects, rejects, known)
         if self.fitted is None:
-            self.notes.append("the book held only one outcome, so everyone was accepted")
+            self.notes.append("the portfolio held only one outcome, so everyone was accepted")
         elif rejects == len(rows):
             self.notes.append("nobody was accepted")
         elif not rejects:

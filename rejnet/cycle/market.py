@@ -22,7 +22,7 @@ FEWEST_ARRIVALS = 2
 @dataclass(frozen=True)
 class Market:
     applicants: Applications  # in order of arrival, all with their true outcomes
-    cohort: np.ndarray  # the cycle in which each applies; 0 is the starting book
+    cohort: np.ndarray  # the cycle in which each applies; 0 is the starting portfolio
     place: np.ndarray  # random, even over [0, 1) in each cohort; the lowest are held out of fits
     source: np.ndarray  # each one's row in the data, from 0; -1 for an invented applicant
     population: Applications  # never apply
@@ -43,7 +43,7 @@ class Market:
         _require_rows(plan, len(source), start, holdout)
         rng = stream(seed, "market")
         order = _arrival_order(everyone, source, plan, portfolio.synthetic, rng)
-        # The starting book is real: invented rejects only apply later.
+        # The starting portfolio is real: invented rejects only apply later.
         first = order[source[order] >= 0]
         apart = np.zeros(len(source), bool)
         free = shuffled(everyone.group, rng)

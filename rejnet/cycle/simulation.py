@@ -155,7 +155,7 @@ class Simulation:
         return outcomes.metrics(rows) if outcomes else {}
 
     def estimate(self, lender: Lender, estimation: Estimation) -> Estimates:
-        """From the book alone. Each PD was given before the outcome was known to any model."""
+        """From its loans alone. Each PD was given before the outcome was known to any model."""
         if not lender.exploration.explores:
             return Estimates()
         rows, risk = lender.applicants, lender.book.risk

@@ -515,8 +515,8 @@ class Assembly:
         if one_sided:
             shown = ", ".join(one_sided[:12]) + " and others" * (len(one_sided) > 12)
             log.warning(
-                "Left out %s that only one file has, since being empty would give the decision "
-                "away: %s. To keep one, give it the same name in both files.",
+                "Left out %s that only one file has, since being empty would leak the "
+                "decision: %s. To keep one, give it the same name in both files.",
                 count_of(len(one_sided), "column"),
                 shown,
             )

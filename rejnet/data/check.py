@@ -70,7 +70,7 @@ def check(applications: Applications) -> DataCheck:
         stability.append((name, population_stability(accepts, rejects), accepts[0], rejects[0]))
         if sign := giveaways.get(name):
             warnings.append(
-                f"{name!r} gives the decision away: {sign}. "
+                f"{name!r} leaks the decision: {sign}. "
                 "If it is filled in only after the decision, put it in data.drop. If the two sides "
                 "only write it differently, give them one coding."
             )

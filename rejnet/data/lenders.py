@@ -1,4 +1,4 @@
-"""Nine lenders' books, from their publishers' raw files.
+"""Nine lenders' portfolios, from their publishers' raw files.
 
 Only what was known at application is a feature, and nothing that restates the lender's view.
 """
@@ -37,7 +37,7 @@ class Bondora(PreparedTable):
 
 
 class Colombia(PreparedTable):
-    # `puntaje` gives the outcome away, and the instalment holds the price.
+    # `puntaje` leaks the outcome, and the instalment holds the price.
     left_out = ("puntaje", "cuota_pactada", "fecha_prestamo")
     derived: ClassVar[Mapping[str, Derived]] = {
         "tendencia_ingresos": Derived(

@@ -263,7 +263,7 @@ def _measures(name: str, scale: np.ndarray, rows: Applications) -> bool:
         return True
     between = errors(others, rejected.astype(float))
     within = errors(others - others.groupby(rejected).transform("mean"), own)
-    between[between > SEPARATES * others.count() ** 0.5] = 0  # those may be giveaways themselves
+    between[between > SEPARATES * others.count() ** 0.5] = 0  # those may be leakage themselves
     # Where nothing else tells the sides apart, this column is all that the lender can have used.
     differs = between > (CLEAR if len(np.unique(scale[ordinary])) > FINE else FAINT)
     return bool(not differs.any() or (within > np.maximum(0.3 * between, FAINT))[differs].any())

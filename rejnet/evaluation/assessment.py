@@ -35,7 +35,7 @@ class Assessment:
         return int((self.rows.rejected & np.isnan(self.truth)).sum())
 
     def lacks_rejects(self, any_in_data: bool) -> bool:
-        """Whether the figures leave rejects out, and so lean towards the accepts."""
+        """Whether the figures leave rejects out, and so are biased towards the accepts."""
         return bool(self.unmeasured_rejects or (any_in_data and "test_rejected" not in self.groups))
 
     def sample(

@@ -65,7 +65,7 @@ def _findings(
     if giveaways:
         # It explains every rejection, which hides what the policy thought of the rest.
         yield (
-            f"Nothing can be learned of the old policy while the decision is given away by "
+            f"Nothing can be learned of the old policy while the decision is leaked by "
             f"{' and '.join(map(repr, giveaways))}. Put that in data.drop."
         )
     low = [key for key, least in LEAST_ODDS.items() if metrics.get(key, least) < least]

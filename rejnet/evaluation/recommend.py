@@ -28,10 +28,10 @@ from rejnet.training.fit import Recipe
 
 LEAST_OF_EACH_OUTCOME = 10
 FAVOURITE, TRUSTED = "anchored", 0.5  # only for a user who asks for rehearsal.head_start
-# A reject's stand-in is this share of the way from a similar accept's PD to anchored's. All the way
+# A pseudo-label is this share of the way from a similar accept's PD to anchored's. All the way
 # would overstate the gain of any method that assumes what anchored does.
 POLICY_SHARE = 2 / 3
-# The standard deviation, in AUC, that the stand-ins leave in the gain of a method whose ranking is
+# The standard deviation, in AUC, that pseudo-labels leave in the gain of a method whose ranking is
 # unrelated to the baseline's. It shrinks to nothing as the two rankings agree.
 STAND_IN_ERROR = 0.04
 LEVEL_PRICE = 0.02  # in AUC: PDs that are 10% off cost as much as 0.002

@@ -21,7 +21,7 @@ from rejnet.training.fitted import Fitted
 
 CONFIDENCE = 0.9
 RANGE_ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # standard errors on each side of a range
-MOST_STRESS = 2.5  # the least at which under 5% of "better" verdicts on random books were false
+MOST_STRESS = 2.5  # the least at which under 5% of "better" verdicts on made-up data were false
 SHIFT_SPREAD = 1.0  # a priori; it only matters where a period has next to no defaults
 
 
@@ -95,7 +95,7 @@ class RejectOutcomes:
     def stress(self) -> float:
         """By how many standard errors the rejects may be worse, with a better model still ahead.
 
-        A policy that follows little of the risk on file is poor, or else rests on what the file
+        A policy that follows little of the observed risk is poor, or else rests on what the file
         lacks. The forecast presumes the first, so that is where it flatters a model most.
         """
         explained = [max(each.agreement, 0) ** 2 for each in self.model.evidence]

@@ -87,7 +87,7 @@ class Strategy:
         return safer + tied * np.clip((rate - self.size(safer)) / self.size(tied), 0, 1)
 
     def _assumed(self, group: np.ndarray, errors: float = RANGE_ERRORS) -> np.ndarray:
-        """How far down and up the doubt about the rejects can move the group's default rate."""
+        """How far down and up the error in the rejects' PDs can move the group's default rate."""
         unseen = group * ~self.rows.known
         if not self.size(unseen):
             return np.zeros(2)
@@ -101,7 +101,7 @@ class Strategy:
         return max(sum_of_squares(parts, self.rows.group) / apart, 1) ** 0.5 if apart else 1.0
 
     def default_rate(self, group: np.ndarray) -> Interval:
-        """The range allows for the luck of the test sample, and for doubt about the rejects."""
+        """The range allows for the luck of the test sample, and for error in the rejects' PDs."""
         if not self.size(group):
             return Interval()
         weight = self.rows.weight * group

@@ -17,7 +17,7 @@ FEWEST_LOANS = 10  # below this the interval itself is not to be trusted
 
 @dataclass(frozen=True)
 class Planner:
-    """Foresees the interval of `doubly_robust` on a batch of applicants like those on file."""
+    """Foresees the interval of `doubly_robust` on a batch of applicants like those given."""
 
     applicants: int
     rejects: int

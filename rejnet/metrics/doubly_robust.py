@@ -34,7 +34,7 @@ class LinearFigure:
 
 
 def pseudo_outcomes(outcome: np.ndarray, chance: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Stand-ins with the true outcomes' mean, if either `chance` or `expected` is right."""
+    """Pseudo-outcomes with the true outcomes' mean, if either `chance` or `expected` is right."""
     known = ~np.isnan(outcome)
     return expected + np.divide(outcome - expected, chance, np.zeros(len(known)), where=known)
 

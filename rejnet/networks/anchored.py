@@ -12,7 +12,7 @@ LEAST_UNIT = 0.35  # or a rare flag would be blown up
 
 
 class Towers(nn.Module):
-    """For each of several targets, two opinions: a linear one, and a hidden layer's.
+    """For each of several targets, two logits: a linear one, and a hidden layer's.
 
     The hidden layer reads the embedding, and the first `direct` of the columns as they are.
     """

@@ -67,7 +67,7 @@ class Tower(nn.Module):
 
 
 class Bound(NamedTuple):
-    """Parts of the negative lower bound, [K, rows] each, which add up to it."""
+    """Parts of the negative ELBO, [K, rows] each, which add up to it."""
 
     reconstruction: Tensor  # -E log p(x | z, y)
     latent: Tensor  # E KL(q(z | x, y) || p(z | y))

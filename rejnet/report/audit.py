@@ -368,8 +368,8 @@ def _matching(page: Page, matching: Figures, overlap: pd.DataFrame) -> None:
             "differed by over 0.1 standard deviations before matching, and "
             f"{matching['unbalanced_after']} after."
             if matching["creditworthy"] + matching["not_creditworthy"]
-            else "No reject has a match, as happens under a hard cut-off, or if a column gives "
-            "the decision away."
+            else "No reject has a match, as happens under a hard cut-off, or if a column leaks "
+            "the decision."
         )
     )
     if 2 * matching["unbalanced_after"] > matching["unbalanced_before"]:

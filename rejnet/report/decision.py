@@ -127,7 +127,7 @@ def opening_sentences(metrics: Mapping[str, float], decision: Decision) -> list[
         verdict += " It would not if the rejects were as bad as the top of the range."
     if decision.verdict == "unclear" and high < old:
         verdict += (
-            " That policy follows so little of the risk on file that it may rest on something "
+            " That policy follows so little of the observed risk that it may rest on something "
             "else, and its rejects may be worse than the range allows."
         )
     return [
@@ -214,7 +214,7 @@ def _basis(metrics: Mapping[str, float]) -> list[str]:
         "These figures are from the test applicants. Rejects have no outcomes, so theirs are "
         "inferred, on the assumption that a policy which tracks risk among its accepts goes on "
         "doing so past its cut-off.",
-        f"A range allows for doubt about the rejects and for chance, and is meant to hold the "
+        f"A range allows for error in the rejects' PDs and for chance, and is meant to hold the "
         f"truth in {CONFIDENCE:.0%} of cases. The forecast's is that of the change from today's "
         "policy on the same applicants, and those below are of the rate itself.",
         *truth_sentences(metrics),

@@ -48,7 +48,7 @@ def add_rejects(page: Page, metrics: Metrics) -> None:
         "This rests on an assumption: that a policy which tracks risk among its accepts goes on "
         "doing so past its cut-off, in what it knew beyond the file as well. The estimate is the "
         "anchored model's, whichever model this run trains.",
-        f"The range allows for doubt about that assumption and for chance, and is meant to hold "
+        f"The range allows for error in that assumption and for chance, and is meant to hold "
         f"the true rate in {CONFIDENCE:.0%} of cases. "
         + (
             f"{trials:,} trial loans have corrected the estimate and narrowed the range."

@@ -118,7 +118,7 @@ def unmeasured(assessment: Assessment) -> str:
         )
     return (
         f"{assessment.unmeasured_rejects:,} test rejects have no outcome and are left out of the "
-        "metrics, which therefore lean towards the accepts."
+        "metrics, which are therefore biased towards the accepts."
     )
 
 

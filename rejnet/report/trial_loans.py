@@ -61,7 +61,7 @@ def plan_page(
     page.heading("What this assumes")
     page.bullets(
         [
-            f"Of {plan['applicants']:,} applicants like those on file, {plan['rejects']:,} are "
+            f"Of {plan['applicants']:,} applicants like those in the data, {plan['rejects']:,} are "
             "rejected. Each reject has the same chance of a trial loan, and that chance is logged.",
             f"{plan['reject_default_rate']:.1%} of the rejects would default. This is the anchored "
             "model's guess, and the very thing that the trial measures: the cost is less certain "

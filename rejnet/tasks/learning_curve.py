@@ -21,7 +21,7 @@ def run(settings: Mapping[str, Any]) -> dict[str, Any]:
     curve = construct(LearningCurve, settings["curve"], "curve")
     with reporting(settings, "learning_curve.json", "learning_curve.csv") as task:
         portfolio = task.portfolio
-        # As a cycle's starting book is: everyone lent to, whatever the data's own decisions.
+        # As at the start of a cycle: everyone lent to, whatever the data's own decisions.
         loans = portfolio.revealed()[~np.isnan(portfolio.truth)]
         loans = replace(loans, rejected=np.zeros(len(loans), bool))
         if not len(loans):

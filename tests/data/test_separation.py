@@ -50,7 +50,7 @@ GIVEAWAYS = {
 @pytest.mark.parametrize("kind", GIVEAWAYS)
 def test_a_column_that_follows_from_the_decision_is_named_however_it_is_coded(kind):
     (warning,) = check(applications(REJECTED, x=GIVEAWAYS[kind])).warnings
-    assert warning.startswith("'x' gives the decision away")
+    assert warning.startswith("'x' leaks the decision")
     assert "note " not in warning
 
 

@@ -42,7 +42,7 @@ def test_the_verdict_follows_the_forecast_unless_a_finding_undermines_it():
     safer = good | {"rejects/odds_ratio": 0.9}
     for decision, reason in [
         (decide({}), "no forecast"),
-        (decide(good, ["offer"]), "given away by 'offer'"),
+        (decide(good, ["offer"]), "leaked by 'offer'"),
         (decide(good, doubts=["A leak."]), "A leak."),
         (decide(safer), "rejects look safer"),
         (decide(good | {"model/odds_ratio": 0.9}), "This model finds the rejects safer"),

@@ -158,15 +158,18 @@ def test_a_known_reject_is_riskier_than_a_new_applicant_with_the_same_file():
     assert new.mean() == pytest.approx(world.risk.mean(), rel=0.15)
 
 
+# The trend gains little at real lenders, so the shipped prior gives it a weight of 0.14, and it can
+# lower the slope by no more than that share. A fall of a fifth takes a larger weight.
 @pytest.mark.slow
-def test_the_old_score_shows_whether_what_is_off_file_matters():
+@pytest.mark.parametrize(("prior", "most"), [(Prior(), 0.92), (Prior(trend_weight=0.45), 0.8)])
+def test_the_old_score_shows_whether_the_unobservables_matter(prior, most):
     leans = {}
     for matters in (True, False):
         world, score, rejected = lender_who_knows_more(0.6, matters)
-        with Prior(trend_weight=0.45).in_use():
+        with prior.in_use():
             guessed, told = (fit(world.rows(rejected, old_score=each)) for each in ((), score))
         leans[matters] = told.facts()["lean"] / guessed.facts()["lean"]
-    assert leans[False] < 0.8 < 1 < leans[True]
+    assert leans[False] < most < 1 < leans[True]
 
 
 def test_the_old_score_ranks_known_rejects_and_is_not_needed_for_new_applicants():

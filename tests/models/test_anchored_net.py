@@ -7,6 +7,7 @@ import torch
 from scipy.special import logit
 
 from rejnet import CreditDataModule, InputError, Recipe
+from rejnet.anchoring import Prior
 from rejnet.checks.planted import ROWS, TRAIN
 from rejnet.models import AnchoredNet
 from rejnet.training.module import FitInputs
@@ -72,14 +73,18 @@ def test_the_default_tower_is_flat_beyond_the_loans():
     assert not np.allclose(opinion(-1.0), opinion(0.5))
 
 
-def test_a_policy_that_knew_more_than_the_file_raises_the_pd_towards_the_truth():
+# Here risk rises by 1.2 for each standard deviation of the score. The shipped prior expects 0.4, as
+# real lenders have it, so it can remove only a part of the error. One that expects 0.95 halves it.
+@pytest.mark.parametrize(("prior", "left"), [(Prior(), 0.75), (Prior(lean=1, lean_power=0), 0.5)])
+def test_selection_on_unobservables_raises_the_pd_towards_the_truth(prior, left):
     world = World()
     score = 0.8 * world.index + 0.6 * world.rng.normal(size=COUNT)
     world.draw(-1.8 + 1.2 * score)
     rows = world.rows(score > 0.3)
-    trusted, ignored = fit(rows), fit(rows, trust=0)
+    with prior.in_use():
+        trusted, ignored = fit(rows), fit(rows, trust=0)
     errors = [abs(each.predict(rows).mean() - world.risk.mean()) for each in (trusted, ignored)]
-    assert trusted.facts()["trust"] == 1 and errors[0] < 0.75 * errors[1]
+    assert trusted.facts()["trust"] == 1 and errors[0] < left * errors[1]
     assert trusted.facts()["off_file"] == pytest.approx(0.36, abs=0.08)
     assert (trusted.predict_rejected(rows) > trusted.predict(rows))[rows.rejected].mean() > 0.95
 

@@ -65,7 +65,7 @@ def test_the_verdict_is_held_back_while_a_column_gives_the_decision_away(
     frame.assign(offer=offered).to_csv(path := tmp_path / "offers.csv", index=False)
     command("train", *options, f"data.path={path}", "report=false", f"out={tmp_path / 'run'}")
     said = capsys.readouterr().out
-    assert "the decision is given away by 'offer'" in said and "today's policy." not in said
+    assert "the decision is leaked by 'offer'" in said and "today's policy." not in said
 
 
 @pytest.mark.slow
@@ -161,7 +161,8 @@ def test_a_model_whose_pds_favour_the_rejects_warns_too(command, tmp_path, capsy
 @pytest.mark.slow
 def test_each_cut_off_copied_from_the_page_approves_the_points_beside_it(command, table, tmp_path):
     frame, options = table
-    card = ["model=scorecard", "model.keep=[bureau_score,card_utilisation]"]  # so few prove little
+    # Some 50 training defaults earn no column its place, and an empty card has only one cut-off.
+    card = ["model=scorecard", "model.keep=[bureau_score,card_utilisation]"]
     command("train", *options, *card, "references=false", f"out={tmp_path}")
     rows = re.findall(
         r">([\d.]+)%</td><td[^>]*>(\d+)</td>",

@@ -31,15 +31,15 @@ BUREAU_SPREAD = 0.1  # of the slopes by which outcomes at other lenders reorder 
 class Anchored(ClassicalModel):
     """Rates a reject above a similar accept, by their distance on the old policy's score.
 
-    It assumes that a policy which tracks risk goes on doing so past its cut-off. Beside `trust` and
-    `lean`, its facts have `off_file`, the share of the score's variance that the file does not
-    show; `agreement`, the score's correlation with the outcome model; `fidelity`, its Gini
-    coefficient on held-out decisions; and `trend`, the rise in the accepts' log-odds for each
-    standard deviation of it.
+    It assumes that a policy which tracks risk goes on doing so past its cut-off. Its facts are
+    `trust`; `lean`, the selection slope; `off_file`, the unobserved share of the score's variance;
+    `agreement`, the score's correlation with the outcome model; `fidelity`, its Gini coefficient
+    on held-out decisions; and `trend`, the rise in the accepts' log-odds for each standard
+    deviation of it.
 
     Args:
-        trust: From 0, which ignores the rejects, to 1. A number also keeps the lean from being
-            revised, and `auto` weighs the evidence.
+        trust: From 0, which ignores the rejects, to 1. A number also keeps the selection slope
+            from being revised, and `auto` weighs the evidence.
         slope: The presumed rise in log-odds for each standard deviation of a trusted score.
         refit: Blend the policy's score in among the accepts.
         fair: Take out of that score what it holds against the protected groups.
@@ -179,7 +179,7 @@ class Anchored(ClassicalModel):
         name = "the old policy" if len(policies.codes) == 1 else f"policy {policy}"
         return Chart(
             f"Risk across the cut-off of {name}",
-            "Policy score on file (standard deviations past the cut-off)",
+            "Policy score from the features (standard deviations past the cut-off)",
             "Default rate",
             [
                 Series("New applicants' PD", *anchored),

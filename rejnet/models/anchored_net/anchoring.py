@@ -1,4 +1,4 @@
-"""From the trained towers' opinions to the anchor's buffers, and from those to a standing."""
+"""From the trained towers' logits to the anchor's buffers, and from those to a `Standing`."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -58,7 +58,7 @@ class Anchoring:
     ) -> "Anchoring":
         """`mean` is over the members, and `held_out` is by the member that left the row out.
 
-        Both are [1 + policies, 2, rows], with the default tower first, and the linear opinion.
+        Both are [1 + policies, 2, rows], with the default tower first, and the linear path.
         """
         rows, prior = in_loans(replace(rows, origin=np.arange(len(rows)))), current_prior()
         known, opinions = rows.known, held_out[0][:, rows.known].T
@@ -115,12 +115,12 @@ class Anchoring:
 
 
 class AnchorBuffers(nn.Module):
-    """An `Anchor` on the device, with what turns the towers' opinions into its scores.
+    """An `Anchor` on the device, with what turns the towers' logits into its scores.
 
-    Nothing here has a gradient. Until it is filled, it passes on the default tower's opinion.
+    Nothing here has a gradient. Until it is filled, it passes on the default tower's logits.
     """
 
-    mix: Tensor  # of the default tower's two opinions, and a constant
+    mix: Tensor  # of the default tower's two logits, and a constant
     score_mix: Tensor  # the same for each rejection tower
     proxies: Tensor  # the correction for protected groups
     learned: Tensor  # 0 for a policy with too few decisions

@@ -303,6 +303,6 @@ class _Anchoring(pl.Callback):
 
 
 def _cross_entropy(logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:
-    """[K, towers, 2, rows] logits under [K, towers, rows] weights. Each opinion learns alone."""
+    """[K, towers, 2, rows] logits under [K, towers, rows] weights. Each path learns alone."""
     each = binary_cross_entropy_with_logits(logits, target.expand_as(logits), reduction="none")
     return (each * weight[:, :, None]).sum((1, 2)).mean(-1)
