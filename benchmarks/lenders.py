@@ -38,8 +38,8 @@ HEADLINE = {
     "xgb tune=16": "`xgb tune=16`",
     "xgb": "`xgb`",
 }
-# Three seeds would take over an hour of CPU time, so these have the first alone, and no controls.
-SLOW = ["tabm", "realmlp", "anchored_net tune=16", "rmtnet++ tune=16"]
+# Three seeds would take over an hour of CPU time, so these have the first alone.
+SLOW = ["tabm", "realmlp", "anchored tune=16", "anchored_net tune=16", "rmtnet++ tune=16"]
 BESIDE_SLOW = ["anchored", "anchored_net", "rmtnet++", *ON_ACCEPTS, "catboost", "mlp", "xgb"]
 SETTINGS = {"prior": "prior", "best of": "search", "authors": "authors'", "four": "tuned"}
 SETTINGS |= {"as printed": "as printed"}

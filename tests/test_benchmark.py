@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.lenders import HEADLINE, ON_ACCEPTS
 from rejnet import Recipe
 from rejnet.anchoring import Prior
 from rejnet.benchmark import Benchmark, Method, running, stored
@@ -279,6 +280,20 @@ def test_the_stored_results_are_of_todays_code():
     assert {"xgb", "anchored", "rmtnet++"} <= set(rows.method) <= set(built_in())
     assert set(rows.groupby(["method", "seed"]).size()) == {len(LENDERS) * len(POLICIES["real"])}
     assert (rows.groupby(stored.TRIAL).fingerprint.nunique() == 1).all()
+
+
+def test_the_test_lenders_have_the_readmes_methods_on_every_trial():
+    rows, stale = stored.load("test")
+    assert not stale, "run python -m benchmarks.lenders --suite test"
+    assert set(HEADLINE) <= set(rows.method)
+    # Three policies at each of three lenders, and the real declines.
+    assert set(rows.groupby(["method", "seed"]).size()) == {10}
+
+
+def test_anchored_leads_every_tuned_learner_on_the_accepts_beyond_chance():
+    rows = stored.load("real")[0].assign(source="stored", compared=True)
+    table = Results.of(rows[rows.method.isin(["anchored", *ON_ACCEPTS])], "anchored").table
+    assert (table.set_index("method").difference_high[ON_ACCEPTS] < 0).all()
 
 
 def test_at_the_ten_lenders_the_repaired_net_beats_mlp_and_anchoring_loses_nothing():
