@@ -11,6 +11,8 @@ import pandas as pd
 from rejnet.report.page import cell
 
 MANY_ROWS = 40  # beyond which a table needs smaller type to fit a page
+MOST_ROWS = 50  # and beyond which smaller still
+NAME_WIDTH = 32  # letters, beyond which the first column wraps
 REMARK_WIDTH = 76  # letters, since a longer line would widen the table
 SIGNS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "[": "{[}",
@@ -47,6 +49,10 @@ def as_latex(
     for index, row in enumerate(rows):
         row[0] = f"\\textbf{{{row[0]}}}" if table.iat[index, 0] in bold else row[0]
         row[0] += f"$^{marks[notes[index]]}$" if marks else ""
+    columns = ["r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes]
+    if any(len(cell(name)) > NAME_WIDTH for name in table.iloc[:, 0]):
+        columns[0] = f"p{{{NAME_WIDTH // 2}em}}"
+        rows = [[f"\\raggedright {name}", *rest] for name, *rest in rows]
     span = f"\\multicolumn{{{len(header)}}}{{l}}"
     footnotes = [[f"{span}{{$^{mark}$ {_text(note)}}}"] for note, mark in marks.items()]
     lines = (line for each in remarks for line in textwrap.wrap(each, REMARK_WIDTH))
@@ -56,8 +62,8 @@ def as_latex(
         for part in ([], [header], rows, footnotes)
     )
     size = "footnotesize" if len(rows) <= MANY_ROWS else "scriptsize"
-    columns = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
+    size = size if len(rows) <= MOST_ROWS else "fontsize{6}{6}\\selectfont"
     return f"% {_text(title)}\n" * bool(title) + (
         f"{{\\{size}\\setlength{{\\tabcolsep}}{{2.5pt}}%\n"
-        f"\\begin{{tabular}}{{{columns}}}\n{body}\\end{{tabular}}}}\n"
+        f"\\begin{{tabular}}{{{''.join(columns)}}}\n{body}\\end{{tabular}}}}\n"
     )
