@@ -87,7 +87,7 @@ def test_a_reason_for_declining_is_named_and_dropping_it_shows_the_bias(audit, t
     assert (sex["verdict"], sex["detectable_gap"]) == (alarm.UNKNOWN, None)
     assert sex["cause"]["columns"] == summary["giveaway"]["columns"] == ["reason"]
     assert summary["warnings"][0].startswith("'reason' leaks the decision")
-    assert "bias by sex could not be tested, because &#39;reason&#39; gives" in page
+    assert "bias by sex could not be tested, because &#39;reason&#39; leaks" in page
     assert "No evidence" not in page
     assert sex["groups"]["F"]["gap_among_like"]["value"] is None
     assert "put 'reason' in data.drop" in sex["cause"]["advice"]
