@@ -46,10 +46,10 @@ SETTINGS |= {"as printed": "as printed"}
 
 
 def store(suite: str, methods: list[str], seeds: list[int], workers: int) -> None:
+    whole = len(Benchmark(suite, seeds=seeds[:1]).trials())  # the same for every seed
     for seed, slow in [*((each, False) for each in seeds), (seeds[0], True)]:
         known = stored.load(suite)[0]
         counts = known[known.seed == seed].method.value_counts()
-        whole = len(Benchmark(suite, seeds=[seed]).trials())
         wanted = (name for name in methods if (name in SLOW) == slow)
         if due := [Method.of(name) for name in wanted if counts.get(name, 0) < whole]:
             benchmark = Benchmark(suite, seeds=[seed], controls=not slow, predictions=True)
@@ -106,9 +106,8 @@ def _tuning(rows: pd.DataFrame) -> pd.DataFrame:
     table = {}
     for name in (each for each in WITH_TUNING if f"{each} tune=16" in set(rows.method)):
         results = _paired(rows, [f"{name} tune=16"], name)
-        default, tuned = (
-            results.table.set_index("method").loc[name + end] for end in ("", " tune=16")
-        )
+        means = results.table.set_index("method")
+        default, tuned = means.loc[name], means.loc[f"{name} tune=16"]
         table[f"`{name}`"] = {
             "Seeds": str(results.trials.seed.nunique()),
             "AUC, default": default.auc,

@@ -1,15 +1,12 @@
 """The files that others read agree with the package."""
 
 import re
-import runpy
 import shlex
-from pathlib import Path
 
 import yaml
 
 from rejnet import __version__
-
-ROOT = Path(__file__).parent.parent
+from tests.test_installing import PYTHONS, ROOT
 
 
 def text(name):
@@ -31,9 +28,8 @@ def test_the_citation_refers_to_the_five_works_of_the_bibliography():
 
 
 def test_the_workflow_runs_ci_on_the_oldest_and_the_newest_python():
-    pythons = runpy.run_path(str(ROOT / ".ci/check_pins.py"))["pythons"](ROOT)
     job = yaml.safe_load(text(".github/workflows/ci.yml"))["jobs"]["test"]
-    assert job["strategy"]["matrix"]["python"] == [pythons[0], pythons[-1]]
+    assert job["strategy"]["matrix"]["python"] == [PYTHONS[0], PYTHONS[-1]]
     assert job["steps"][-1]["run"] == ".ci/run"
 
 
