@@ -36,6 +36,7 @@ HEADLINE = {
     AS_PRINTED[3]: "`m2` as printed",
     "xgb:parceling tune=16": "`xgb:parceling tune=16`",
     "xgb tune=16": "`xgb tune=16`",
+    "lightgbm tune=16": "`lightgbm tune=16`",  # the best of them at the test lenders
     "xgb": "`xgb`",
 }
 # Three seeds would take over an hour of CPU time, so these have the first alone.
@@ -74,7 +75,7 @@ def _paired(rows: pd.DataFrame, methods: Iterable[str], baseline: str) -> Result
 
 def publish_stored() -> None:
     stored.mark_checked()
-    real, test = _rows("real"), _rows("test")
+    real = _rows("real")
     counts = real.method.value_counts()
     everything = _paired(real, counts.index[counts == counts.max()], "xgb")
     publish("lenders-real", _with_costs(everything).drop(columns="Over xgb"))
@@ -84,22 +85,30 @@ def publish_stored() -> None:
     publish("lenders-tuning", _tuning(real))
 
     best = everything.table.set_index("method").auc.reindex(ON_ACCEPTS).idxmax()
-    ten = _paired(real, HEADLINE, best)
+    ten, three = _paired(real, HEADLINE, best), _test_lenders(best)
     _draw(ten, "headline")
-    three = _table(_paired(test, set(test.method), best)).drop(columns=["Mean rank", "Settings"])
-    declines = test[~test.compared].groupby("method")[["auc", "level"]].mean().rename("`{}`".format)
-    declines.columns = ["Real declines: AUC", "Level error "]
-    publish("lenders-test", three.join(declines))
+    publish("lenders-test", three)
+    publish("headline", _headline(_table(ten), three, best))
 
+
+def _test_lenders(baseline: str) -> pd.DataFrame:
+    rows = _rows("test")
+    table = _table(_paired(rows, set(rows.method), baseline))
+    declines = rows[~rows.compared].groupby("method")[["auc", "level"]].mean().rename("`{}`".format)
+    declines.columns = ["Real declines: AUC", "Level error "]
+    return table.drop(columns=["Mean rank", "Settings"]).join(declines)
+
+
+def _headline(ten: pd.DataFrame, three: pd.DataFrame, best: str) -> pd.DataFrame:
     shown = {"AUC": "AUC", f"Over {best}": "Over the baseline", "Level error": "Level error"}
-    sides = {"Ten lenders": _table(ten), "Test lenders": three}
+    sides = {"Ten lenders": ten, "Test lenders": three}
     parts = [
         table[list(shown)].rename(columns=shown | {"AUC": f"{side}: AUC"})
         for side, table in sides.items()
     ]
     labels = HEADLINE | {best: f"**`{best}`, the baseline**"}
     table = pd.concat(parts, axis=1).loc[parts[0].index]
-    publish("headline", table.rename(lambda name: labels[name.strip("`")]))
+    return table.rename(lambda name: labels[name.strip("`")])
 
 
 def _tuning(rows: pd.DataFrame) -> pd.DataFrame:

@@ -160,6 +160,7 @@ def test_lenders_are_the_sample_and_a_method_that_fails_is_not_ranked():
     assert (new.difference_low, new.gain_high) == pytest.approx(interval)
     assert (new.mean_rank, old.mean_rank) == pytest.approx((3.5 / 3, 5.5 / 3))
     assert new.gap_recovered == pytest.approx(0.7 / 3)
+    assert results.failures == results.notes
     assert results.notes == [
         "broken is not ranked, since it failed in 1 of 6 trials, as on c: It diverged."
     ]

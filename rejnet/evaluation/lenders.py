@@ -53,12 +53,8 @@ class Results:
         ).astype(dict.fromkeys(FIGURES, float))
         lost = trials["error"].notna() | trials["auc"].isna()
         trials.loc[lost, FIGURES] = np.nan
-        failed, counts = lost.groupby(trials["method"]).sum(), trials["method"].value_counts()
-        notes = [*notes] + [
-            f"{row.method} is not ranked, since it failed in {failed[row.method]} of "
-            f"{counts[row.method]} trials, as on {row.lender}: {row.error}"
-            for row in trials[lost].drop_duplicates("method").itertuples()
-        ]
+        failed = lost.groupby(trials["method"]).sum()
+        notes = [*notes, *_failures(trials)]
         uncontrolled = trials["control_seconds"].notna() & trials["room"].isna()
         notes += [
             f"What the rejects add to {row.method} is not known: a control failed on {row.lender}."
@@ -81,6 +77,11 @@ class Results:
         """The table without the methods that failed."""
         return self.table[self.table["auc"].notna()]
 
+    @property
+    def failures(self) -> list[str]:
+        """Those of the `notes` that say why a method is not ranked."""
+        return _failures(self.trials)
+
     def across(self, figure: str) -> pd.DataFrame:
         """Its means, with a row for each lender that counts and a column for each ranked method."""
         means = _means(self.trials[self.trials["compared"]])[figure].unstack("method")
@@ -91,6 +92,16 @@ class Results:
         """χ² and the p-value of Friedman's test on the AUCs, given two lenders and two methods."""
         aucs = self.across("auc")
         return ranks.friedman(aucs) if min(aucs.shape) > 1 else None
+
+
+def _failures(trials: pd.DataFrame) -> list[str]:
+    lost = trials[trials["auc"].isna()]
+    failed, counts = lost["method"].value_counts(), trials["method"].value_counts()
+    return [
+        f"{row.method} is not ranked, since it failed in {failed[row.method]} of "
+        f"{counts[row.method]} trials, as on {row.lender}: {row.error}"
+        for row in lost.drop_duplicates("method").itertuples()
+    ]
 
 
 def _means(trials: pd.DataFrame) -> pd.DataFrame:

@@ -62,8 +62,8 @@ def run(settings: Mapping[str, Any]) -> None:
             tracker.picture(title, png)
     said = "\n".join([page.headline, *report.significance(results)])
     print(printable(f"\n{as_text(shown)}\n\n{said}\nSee {out / 'report.html'}"))
-    if failures := [note for note in results.notes if " is not ranked, " in note]:
-        raise InputError(" ".join(failures))
+    if results.failures:
+        raise InputError(" ".join(results.failures))
 
 
 def _names(settings: Mapping[str, Any], option: str) -> list[str] | None:
