@@ -73,7 +73,8 @@ def test_the_upgrade_step_gives_the_earlier_defaults_figures(model, recipe):
     known = TRAIN.with_roles(by_rank=False).applications
     rows = Encoder.fit(known).encode(known)
     fitted = recipe(*options, *UPGRADE[model]).fit(rows)
-    np.testing.assert_allclose(fitted.score(new), BEFORE[model]["pd"], atol=1e-3)
+    # On another CPU, the commit that wrote them is itself 0.0014 off. A missing option gives 0.03.
+    np.testing.assert_allclose(fitted.score(new), BEFORE[model]["pd"], atol=5e-3)
     assert fitted.facts == pytest.approx(BEFORE[model]["facts"], abs=1e-3)
     assert np.abs(recipe(*options).fit(rows).score(new) - BEFORE[model]["pd"]).max() > 0.02
 
