@@ -250,7 +250,7 @@ def test_beside_a_gpu_every_core_works(
 
 def test_each_row_says_how_its_settings_were_chosen():
     said = [Method.of(name).settings for name in ("xgb:anchored", "xgb:ips", "xgb model.depth=2")]
-    assert said[0] == "tuned on four of the lenders; prior fitted without each"
+    assert said[0] == "tuned on four of the ten lenders; prior fitted without each"
     assert said[1:] == ["fixed, and not tuned", "given by hand"]
     assert Method.of("rmtnet++").control.model.name == "mlp"
 

@@ -15,10 +15,11 @@ from rejnet.runs.folder import digest
 from rejnet.training.devices import is_distributed
 from rejnet.training.fit import Recipe
 
-# Their constants, or those of the parts that they share, were chosen on four of the lenders.
+# Their constants, or those of the parts that they share, were chosen on four of the ten lenders.
 TUNED = {"scorecard", "mlp", "cross_stitch", "mmoe", "ple", "rmtnet", "rmtnet++", "m1", "m2"}
 # So were theirs, but each lender's trials use a prior that was fitted without it.
 ANCHORING = {"anchored", "anchored_net"}
+AT_FOUR = "tuned on four of the ten lenders"
 WITH_TUNING = (
     *("xgb", "lightgbm", "mlp", "svm", "xgb:anchored", "xgb:parceling"),
     *("anchored", "anchored_net", "rmtnet++"),
@@ -94,9 +95,9 @@ class Method:
                 inference in ANCHORING
             )
         elif ANCHORING & {model, inference}:
-            settings = "tuned on four of the lenders; prior fitted without each"
+            settings = f"{AT_FOUR}; prior fitted without each"
         else:
-            settings = "tuned on four of the lenders" if model in TUNED else "fixed, and not tuned"
+            settings = AT_FOUR if model in TUNED else "fixed, and not tuned"
         return cls(" ".join([name.removesuffix(":none"), *options]), recipe, settings)
 
     @cached_property
